@@ -1,0 +1,58 @@
+"""Spatial correlation for simulated ground motions (Wang, Olsen & Day, 2021)."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from .errors import SpatialCorrError, SpatialCorrWarning
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .broadband.report_step import SpatialCorrelationReport
+    from .broadband.step import SpatialCorrelation
+    from .fields.sampler import sample_field
+    from .formats.bbp import read_bbp
+    from .formats.stations import read_stations
+    from .models.files import load_model
+    from .runs.apply import apply
+    from .runs.originals import restore
+    from .streams import correlate_stream
+
+__all__ = [
+    "SpatialCorrError",
+    "SpatialCorrWarning",
+    "SpatialCorrelation",
+    "SpatialCorrelationReport",
+    "__version__",
+    "apply",
+    "correlate_stream",
+    "load_model",
+    "read_bbp",
+    "read_stations",
+    "restore",
+    "sample_field",
+]
+
+# Imported on first use: ObsPy loads this package whenever it probes a file's format.
+_HOMES = {
+    "SpatialCorrelation": "broadband.step",
+    "SpatialCorrelationReport": "broadband.report_step",
+    "apply": "runs.apply",
+    "correlate_stream": "streams",
+    "load_model": "models.files",
+    "read_bbp": "formats.bbp",
+    "read_stations": "formats.stations",
+    "restore": "runs.originals",
+    "sample_field": "fields.sampler",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Stations + model + seed -> correlated draws."""

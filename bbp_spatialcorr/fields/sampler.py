@@ -1,0 +1,167 @@
+"""The correlated field at the model's own frequencies (Appendix 2, steps 2 to 6).
+
+The paper interpolates each P onto the FFT grid and factors it there. Bilinear interpolation is
+W P W', so W chol(P) is an exact factor: it is enough to draw one number per node, and interpolate.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import SpatialCorrError
+from ..geometry import checked_coordinates, to_points_km
+from ..models.coregionalization import CoregionalizationModel
+from ..models.files import Model, load_samplable
+from ..numerics import Floats, Integers, Keys, symmetric_root
+from ..options import Options, make_options
+from . import draws
+from .exact import exact_factors
+
+MAX_AUTO_EXACT = 3000  # distinct locations
+MAX_EXACT = 30_000  # beyond this each dense matrix is over 7 GB
+_STEPS_PER_DEGREE = 10**7  # positions that agree to about a centimetre are one location
+
+
+class Factor(Protocol):
+    def apply(self, white: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class StationDraw:
+    """All that one station needs of one realization."""
+
+    values: Floats  # (component, node)
+    key: Keys  # one key, for the draws outside the model's band
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Draws of unit variance. `values` is (realization, station, component, node)."""
+
+    model: CoregionalizationModel
+    values: Floats
+    keys: Keys  # (realization, station)
+    seed: int
+    factor: str
+
+    def at(self, frequencies: ArrayLike) -> Floats:
+        """The field at frequencies in Hz inside the model's band: (realization, station, component, frequency)."""
+        return self.model.interpolation(np.atleast_1d(frequencies))(self.values)
+
+    def draw(self, realization: int, station: int) -> StationDraw:
+        return StationDraw(self.values[realization, station], self.keys[realization, station : station + 1])
+
+
+class Sampler:
+    """Factors the model for one set of stations, then draws any realization of any seed."""
+
+    def __init__(
+        self,
+        model: CoregionalizationModel,
+        lons: ArrayLike,
+        lats: ArrayLike,
+        names: Sequence[str] | None,
+        options: Options,
+    ) -> None:
+        self.model = model.by_frequency()
+        places, self._place_of = _distinct_places(*checked_coordinates(lons, lats))
+        self._place_keys = draws.mix(draws.mix(places[:, 0].astype(np.uint64)) ^ places[:, 1].astype(np.uint64))
+        self._station_keys = draws.mix(self._place_keys[self._place_of] ^ _label_keys(names, self._place_of))
+
+        self.factor = options.factor
+        if self.factor == "auto":
+            self.factor = "exact" if len(places) <= MAX_AUTO_EXACT else "vecchia"
+        points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
+        self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
+        self.components = 3 if options.vertical else 2
+        between = draws.component_factor(options.rho, self.components)
+        self._spectral = [np.kron(between, _root(p)).T for p in (*self.model.matrices, self.model.nugget)]
+
+    def correlate(self, white: Sequence[Floats]) -> Floats:
+        """Eq. 33, a linear map. One (locations, component * node) array per range, then (stations, ...)."""
+        total = white[-1] @ self._spectral[-1]
+        for part, spatial, spectral in zip(white, self._spatial, self._spectral, strict=False):
+            total += (spatial.apply(part) @ spectral)[self._place_of]
+        return total.reshape(len(total), self.components, -1)
+
+    def sample(self, seed: int, realizations: range) -> Field:
+        width = self.components * len(self.model.nodes)
+        shape = (len(realizations), len(self._place_of))
+        # Single precision halves the memory, and hides the last-bit differences between BLAS builds.
+        values = np.empty((*shape, self.components, len(self.model.nodes)), np.float32)
+        keys = np.empty(shape, np.uint64)
+        owners = [self._place_keys] * len(self._spatial) + [self._station_keys]
+        for row, realization in enumerate(realizations):
+            own = (draws.subkeys(owner, seed, realization, term) for term, owner in enumerate(owners))
+            values[row] = self.correlate([draws.normals(part, width) for part in own])
+            keys[row] = draws.subkeys(self._station_keys, seed, realization, "out of band")
+        return Field(self.model, values, keys, seed, self.factor)
+
+
+def sample_field(
+    model: str | os.PathLike[str] | Model,
+    lons: ArrayLike,
+    lats: ArrayLike,
+    seed: int | None = None,
+    realizations: int = 1,
+    *,
+    names: Sequence[str] | None = None,
+    **options: object,
+) -> Field:
+    """Draw the correlated field at sites given in degrees.
+
+    Pass the station `names` to get the very field that `apply` uses with this seed. With no seed one is
+    drawn, and kept as `Field.seed`. Of the other options, `rho`, `vertical` and `factor` matter here.
+
+    >>> field = sample_field("wang2021", [-118.0, -118.1], [34.0, 34.0], seed=1, realizations=5)
+    >>> field.at([0.2, 1.0, 5.0]).shape
+    (5, 2, 2, 3)
+    """
+    chosen = make_options(seed=seed, realizations=realizations, **options)
+    sampler = Sampler(load_samplable(model), lons, lats, names, chosen)
+    return sampler.sample(draws.fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
+
+
+def _distinct_places(lons: Floats, lats: Floats) -> tuple[Integers, Integers]:
+    """Distinct positions as integers in a canonical order, and each station's index among them."""
+    east = np.rint((lons + 180) * _STEPS_PER_DEGREE).astype(np.int64) % (360 * _STEPS_PER_DEGREE)
+    north = np.rint((lats + 90) * _STEPS_PER_DEGREE).astype(np.int64)
+    east[north % (180 * _STEPS_PER_DEGREE) == 0] = 0  # the poles
+    codes, place_of = np.unique(east << 31 | north, return_inverse=True)
+    return np.stack([codes >> 31, codes & (2**31 - 1)], axis=1), place_of
+
+
+def _label_keys(names: Sequence[str] | None, place_of: Integers) -> Keys:
+    """What tells stations at one place apart: their names, or failing that their order."""
+    if names is not None:
+        if not len(set(names)) == len(names) == len(place_of):
+            raise SpatialCorrError(f"names must be {len(place_of)} different names, one for each site")
+        return draws.text_keys(map(str, names))
+    order = np.argsort(place_of, kind="stable")
+    repeat = np.empty(len(order), np.uint64)
+    repeat[order] = np.arange(len(order)) - np.searchsorted(place_of[order], place_of[order])
+    return repeat
+
+
+def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float]) -> Sequence[Factor]:
+    if kind == "vecchia":
+        from .vecchia import vecchia_factors  # SciPy takes longer to import than a small job takes to run
+
+        return vecchia_factors(points_km, ranges_km)
+    if len(points_km) > MAX_EXACT:
+        raise SpatialCorrError(
+            f"{len(points_km):,} locations are more than the exact factor's limit of {MAX_EXACT:,}. "
+            "Use factor: vecchia"
+        )
+    return exact_factors(points_km, ranges_km)
+
+
+def _root(matrix: Floats) -> Floats:
+    # Whether Cholesky gets through a singular matrix is down to rounding, so it is not left to try.
+    return np.linalg.cholesky(matrix) if np.linalg.eigvalsh(matrix)[0] > 1e-9 else symmetric_root(matrix)

@@ -1,0 +1,129 @@
+"""A sparse factor for many sites: each is conditioned on its nearest predecessors (Vecchia, 1988).
+
+Changing the order or the neighbours changes what a seed produces.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
+
+from ..geometry import distances
+from ..models.coregionalization import exponential_kernel
+from ..numerics import Floats, Integers
+from .exact import JITTER
+
+NEIGHBOURS = 50
+_SITES_AT_ONCE = 32  # keeps their kernels in cache
+
+
+class VecchiaFactor:
+    """x[i] = weights[i] . x[neighbours[i]] + sd[i] * white[i], solved a level at a time."""
+
+    def __init__(self, levels: list[tuple[Integers, Any]], sd: Floats) -> None:
+        self._levels, self._sd = levels, sd
+
+    def apply(self, white: Floats) -> Floats:
+        """Independent unit normals (locations, n) to ones correlated by the kernel."""
+        values = white * self._sd[:, None]
+        for sites, weights in self._levels:
+            values[sites] += weights @ values
+        return values
+
+
+def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[VecchiaFactor]:
+    # On a regular grid, ties would otherwise fall by the last bit of this machine's sine.
+    points_km = np.round(points_km, 6)
+    order = maximin_order(points_km)
+    ordered = points_km[order]
+    neighbours = _earlier_neighbours(ordered)
+    weights, sd = _condition(ordered, neighbours, ranges_km)
+    groups = _levels(neighbours)
+    columns = order[neighbours]  # a missing neighbour (-1) has weight zero
+    rank = np.argsort(order)
+
+    def block(rows: Integers, kernel: int) -> tuple[Integers, Any]:
+        starts = np.arange(len(rows) + 1) * neighbours.shape[1]
+        content = (weights[kernel, rows].ravel(), columns[rows].ravel(), starts)
+        return order[rows], csr_matrix(content, shape=(len(rows), len(order)))
+
+    return [VecchiaFactor([block(rows, k) for rows in groups], sd[k, rank]) for k in range(len(ranges_km))]
+
+
+def maximin_order(points: Floats) -> Integers:
+    """Start in the middle; each next point is the farthest from all before it (Guinness, 2018)."""
+    tree = cKDTree(points)
+    first = int(distances(points.mean(axis=0)[None], points).argmin())
+    gap = distances(points[first, None], points)[0]
+    queue = [(-size, index) for index, size in enumerate(gap.tolist()) if index != first]
+    heapq.heapify(queue)
+    order = [first]
+    while queue:
+        size, index = queue[0]
+        if -size > gap[index]:  # a nearer point has been chosen since this was queued
+            heapq.heapreplace(queue, (-float(gap[index]), index))
+            continue
+        heapq.heappop(queue)
+        order.append(index)
+        near = np.array(tree.query_ball_point(points[index], -size))
+        gap[near] = np.minimum(gap[near], distances(points[index, None], points[near])[0])
+    return np.array(order)
+
+
+def _earlier_neighbours(points: Floats) -> Integers:
+    """For each point its nearest predecessors, padded with -1."""
+    count = len(points)
+    neighbours = np.full((count, NEIGHBOURS), -1)
+    start = min(count, NEIGHBOURS + 1)
+    for index in range(start):
+        neighbours[index, :index] = np.arange(index)
+    while start < count:
+        stop = min(count, start + start // 4)
+        tree = cKDTree(points[:stop])
+        pending, reach = np.arange(start, stop), 3 * NEIGHBOURS // 2
+        while pending.size:
+            found = tree.query(points[pending], min(reach, stop))[1]
+            earlier = found < pending[:, None]
+            enough = earlier.sum(axis=1) >= NEIGHBOURS
+            keep = earlier & (earlier.cumsum(axis=1) <= NEIGHBOURS) & enough[:, None]
+            neighbours[pending[enough]] = found[keep].reshape(-1, NEIGHBOURS)
+            pending, reach = pending[~enough], 2 * reach
+        start = stop
+    return neighbours
+
+
+def _condition(points: Floats, neighbours: Integers, ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
+    """Simple kriging of each point from its neighbours: weights and the sd that remains."""
+    count, size = neighbours.shape
+    weights, sd = np.empty((len(ranges_km), count, size)), np.empty((len(ranges_km), count))
+    diagonal = np.arange(size)
+    for start in range(0, count, _SITES_AT_ONCE):
+        rows = slice(start, start + _SITES_AT_ONCE)
+        around = points[neighbours[rows]]
+        among, to_site = distances(around), distances(around, points[rows, None])
+        absent = neighbours[rows] < 0
+        if absent.any():
+            among[absent[:, :, None] | absent[:, None, :]] = to_site[absent] = np.inf
+        for k, range_km in enumerate(ranges_km):
+            kernel, target = exponential_kernel(among, range_km), exponential_kernel(to_site, range_km)
+            kernel[:, diagonal, diagonal] = 1 + JITTER
+            solution = np.linalg.solve(kernel, target)
+            weights[k, rows] = solution[..., 0]
+            sd[k, rows] = np.sqrt(np.maximum(1 - (solution * target).sum(axis=(1, 2)), 0))
+    return weights, sd
+
+
+def _levels(neighbours: Integers) -> list[Integers]:
+    """Groups of points that depend only on earlier groups."""
+    depth = np.zeros(len(neighbours) + 1, int)  # the last entry answers for -1
+    for index, row in enumerate(neighbours):
+        depth[index] = depth[row].max() + 1
+    by_depth = np.argsort(depth[:-1], kind="stable")
+    bounds = np.searchsorted(depth[by_depth], np.arange(1, depth.max() + 2))
+    return [by_depth[low:high] for low, high in itertools.pairwise(bounds)]

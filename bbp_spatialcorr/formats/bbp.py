@@ -1,0 +1,178 @@
+"""BBP seismograms: comment lines, then rows of time, north, east and up."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import SpatialCorrError, error_at
+from ..numerics import Floats
+from . import fixed_width
+from .sample_rows import SampleRows, parse_rows
+from .text import COMMENT_MARKS, decode, one_line, read_bytes
+
+MIN_SAMPLES = 16
+MAX_SAMPLES = 5_000_000
+MAX_FILE_BYTES = 512 * 2**20
+SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration"}
+
+_MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
+_LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
+_STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s")
+_STATED_HEADER_LINES = re.compile(r"(N\s*=\s*)\d+(\s+header lines)")
+_VERTICAL_NOT_LAST = re.compile(
+    r"\btime\b.*\b(up|u-?d|z|vertical)\b.*\b(north|east|n-?s|e-?w|n|e)\b[^a-z]*(\([^)]*\))?\W*$", re.IGNORECASE
+)
+_UNITS = {
+    "acceleration": re.compile(r"\b[cm]?m/s(ec)?(/s(ec)?\b|\^?2|\*\*2|²)|\(g\)|\bgal\b", re.IGNORECASE),
+    "velocity": re.compile(r"\b[cm]?m/s(ec)?(?![/^*²\w]|$)", re.IGNORECASE),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Seismogram:
+    """One file's content. `values` is (3, samples): north, east, up, in the file's own units."""
+
+    time_s: Floats
+    values: Floats
+    header: tuple[str, ...] = ()
+    long_digits: bool = False  # whether the usual 9 significant digits would alter a value
+
+    @property
+    def dt_s(self) -> float:
+        """From the whole span: SDSU rounds its times, so two neighbours give a wrong step."""
+        return float(self.time_s[-1] - self.time_s[0]) / (len(self.time_s) - 1)
+
+    def quantity(self, file_name: str) -> str | None:
+        """'velocity' or 'acceleration', by the name's suffix or else the header's units."""
+        if named := named_quantity(file_name):
+            return named
+        # A site's Vs30 is in m/s too.
+        lines = [line for line in self.header if not re.search(r"\bv_?[sp](30)?\b", line, re.IGNORECASE)]
+        stated = [name for name, units in _UNITS.items() if any(map(units.search, lines))]
+        return stated[0] if len(stated) == 1 else None
+
+
+def named_quantity(file_name: str) -> str | None:
+    return SUFFIX_QUANTITY.get(Path(Path(file_name).stem).suffix)
+
+
+def column_header(quantity: str) -> str:
+    units = "cm/s" if quantity == "velocity" else "cm/s/s"
+    return f"# time(sec)  N-S({units})  E-W({units})  U-D({units})"
+
+
+def read_bbp(path: str | os.PathLike[str]) -> Seismogram:
+    """Read and check a `.bbp` seismogram."""
+    return parse_bbp(read_bytes(Path(path), MAX_FILE_BYTES), path)
+
+
+def parse_bbp(data: bytes, source: object) -> Seismogram:
+    if len(data) > 2 * MAX_SAMPLES and max(data.count(b"\n"), data.count(b"\r")) > MAX_SAMPLES + 10_000:
+        raise error_at(source, None, f"has more than the limit of {MAX_SAMPLES:,} samples")
+    rows, digits = _parse_aligned(data, source) or (parse_rows(decode(data, source), source), None)
+    count = rows.columns.shape[1]
+    last_line = rows.lines[-1] if count else None
+    if count < MIN_SAMPLES:
+        raise error_at(source, last_line, f"too few samples: {count}, where at least {MIN_SAMPLES} are needed")
+    for line in rows.header:
+        if (stated := _STATED_SAMPLES.search(line)) and int(stated[1]) != count:
+            cause = f"{count} samples where the header states {stated[1]}. The file is truncated or was edited"
+            raise error_at(source, last_line, cause)
+        if len(line) < 200 and _VERTICAL_NOT_LAST.search(line):
+            raise error_at(source, None, f"the columns must be time, north, east, up, not {line!r}")
+    if max(rows.columns.max(), -rows.columns.min()) > 1e30:
+        at = rows.lines[int(np.abs(rows.columns).max(axis=0).argmax())]
+        raise error_at(source, at, "a value beyond 1e30 is no ground motion")
+    _check_time(rows, source)
+    long_digits = (digits is None or digits > fixed_width.DIGITS) and needs_long_digits(rows.columns)
+    return Seismogram(rows.columns[0], rows.columns[1:], tuple(rows.header), long_digits)
+
+
+def _parse_aligned(data: bytes, source: object) -> tuple[SampleRows, int] | None:
+    """The fast path, for what BBP's programs and this package write."""
+    comments = _LEADING_COMMENTS.match(data)
+    start = comments.end() if comments else 0
+    body: bytes | memoryview = memoryview(data)[start:]
+    if b"\t" in data[start : start + 40]:
+        # Tab-separated %e rows differ in length only by their minus signs.
+        body = data[start:].replace(b"\t-", b" -").replace(b"\t", b"  ")
+    parsed = fixed_width.parse(body, 4)
+    if parsed is None:
+        return None
+    header = [line.strip() for line in decode(data[:start], source).split("\n")[:-1]]
+    first = len(header) + 1
+    return SampleRows(header, parsed[0], range(first, first + parsed[0].shape[1])), parsed[1]
+
+
+def _check_time(rows: SampleRows, source: object) -> None:
+    time_s = rows.columns[0]
+    count = len(time_s)
+    dt_s = (time_s[-1] - time_s[0]) / (count - 1)
+    offset = np.abs(time_s - time_s[0] - dt_s * np.arange(count))
+    if not 1e-9 < dt_s < 1e6:
+        raise error_at(source, rows.lines[-1], f"the first column is not a rising time (mean step {dt_s:g} s)")
+    if offset.max() < 0.002 * dt_s:
+        return
+    latest = np.abs(time_s).max()
+    decimals = next((n for n in range(9) if np.abs(time_s - time_s.round(n)).max() < 1e-10), 9)
+    printing = max(10.0**-decimals, 1e-5 * latest)  # fixed decimals, or six significant digits
+    summing = 2.0**-23 * latest  # BBP's C programs add up time in single precision
+    steps = np.diff(time_s)
+    usual = float(np.median(steps))
+    uneven = np.flatnonzero(np.abs(steps - usual) > min(1.01 * printing + 2 * summing, 0.55 * usual))
+    if uneven.size:
+        cause = f"uneven time step: {steps[uneven[0]]:.6g} s where the others are {usual:.6g} s"
+        raise error_at(source, rows.lines[uneven[0] + 1], f"{cause}. Resample the record, or mend the row")
+    if offset.max() > 1.01 * printing + count * summing / 4:
+        cause = f"uneven time steps: this row is {offset.max():.3g} s off an even grid. Resample the record"
+        raise error_at(source, rows.lines[int(offset.argmax())], cause)
+
+
+def needs_long_digits(columns: Floats) -> bool:
+    """Whether printing in the usual width would change any value."""
+    text = _print_short(list(columns))
+    parsed = None if text is None else fixed_width.parse(b" " + text[1:] + b"\n", len(columns))
+    return parsed is None or not np.array_equal(parsed[0], columns)
+
+
+def _print_short(columns: Sequence[Floats]) -> bytes | None:
+    cells = fixed_width.empty_cells(len(columns[0]), len(columns))
+    if not all(fixed_width.print_column(column, cells[:, at]) for at, column in enumerate(columns)):
+        return None
+    cells.view(np.uint8)[:, 0, 0] = ord("\n")  # each row opens with the end of the line before
+    return cells.tobytes()
+
+
+def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
+    """A file that BBP's strictest reader takes: comments at column 0 and at the top, no blank line.
+
+    `remark` is added to the header, ahead of its last line.
+    """
+    columns = [record.time_s, *record.values]
+    body = None if record.long_digits else _print_short(columns)
+    if body is None:
+        if not all(np.isfinite(column).all() for column in columns):
+            raise SpatialCorrError("a seismogram to be written holds NaN or infinity")
+        row = b"\n% .16e % .16e % .16e % .16e" if record.long_digits else b"\n% .8e % .8e % .8e % .8e"
+        body = row * len(record.time_s) % tuple(np.transpose(columns).ravel().tolist())
+    return b"".join([_format_header(record.header, remark), body, b"\n"])
+
+
+def _format_header(header: Sequence[str], remark: str | None) -> bytes:
+    mark = "%" if header and header[0].startswith("%") else "#"
+    lines = list(header) or ["# time  north  east  up"]
+    if remark:
+        lines.insert(len(lines) - 1, remark)
+    room = _MAX_COMMENT_BYTES // 4  # characters, of up to four bytes each
+    pieces = [
+        piece if piece.startswith(COMMENT_MARKS) else f"{mark} {piece}"
+        for line in map(one_line, lines)
+        for piece in (line[at : at + room] for at in range(0, len(line), room))
+    ]
+    return "\n".join(_STATED_HEADER_LINES.sub(rf"\g<1>{len(pieces)}\2", piece) for piece in pieces).encode()

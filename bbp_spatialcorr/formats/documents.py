@@ -1,0 +1,97 @@
+"""YAML and JSON documents, and the version number that each of our formats carries."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import error_at
+from .text import read_bytes, read_text
+
+_Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_MAX_DEPTH = 20
+
+
+def read_yaml(path: Path) -> tuple[dict[str, Any], dict[str, int]]:
+    """A YAML mapping with every scalar left as text, and the line of each top-level key.
+
+    YAML's own typing reads 010 as 8 and 1e-3 as text, so callers convert what they expect.
+    """
+    lines = read_text(path).split("\n")
+    lines = [re.sub(r"^\s+(?=#|$)", "", line).expandtabs(4) for line in lines]
+    try:
+        text = textwrap.dedent("\n".join(lines))
+        _check_simple(text, path)
+        root = yaml.compose(text, _Loader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"not valid YAML: {getattr(error, 'problem', None) or error}"
+        raise error_at(path, mark.line + 1 if mark else None, cause) from None
+    if root is None:
+        return {}, {}
+    if not isinstance(root, yaml.MappingNode):
+        raise error_at(path, root.start_mark.line + 1, "expected lines of the form 'name: value'")
+    return _plain(root, path), {key.value: key.start_mark.line + 1 for key, _ in root.value}
+
+
+def _check_simple(text: str, path: Path) -> None:
+    depth = 0
+    for event in yaml.parse(text, _Loader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MAX_DEPTH or isinstance(event, yaml.AliasEvent):
+            line = event.start_mark.line + 1 if event.start_mark else None
+            raise error_at(path, line, "YAML aliases and deep nesting are not read; write the value out")
+
+
+def _plain(node: Any, path: Path) -> Any:
+    if isinstance(node, yaml.ScalarNode):
+        return node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, path) for item in node.value]
+    mapping = {}
+    for key, value in node.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise error_at(path, key.start_mark.line + 1, "expected 'name: value'")
+        if key.value in mapping:
+            raise error_at(path, key.start_mark.line + 1, f"{key.value!r} is given twice")
+        mapping[key.value] = _plain(value, path)
+    return mapping
+
+
+def format_yaml(document: Mapping[str, Any], inline_lists: bool = True) -> bytes:
+    style = None if inline_lists else False
+    text = yaml.safe_dump(dict(document), sort_keys=False, default_flow_style=style, allow_unicode=True, width=106)
+    return text.encode()
+
+
+def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """One of our own JSON files, checked to be of this kind and of a version that we know."""
+    try:
+        document = json.loads(read_bytes(path, 2**32))
+    except ValueError as error:
+        raise error_at(path, getattr(error, "lineno", None), f"this {kind} file is damaged") from None
+    if not isinstance(document, dict) or document.get("format") != format_name(kind):
+        raise error_at(path, None, f"is not a bbp_spatialcorr {kind} file")
+    check_version(document.get("format_version"), newest, path, None)
+    return document
+
+
+def format_json(kind: str, version: int, content: Mapping[str, Any]) -> bytes:
+    document = {"format": format_name(kind), "format_version": version, **content}
+    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode()
+
+
+def format_name(kind: str) -> str:
+    return f"bbp_spatialcorr-{kind}"
+
+
+def check_version(found: object, newest: int, source: object, line: int | None) -> None:
+    if str(found) not in map(str, range(1, newest + 1)):
+        cause = f"format_version is {found}, and this release reads up to {newest}"
+        raise error_at(source, line, f"{cause}. If a later release wrote the file, upgrade bbp_spatialcorr")

@@ -1,0 +1,98 @@
+"""From bytes to clean lines and numbers: the one place that knows how people save text."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import error_at
+
+MAX_TEXT_BYTES = 256 * 2**20
+COMMENT_MARKS = ("#", "%")
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PASTED = {
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
+    **dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2212], "-"),
+    **dict.fromkeys([0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF], ""),
+    **dict.fromkeys([0x201C, 0x201D], '"'),
+    **dict.fromkeys([0x2018, 0x2019], "'"),
+    **dict.fromkeys([0x2028, 0x2029], "\n"),
+}
+# Fortran writes D for E, and drops the letter when the exponent has three digits.
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+))?", re.ASCII)
+_BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d", re.ASCII)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|\*+", re.IGNORECASE)
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """A whole file, unless it is unreadable or larger than `limit`."""
+    try:
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                data = file.read(size or limit + 1)  # pipes and devices report no size
+            if len(data) <= limit:
+                return data
+    except OSError as error:
+        raise error_at(path, None, f"cannot be read ({error.strerror})") from None
+    raise error_at(path, None, f"is larger than the limit of {limit // 2**20} MB for this kind of file")
+
+
+def decode(data: bytes, source: object) -> str:
+    """Text with \\n line ends, ASCII spaces and ASCII minus signs, whatever it was saved as."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) // 3:
+        encoding = "utf-16-be" if data[0:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise error_at(source, None, f"looks like {encoding} text but is cut short or damaged") from None
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise error_at(source, line, "holds NUL bytes: the file is damaged, or is not text")
+    return (text if text.isascii() else text.translate(_PASTED)).rstrip("\x1a")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def to_number(token: str) -> float | None:
+    """The value of a number with a decimal point or comma, in C or Fortran style; else None."""
+    token = token.replace(",", ".")
+    match = _NUMBER.fullmatch(token) or _BARE_EXPONENT.fullmatch(token)
+    return None if match is None else float(f"{match[1]}e{match[2] or 0}")
+
+
+def finite_number(token: str, what: str, source: object, line: int) -> float:
+    value = to_number(token)
+    if value is None and not _NOT_FINITE.fullmatch(token):
+        raise error_at(source, line, f"{what} should be a number, not {token[:40]!r}")
+    if value is None or not math.isfinite(value):
+        raise error_at(source, line, f"{what} is {token[:40]!r}, which is not a finite number")
+    return value
+
+
+def looks_like_data(cells: Sequence[str]) -> bool:
+    """Whether a line is a row of numbers, even a damaged one, and so no title to pass over."""
+    numeric = [to_number(cell) is not None or bool(_NOT_FINITE.fullmatch(cell)) for cell in cells]
+    decimal = [bool(_DECIMAL.match(cell)) for cell in cells]
+    return bool(cells) and (all(numeric[:2]) or decimal[0] or sum(decimal) > 1 or sum(numeric) > 0.6 * len(cells))
+
+
+def one_line(text: str) -> str:
+    """Users' text made safe for a comment line."""
+    return "".join(character if character.isprintable() else " " for character in text)

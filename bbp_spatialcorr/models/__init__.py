@@ -1,0 +1,1 @@
+"""Correlation models and their files."""

@@ -1,0 +1,45 @@
+"""Array types and the small pieces of arithmetic that several packages share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.integer[Any]]
+Keys = NDArray[np.uint64]
+
+
+def fft_length(at_least: int) -> int:
+    """The smallest even length, not below `at_least`, with no prime factor above 5.
+
+    The padded length decides what a seed produces, so it is not left to a library's tuning.
+    """
+    odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
+    return min(odd << max(1, (-(-at_least // odd) - 1).bit_length()) for odd in odd_parts)
+
+
+def nearest_semidefinite(matrices: Floats) -> Floats:
+    """Symmetric matrices (last two axes) with their negative eigenvalues set to zero."""
+    return _with_eigenvalues_raised(matrices, 1.0)
+
+
+def symmetric_root(matrices: Floats) -> Floats:
+    """The symmetric square root. Unlike raw eigenvectors it is the same under every LAPACK."""
+    return _with_eigenvalues_raised(matrices, 0.5)
+
+
+def _with_eigenvalues_raised(matrices: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    # The root of an eigenvalue that is only rounding noise would be far larger than that noise.
+    values = np.where(values > 1e-13 * np.abs(values).max(axis=-1, keepdims=True), values, 0.0)
+    result: Floats = (vectors * values[..., None, :] ** power) @ np.swapaxes(vectors, -1, -2)
+    return (result + np.swapaxes(result, -1, -2)) / 2
+
+
+def cosine_ramp(position: Floats) -> Floats:
+    """0 up to position 0, 1 from position 1, and half a cosine between."""
+    return np.asarray(0.5 - 0.5 * np.cos(np.pi * np.clip(position, 0.0, 1.0)))

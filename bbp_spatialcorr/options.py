@@ -1,0 +1,201 @@
+"""The one options object. Flags, YAML keys, XML keywords and Python arguments all become this."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from .errors import SpatialCorrError, error_at, suggest
+from .formats.documents import check_version, format_yaml, read_yaml
+from .formats.text import to_number
+from .models.files import Model, built_in_models
+
+FORMAT_VERSION = 1
+MAX_SEED = 2**63 - 1
+
+SigmaTable = tuple[tuple[float, float], ...]  # (frequency in Hz, sigma), rising in frequency
+Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
+
+
+def number(low: float, high: float = math.inf) -> Converter:
+    def convert(value: Any) -> float:
+        parsed = to_number(value.strip()) if isinstance(value, str) else value
+        is_number = isinstance(parsed, numbers.Real) and not isinstance(parsed, bool)
+        if parsed is None or not (is_number and math.isfinite(parsed) and low <= parsed <= high):
+            raise ValueError(f"a number from {low:g} to {high:g}" if high < math.inf else f"a number, {low:g} or more")
+        return float(parsed)
+
+    return convert
+
+
+def integer(low: int, high: int) -> Converter:
+    def convert(value: Any) -> int:
+        if isinstance(value, str):
+            digits = re.fullmatch(r"\+?(\d{1,30})(\.0*)?", value.strip(), re.ASCII)
+            value = int(digits[1]) if digits else None
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= 2.0 * high:
+            value = math.nan
+        if value % 1 != 0 or value > high:
+            raise ValueError(f"a whole number from {low} to {high:,}")
+        return int(value)
+
+    return convert
+
+
+def switch(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def _choice(*choices: str) -> Converter:
+    def convert(value: Any) -> str:
+        word = str(value).strip().lower()
+        if word not in choices:
+            raise ValueError(" or ".join(choices), suggest(word, choices))
+        return word
+
+    return convert
+
+
+def sigma_or_table(value: Any) -> float | SigmaTable:
+    if isinstance(value, str) and ":" in value:
+        value = [pair.split(":") for pair in re.split(r"[,;]", value.strip("{} "))]
+    try:
+        if isinstance(value, str | numbers.Real):
+            return float(number(0)(value))
+        pairs = value.items() if isinstance(value, Mapping) else value
+        rows = [() if isinstance(pair, str) else pair for pair in pairs]
+        table = sorted((number(0)(frequency), number(0)(sigma)) for frequency, sigma in rows)
+        if table and len(dict(table)) == len(table):
+            return tuple(table)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("a number, 0 or more, or a table of distinct frequencies in Hz such as 0.1:0.4,10:0.6")
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError("a name or a path")
+    return str(os.fspath(value))
+
+
+def _model(value: Any) -> str | Model:
+    return value if isinstance(value, Model) else _text(value)
+
+
+def _option(default: Any, convert: Converter, about: str, metavar: str | None = None) -> Any:
+    return field(default=default, metadata={"convert": convert, "help": about, "metavar": metavar})
+
+
+def _one_of(about: str, *choices: str) -> Any:
+    return _option(choices[0], _choice(*choices), f"{about} (default {choices[0]})", "|".join(choices))
+
+
+@dataclass(frozen=True)
+class Options:
+    """Build it with `make_options`, which checks the values. docs/options.md describes each."""
+
+    model: str | Model = _option("wang2021", _model, "a built-in model or a model file (default wang2021)", "MODEL")
+    sigma: float | SigmaTable | None = _option(
+        None, sigma_or_table, "sd of ln amplitude, or a table HZ:SD,HZ:SD (default: the model's own, else 0.5)", "SD"
+    )
+    rho: float = _option(0.7, number(-1, 1), "correlation between components (default 0.7)", "RHO")
+    out_of_band: str = _one_of("what happens outside the model's band", "paper", "taper", "none")
+    phase: str = _one_of("zero phase, or the causal filter with the same amplitudes", "zero", "minimum")
+    preserve: str = _one_of("which average of the Fourier amplitude is kept", "median", "mean")
+    vertical: bool = _option(False, switch, "perturb the vertical component too (default off)")
+    protect_onset: bool = _option(True, switch, "keep silence silent, and add no spike or drift (default on)")
+    quantity: str = _one_of("what files without .vel or .acc hold", "auto", "velocity", "acceleration")
+    seed: int | None = _option(None, integer(0, MAX_SEED), "fixes the random draws", "N")
+    realizations: int = _option(1, integer(1, 10**6), "how many fields to draw (default 1)", "N")
+    factor: str = _one_of("the spatial factor", "auto", "exact", "vecchia")
+    field_stations: str | None = _option(None, _text, "the full station list, for a run split over jobs", "FILE")
+    skip_missing: bool = _option(False, switch, "pass over stations that have no seismogram")
+    keep_originals: bool = _option(True, switch, "keep the originals of files rewritten in place (default on)")
+    allow_double_counting: bool = _option(False, switch, "perturb records that are already correlated")
+    overwrite: bool = _option(False, switch, "replace existing output files")
+    workers: int | None = _option(None, integer(1, 4096), "processes to use (default: all cores for a large job)", "N")
+    scheduler: str | None = _option(None, _text, "run on the Dask cluster at this address", "ADDRESS")
+    target: str = _one_of("which files the BBP step rewrites", "auto", "hybrid", "final")
+
+    def result_settings(self) -> dict[str, Any]:
+        """The options that decide the seismograms, as plain values."""
+        settings = {name: getattr(self, name) for name in RESULT_OPTIONS}
+        if not isinstance(self.model, str):
+            settings["model"] = self.model.name
+        for name in PATH_OPTIONS:
+            if is_path(name, getattr(self, name)):
+                settings[name] = os.path.abspath(settings[name])
+        if isinstance(self.sigma, tuple):
+            settings["sigma"] = [list(pair) for pair in self.sigma]
+        return {name: value for name, value in settings.items() if value is not None}
+
+
+OPTIONS = {option.name: option for option in fields(Options)}
+FILTER_OPTIONS = ("model", "sigma", "rho", "out_of_band", "phase", "preserve", "vertical", "protect_onset")
+RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "seed", "realizations", "factor", "field_stations")
+PATH_OPTIONS = ("model", "field_stations")
+
+
+def is_path(name: str, value: object) -> bool:
+    """Whether an option's value names a file."""
+    return name in PATH_OPTIONS and isinstance(value, str) and value not in built_in_models()
+
+
+def convert_option(name: str, value: object) -> Any:
+    """One option's checked value, from text or from a Python value."""
+    if name not in OPTIONS:
+        raise SpatialCorrError(f"unknown option {name!r}. {suggest(name, OPTIONS)}")
+    if OPTIONS[name].default is None and (value is None or str(value).lower() in ("null", "none", "~", "")):
+        return None
+    return checked(name, value, OPTIONS[name].metadata["convert"])
+
+
+def checked(name: str, value: object, convert: Converter) -> Any:
+    try:
+        return convert(value)
+    except ValueError as error:
+        takes, *hint = error.args
+        raise SpatialCorrError(" ".join([f"{name} must be {takes}, not {value!r}.", *hint])) from None
+
+
+def make_options(config: object = None, **given: object) -> Options:
+    """The defaults, overridden by the YAML file `config`, overridden by keywords that are not None."""
+    values = {} if config is None else read_options(Path(checked("config", config, _text)))
+    values |= {k: convert_option(k, v) for k, v in given.items() if v is not None or k not in OPTIONS}
+    options = Options(**values)
+    if options.vertical and options.rho < -0.5:
+        raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
+    return options
+
+
+def read_options(path: Path) -> dict[str, Any]:
+    """Checked values from an options file. Paths in it are taken from the file's own folder."""
+    document, lines = read_yaml(path)
+    check_version(document.pop("format_version", 1), FORMAT_VERSION, path, lines.get("format_version"))
+    values = {}
+    for key, text in document.items():
+        name = key.replace("-", "_")
+        try:
+            if name in values:
+                raise SpatialCorrError(f"{name!r} is given twice")
+            values[name] = convert_option(name, text)
+        except SpatialCorrError as error:
+            raise error_at(path, lines[key], str(error)) from None
+        if is_path(name, values[name]):
+            values[name] = str(path.parent / values[name])
+    return values
+
+
+def format_options(options: Options) -> bytes:
+    """An options file that repeats a run."""
+    settings = {"format_version": FORMAT_VERSION, **options.result_settings()}
+    return format_yaml(settings, inline_lists=False)

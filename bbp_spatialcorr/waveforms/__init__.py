@@ -1,0 +1,1 @@
+"""Draws + record -> perturbed record."""

@@ -1,0 +1,85 @@
+"""Keeping a filter's change inside the motion: no precursor, no spike at either end, no drift.
+
+A zero-phase filter spreads energy ahead of the first arrival. Fading the change in acceleration removes
+that, but also removes part of its integrals, which would leave velocity and displacement drifting. Three
+smooth pulses put the integrals right.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ..numerics import Floats, cosine_ramp, fft_length
+
+ONSET_LEVEL = 0.01  # first motion: this share of the component's peak acceleration
+RAMP_S = 0.5
+ONSET_PULSE_S = 1.0  # short, since until it is over the velocity is offset
+END_PULSE_S = 10.0  # long, since a drifting recording leaves much to remove
+PADDING_S = 40.0
+
+
+def padded_length(samples: int, dt_s: float) -> int:
+    """An FFT length at which the filter's response does not wrap round into the record."""
+    return fft_length(samples + min(round(PADDING_S / dt_s), 8 * samples))
+
+
+def first_motion(acceleration: Floats) -> list[int]:
+    """For each component, the sample at which motion begins."""
+    size = np.abs(acceleration)
+    onsets: list[int] = (size >= ONSET_LEVEL * size.max(axis=1, keepdims=True)).argmax(axis=1).tolist()
+    return onsets
+
+
+def confine(change: Floats, onsets: list[int], samples: int, dt_s: float) -> Floats:
+    """Cut a change in acceleration, periodic over its padded length, down to the record.
+
+    The result is zero up to each onset and at the last sample, and leaves the final velocity and the
+    final displacement as they were.
+    """
+    confined = np.zeros((len(change), samples))
+    length = change.shape[1]
+    for whole, onset, row in zip(change, onsets, confined, strict=True):
+        span = samples - onset
+        if span < 12:
+            continue
+        kept = row[onset:]
+        kept[:] = whole[onset:samples]
+        ramp = _ramp(min(max(round(RAMP_S / dt_s), 2), span // 4))
+        kept[: len(ramp)] *= ramp
+        # The velocity change, in units of dt, that has built up by the end of the ramp and been faded away.
+        # Its constant of integration is the one that gives it no mean over the padded length.
+        lost = whole[: onset + len(ramp)].sum() - kept[: len(ramp)].sum() - _double_sum(whole) / length
+        kept[-len(ramp) :] *= ramp[::-1]
+
+        pulse = _pulse(min(max(round(ONSET_PULSE_S / dt_s), 4), span // 2))
+        kept[: len(pulse)] += lost * pulse
+        pulse = _pulse(min(max(round(END_PULSE_S / dt_s), 4), span // 2))
+        kept[-len(pulse) :] -= kept.sum() * pulse
+        doublet = _doublet(span)
+        kept -= _double_sum(kept) / _double_sum(doublet) * doublet
+    return confined
+
+
+def _double_sum(values: Floats) -> float:
+    """The sum of the running sum."""
+    return float(np.einsum("i,i", values, np.arange(len(values), 0.0, -1.0)))
+
+
+@functools.lru_cache(maxsize=16)
+def _ramp(samples: int) -> Floats:
+    return cosine_ramp(np.arange(samples) / samples)
+
+
+@functools.lru_cache(maxsize=16)
+def _pulse(samples: int) -> Floats:
+    """A Hann pulse that sums to 1."""
+    shape = np.hanning(samples)
+    return np.asarray(shape / shape.sum())
+
+
+def _doublet(samples: int) -> Floats:
+    """One slow swing that sums to 0, and is 0 at both ends."""
+    position = np.arange(samples) * (2 / (samples - 1)) - 1
+    return np.asarray(position * (1 - position * position))
