@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class SpatialCorrError(Exception):
@@ -24,3 +26,17 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean '{known[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(known.values())}."
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SpatialCorrWarning, stacklevel=3)
+
+
+@contextmanager
+def os_errors_explained() -> Iterator[None]:
+    """Turn a full disk or a forbidden folder into our own error."""
+    try:
+        yield
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        raise SpatialCorrError(f"{where}{error.strerror or error}. Mend that, then run again") from error

@@ -12,6 +12,8 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Keys = NDArray[np.uint64]
 
+MIN_SAMPLES = 16  # of a record that can be filtered
+
 
 def fft_length(at_least: int) -> int:
     """The smallest even length, not below `at_least`, with no prime factor above 5.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -57,6 +57,9 @@ class Field:
     def draw(self, realization: int, station: int) -> StationDraw:
         return StationDraw(self.values[realization, station], self.keys[realization, station : station + 1])
 
+    def of_stations(self, stations: Sequence[int]) -> Field:
+        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations])
+
 
 class Sampler:
     """Factors the model for one set of stations, then draws any realization of any seed."""
@@ -74,9 +77,7 @@ class Sampler:
         self._place_keys = draws.mix(draws.mix(places[:, 0].astype(np.uint64)) ^ places[:, 1].astype(np.uint64))
         self._station_keys = draws.mix(self._place_keys[self._place_of] ^ _label_keys(names, self._place_of))
 
-        self.factor = options.factor
-        if self.factor == "auto":
-            self.factor = "exact" if len(places) <= MAX_AUTO_EXACT else "vecchia"
+        self.factor = choose_factor(options.factor, lons, lats)
         points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
         self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
         self.components = 3 if options.vertical else 2
@@ -126,6 +127,13 @@ def sample_field(
     chosen = make_options(seed=seed, realizations=realizations, **options)
     sampler = Sampler(load_samplable(model), lons, lats, names, chosen)
     return sampler.sample(draws.fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
+
+
+def choose_factor(option: str, lons: ArrayLike, lats: ArrayLike) -> str:
+    if option != "auto":
+        return option
+    places, _ = _distinct_places(*checked_coordinates(lons, lats))
+    return "exact" if len(places) <= MAX_AUTO_EXACT else "vecchia"
 
 
 def _distinct_places(lons: Floats, lats: Floats) -> tuple[Integers, Integers]:

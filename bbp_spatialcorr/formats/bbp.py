@@ -11,12 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import SpatialCorrError, error_at
-from ..numerics import Floats
+from ..numerics import MIN_SAMPLES, Floats
 from . import fixed_width
 from .sample_rows import SampleRows, parse_rows
 from .text import COMMENT_MARKS, decode, one_line, read_bytes
 
-MIN_SAMPLES = 16
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
 SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 import textwrap
 from collections.abc import Mapping
@@ -85,6 +86,15 @@ def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
 def format_json(kind: str, version: int, content: Mapping[str, Any]) -> bytes:
     document = {"format": format_name(kind), "format_version": version, **content}
     return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode()
+
+
+def without_nan(value: Any) -> Any:
+    """Nested lists and dicts with None for each NaN, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def format_name(kind: str) -> str:

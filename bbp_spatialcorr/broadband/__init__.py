@@ -1,0 +1,1 @@
+"""Everything that knows the Broadband Platform. It relies on its folders and files, never on its modules."""

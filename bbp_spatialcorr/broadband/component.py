@@ -1,0 +1,69 @@
+"""What BBP expects of any step: its folders, banners and log file."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import SpatialCorrError, os_errors_explained
+from ..reporting import messages_to
+
+_PATH_VARIABLES = {
+    "$BBP_DATA_DIR": "BBP_DATA_DIR",
+    "$BBP_INSTALL": "BBP_DIR",
+    "$BBP_INSTALL_GF": "BBP_GF_DIR",
+    "$BBP_INSTALL_VAL": "BBP_VAL_DIR",
+}
+
+
+@dataclass(frozen=True)
+class RunFolders:
+    """One simulation's folders under $BBP_DATA_DIR."""
+
+    sim_id: int
+    indata: Path
+    tmpdata: Path
+    outdata: Path
+    logs: Path
+
+    @classmethod
+    def of(cls, sim_id: int) -> RunFolders:
+        if not os.environ.get("BBP_DATA_DIR"):
+            raise SpatialCorrError("BBP_DATA_DIR is not set. Outside the platform, use apply")
+        root = Path(os.environ["BBP_DATA_DIR"]).absolute()
+        return cls(sim_id, *(root / kind / str(sim_id) for kind in ("indata", "tmpdata", "outdata", "logs")))
+
+    def input(self, name: object) -> Path:
+        """A file that a workflow names: staged into indata, or by a path that may open with a BBP variable."""
+        first, _, rest = str(name).partition("/")
+        if os.environ.get(_PATH_VARIABLES.get(first, "")):
+            return Path(os.environ[_PATH_VARIABLES[first]], rest)
+        return self.indata / str(name)
+
+
+@contextmanager
+def running(title: str, log_name: str, sim_id: int, station_list: str) -> Iterator[RunFolders]:
+    """Print the banners, and send messages to both stdout and the step's log."""
+    print(title.center(80, "-"))
+    folders = RunFolders.of(sim_id)
+    with os_errors_explained():
+        folders.logs.mkdir(parents=True, exist_ok=True)
+        path = folders.logs / f"{sim_id}.{log_name}_{Path(station_list).stem}.log"
+        with path.open("a", encoding="utf-8", errors="replace", buffering=1) as log_file:
+
+            def write(line: str, _is_warning: bool) -> None:
+                sys.stdout.write(line)
+                sys.stdout.flush()
+                log_file.write(line)
+
+            try:
+                with messages_to(write):
+                    yield folders
+            except SpatialCorrError as error:
+                log_file.write(f"error: {error}\n")
+                raise
+    print(f"{title} Completed".center(80, "-"))

@@ -1,0 +1,138 @@
+"""The workflow step that adds spatial correlation."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import SpatialCorrError, error_at, warn
+from ..fields.draws import derive_seed
+from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.scattering import SCATTERING_NAME
+from ..formats.source import read_source
+from ..formats.stations import Stations, read_stations
+from ..options import MAX_SEED, Options, checked, convert_option, format_options, integer, is_path, make_options
+from ..reporting import log
+from ..runs.apply import run_jobs
+from ..runs.manifest import MANIFEST_NAME
+from ..runs.plan import Job
+from .component import RunFolders, running
+from .placement import STEP, measured_before, target_at
+from .workflow_file import Module, read_workflow
+
+OPTIONS_NAME = "spatialcorr_options.yaml"
+_SUFFIXES = {"hybrid": ("",), "final": tuple(SUFFIX_QUANTITY)}
+
+
+class SpatialCorrelation:
+    """A BBP step that rewrites a run's seismograms with spatial correlation (Wang, Olsen & Day, 2021).
+
+    Parameters
+    ----------
+    i_r_stations, i_r_srcfile
+        The station list and the source file, as staged into `indata/SIM_ID`.
+    sim_id
+        The simulation id.
+    **options
+        Any option of docs/options.md, as a value or as text, and `config` for a YAML file of them.
+    """
+
+    def __init__(
+        self,
+        i_r_stations: str | os.PathLike[str],
+        i_r_srcfile: str | os.PathLike[str] | None = None,
+        sim_id: int = 0,
+        **options: object,
+    ) -> None:
+        self.r_stations = os.fspath(i_r_stations)
+        self.r_srcfile = os.fspath(i_r_srcfile) if i_r_srcfile else None
+        self.sim_id: int = checked("sim_id", sim_id, integer(0, MAX_SEED))
+        self._config = options.pop("config", None)
+        make_options(**options)
+        self._given = {name: convert_option(name, value) for name, value in options.items() if value is not None}
+
+    def run(self) -> None:
+        with running("Spatial Correlation", "spatial_correlation", self.sim_id, self.r_stations) as folders:
+            given = {name: folders.input(value) if is_path(name, value) else value for name, value in self._given.items()}
+            options = make_options(self._config and folders.input(self._config), **given)
+            stations = read_stations(folders.input(self.r_stations))
+            modules = self._workflow(folders)
+            target = self._target(options, modules, folders, stations)
+            if target == "hybrid" and options.quantity == "acceleration":
+                raise SpatialCorrError("hybrid seismograms are velocity. Leave out the option quantity")
+            quantity = "velocity" if target == "hybrid" else "auto"
+            options = replace(options, seed=self._seed(options, folders), quantity=quantity)
+            folder = folders.tmpdata if target == "hybrid" else folders.outdata
+            log.info("Rewriting the %s seismograms of %d stations in %s", target, len(stations), folder)
+            job = Job(
+                source=folder,
+                destination=folder,
+                home=folders.outdata,
+                stage=target,
+                sim_id=str(self.sim_id),
+                suffixes=_SUFFIXES[target],
+                copies=folders.tmpdata if target == "final" and folders.tmpdata.is_dir() else None,
+                scattering=_scattering_file(modules, folders),
+                manifest=f"param_files/{MANIFEST_NAME}",
+                extras={f"param_files/{OPTIONS_NAME}": format_options(options)},
+            )
+            run_jobs([job], stations, options, folders.outdata, STEP)
+
+    def _workflow(self, folders: RunFolders) -> list[Module]:
+        path = folders.outdata / f"{self.sim_id}.xml"
+        return read_workflow(path).modules if path.exists() else []
+
+    def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
+        path = folders.outdata / f"{self.sim_id}.xml"
+        places = [number for number, module in enumerate(modules) if module.name == STEP]
+        if len(places) > 1:
+            raise error_at(path, None, f"holds {len(places)} {STEP} steps, which would count the variability twice")
+        implied = None
+        if places:
+            try:
+                implied = target_at(modules, places[0])
+            except SpatialCorrError as error:
+                raise error_at(path, None, str(error)) from None
+            if earlier := measured_before(modules, places[0]):
+                warn(f"{', '.join(earlier)} ran before this step, and so on uncorrelated seismograms")
+        if implied and options.target not in ("auto", implied):
+            cause = f"target is {options.target}, but the steps after this one read the {implied} seismograms"
+            raise error_at(path, None, f"{cause}. Use target {implied}, or move the step")
+        if implied or options.target != "auto":
+            return implied or options.target
+        present = [
+            target
+            for target, folder in (("hybrid", folders.tmpdata), ("final", folders.outdata))
+            if any(
+                (folder / f"{self.sim_id}.{name}{suffix}.bbp").exists()
+                for name in stations.required_names()
+                for suffix in _SUFFIXES[target]
+            )
+        ]
+        if not present:
+            raise SpatialCorrError(f"neither {folders.tmpdata} nor {folders.outdata} holds the stations' seismograms")
+        if len(present) > 1:
+            raise SpatialCorrError(
+                "the run has both hybrid and final seismograms, and no workflow file says which the next step reads. "
+                "Set the option target to hybrid or final"
+            )
+        return present[0]
+
+    def _seed(self, options: Options, folders: RunFolders) -> int:
+        if options.seed is not None:
+            seed, origin = options.seed, "the option seed"
+        elif self.r_srcfile and "seed" in (source := read_source(folders.input(self.r_srcfile))):
+            # BBP gives realization k of every scenario the same SEED.
+            seed = derive_seed("source", *(f"{key}={value + 0.0!r}" for key, value in sorted(source.items())))
+            origin = f"the SEED, magnitude, location and geometry in {self.r_srcfile}"
+        else:
+            seed, origin = self.sim_id, "the simulation id"
+        log.info("The seed comes from %s. To repeat this run: apply --seed %d", origin, seed)
+        return seed
+
+
+def _scattering_file(modules: list[Module], folders: RunFolders) -> Path:
+    named = [name for module in modules if module.name == "BBToolbox" for name in module.arguments[:1] if name]
+    staged = folders.input(named[-1] if named else SCATTERING_NAME)
+    return staged if staged.exists() else folders.outdata / "param_files" / staged.name

@@ -1,0 +1,127 @@
+"""Adding the step to workflow files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ..errors import SpatialCorrError, error_at, suggest
+from ..formats.text import read_bytes
+from ..models.files import load_samplable
+from ..options import convert_option, is_path, make_options, read_options
+from ..reporting import log
+from ..resources import shipped_folder
+from ..runs.commit import write_files
+from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
+from .workflow_file import Module, Workflow, read_workflow, rewritten
+
+
+def add_to_workflows(
+    paths: Sequence[Path],
+    output: Path | None,
+    options: Mapping[str, object],
+    config: Path | None = None,
+    report: bool = False,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Add or update the step in XML files, or in each XML file of a folder. With no `output`, in place."""
+    given = read_options(config) if config else {}
+    given |= {name: convert_option(name, value) for name, value in options.items() if value is not None}
+    checked = make_options(**given)
+    load_samplable(checked.model)
+    if checked.realizations > 1:
+        raise SpatialCorrError("a BBP run holds one realization. For more, run apply on its output")
+    keywords = {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
+
+    files = [file for path in paths for file in (_xml_files(path) if path.is_dir() else [path])]
+    if output is None:
+        places = [file.resolve() for file in files]
+    elif len(paths) == 1 and not paths[0].is_dir() and not output.is_dir():
+        places = [output]
+    else:
+        places = [output / file.name for file in files]
+    if len(set(places)) < len(places):
+        raise SpatialCorrError("two of the workflow files have one name. Add the step to one folder at a time")
+    if checked.seed is not None and len(files) > 1:
+        log.warning("with one seed, all %d runs get the same field. Leave it out to use each source file's", len(files))
+    contents = {}
+    for file, place in zip(files, places, strict=True):
+        workflow = read_workflow(file)
+        try:
+            modules = with_step(workflow, keywords, report)
+        except SpatialCorrError as error:
+            raise error_at(file, None, str(error)) from None
+        contents[place] = rewritten(workflow, modules)
+        at = [module.name for module in modules].index(STEP)
+        where = f"after {modules[at - 1].name}" if at else "first"
+        log.info("%s: %s stands %s, with target %s", place, STEP, where, modules[at].keywords["target"])
+    write_files(contents, overwrite or output is None)
+    return places
+
+
+def _xml_files(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".xml" and path.name[0] != ".")
+    if not files:
+        raise error_at(folder, None, "holds no .xml files")
+    return files
+
+
+def _keyword_text(name: str, value: Any) -> str:
+    if is_path(name, value):
+        return str(value if value.startswith("$") else os.path.abspath(value))
+    if isinstance(value, tuple):
+        return ",".join(f"{frequency!r}:{sigma!r}" for frequency, sigma in value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def with_step(workflow: Workflow, keywords: Mapping[str, str], report: bool) -> list[Module]:
+    """The workflow's modules with the step in its place. A step that is there keeps its other options."""
+    present = [number for number, module in enumerate(workflow.modules) if module.name == STEP]
+    modules = [module for module in workflow.modules if module.name != STEP]
+    old = workflow.modules[present[0]] if present else Module(STEP)
+    merged = {"target": "auto", **{name: value for name, value in old.keywords.items() if value}, **keywords}
+    standing = None
+    if present and not measured_before(workflow.modules, present[0]):
+        with suppress(SpatialCorrError):
+            standing = target_at(workflow.modules, present[0])
+    target = convert_option("target", merged["target"])
+    merged["target"] = target = target if target != "auto" else standing or usual_target(modules)
+    place = present[0] if standing == target else place_for(modules, target)
+
+    files = _inputs(workflow, old)
+    names = tuple(PurePosixPath(file).name for file in files)
+    staged = tuple(dict.fromkeys([*(file for file in files if "/" in file), *old.staged_files]))
+    step = Module(STEP, staged, names, merged)
+    modules.insert(place, old if step == old and place == present[0] else step)
+    if report and all(module.name != REPORT_STEP for module in modules):
+        last = len(modules) - (modules[-1].name == "GenHTML")
+        modules.insert(last, Module(REPORT_STEP, tuple(file for file in files if "/" in file), names))
+    return modules
+
+
+def _inputs(workflow: Workflow, old: Module) -> list[str]:
+    """The station list and, if there is one, the source file: by staged path, or else by bare name."""
+    paths = [workflow.station_file, *(file for module in reversed(workflow.modules) for file in module.staged_files)]
+    path_of = {PurePosixPath(path).name: path for path in paths if path}
+    writers = [module for module in reversed(workflow.modules) if module.name in STATION_ARGUMENT]
+    lists = [module.arguments[STATION_ARGUMENT[module.name] :][:1] for module in writers]
+    stations = next(filter(None, [*old.arguments[:1], *(name for found in lists for name in found)]), None)
+    stations = stations or PurePosixPath(workflow.station_file).name
+    if not stations:
+        raise SpatialCorrError("the workflow names no station list")
+    arguments = (argument for module in workflow.modules for argument in module.arguments)
+    source = next(filter(None, [*old.arguments[1:2], *(name for name in arguments if name.endswith(".src"))]), None)
+    return [path_of.get(name, name) for name in (stations, source) if name]
+
+
+def template_names() -> list[str]:
+    return sorted(path.stem for path in shipped_folder("xml_templates").glob("*.xml"))
+
+
+def read_template(name: str) -> bytes:
+    if name.removesuffix(".xml") not in template_names():
+        raise SpatialCorrError(f"there is no template {name!r}. {suggest(name, template_names())}")
+    return read_bytes(shipped_folder("xml_templates") / f"{name.removesuffix('.xml')}.xml")

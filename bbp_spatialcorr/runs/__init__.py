@@ -1,0 +1,1 @@
+"""A job on disk: plan, execute, commit, manifest."""

@@ -1,0 +1,106 @@
+"""Which files in a folder belong to which station."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import error_at, warn
+from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.trace_files import is_trace_file, read_traces
+from ..waveforms.traces import station_of
+
+ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Files that are worked on together: one station's, or several stations' that share a miniSEED file."""
+
+    stations: tuple[str, ...]
+    files: tuple[str, ...]
+
+    @property
+    def is_bbp(self) -> bool:
+        return self.files[0].endswith(".bbp")
+
+
+def list_folder(folder: Path) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))
+    except OSError as error:
+        raise error_at(folder, None, f"cannot be read as a folder ({error.strerror})") from None
+
+
+def split_name(file_name: str, stations: Collection[str]) -> tuple[str, str, str] | None:
+    """Simulation id ('' for none), station and suffix, if the name is [ID.]STATION[.vel|.acc].bbp."""
+    if not file_name.endswith(".bbp"):
+        return None
+    stem = file_name.removesuffix(".bbp")
+    for suffix in ANY_SUFFIX:
+        if stem.endswith(suffix):
+            base = stem.removesuffix(suffix)
+            sim_id, _, rest = base.partition(".")
+            if base in stations:
+                return "", base, suffix
+            if sim_id.isdigit() and rest in stations:
+                return sim_id, rest, suffix
+    return None
+
+
+def simulation_folders(folder: Path, stations: Collection[str]) -> list[Path]:
+    """The numbered folders of an `outdata` folder; none if `folder` holds seismograms itself."""
+    entries = list_folder(folder)
+    numbered = sorted((name for name in entries if name.isdecimal() and (folder / name).is_dir()), key=int)
+    if numbered and any(split_name(name, stations) or is_trace_file(folder / name) for name in entries):
+        return []
+    return [folder / name for name in numbered]
+
+
+def find_groups(
+    folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool
+) -> list[Group]:
+    """Each listed station's files among `file_names`: BBP files, or failing any, miniSEED and SAC."""
+    file_names, listed = sorted(file_names), set(stations)
+    groups = _bbp_groups(folder, file_names, listed) or _trace_groups(folder, file_names, listed)
+    found = {station for group in groups for station in group.stations}
+    missing = [station for station in stations if station not in found]
+    names = f"{len(missing)} of {len(stations)} stations: {', '.join(missing)}"
+    if missing and not (skip_missing and groups):
+        advice = "Use --skip-missing to pass over them" if groups else "Is this the right folder and station list?"
+        cause = f"no seismogram ([ID.]STATION[.vel|.acc].bbp, miniSEED or SAC) for {names}. {advice}"
+        raise error_at(folder, None, cause)
+    if missing:
+        warn(f"{folder}: skipping {names}")
+    return sorted(groups, key=lambda group: group.stations)
+
+
+def _bbp_groups(folder: Path, file_names: list[str], stations: set[str]) -> list[Group]:
+    files: dict[str, dict[str, str]] = defaultdict(dict)
+    parts = {name: split for name in file_names if (split := split_name(name, stations))}
+    if len(ids := sorted({sim_id for sim_id, _, _ in parts.values() if sim_id})) > 1:
+        cause = f"holds several simulation ids ({', '.join(ids[:10])}). Give each a folder named by its id"
+        raise error_at(folder, None, cause)
+    for name, (sim_id, station, _) in parts.items():
+        if others := [other for other, other_id in files[station].items() if other_id != sim_id]:
+            raise error_at(folder, None, f"both {others[0]} and {name} are there for station {station}. Move one away")
+        files[station][name] = sim_id
+    return [Group((station,), tuple(names)) for station, names in files.items()]
+
+
+def _trace_groups(folder: Path, file_names: list[str], stations: set[str]) -> list[Group]:
+    group_of: dict[str, Group] = {}
+    for name in file_names:
+        if is_trace_file(folder / name):
+            traces = read_traces(folder / name, headonly=True)
+            here = {station for trace in traces if (station := station_of(trace, stations))}
+            joined = {group_of[station] for station in here if station in group_of}
+            group = Group(
+                tuple(sorted(here.union(*(other.stations for other in joined)))),
+                tuple(sorted({name}.union(*(other.files for other in joined)))),
+            )
+            group_of.update(dict.fromkeys(group.stations, group))
+    return list({id(group): group for group in group_of.values()}.values())

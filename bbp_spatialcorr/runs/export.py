@@ -1,0 +1,100 @@
+"""The field alone, for loss models that need no waveforms."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import error_at
+from ..fields.draws import fresh_seed
+from ..formats.stations import Stations
+from ..formats.tables import format_csv, format_csv_rows
+from ..numerics import Floats
+from ..options import Options
+from ..plotting import DIVERGING, map_axes, panels, to_png
+from ..reporting import log, progress
+from ..waveforms.gain import sigma_at
+from .commit import Content, refuse_existing, write_files
+from .sites import Sites
+
+COMPONENTS = ("north", "east", "up")
+_ROWS_AT_ONCE = 5000
+
+
+def export_field(
+    stations: Stations,
+    output: Path,
+    options: Options,
+    frequencies_hz: Floats | None = None,
+    scaled: bool = False,
+    map_path: Path | None = None,
+) -> None:
+    """Write the field as .npy or .csv, one realization at a time. `scaled` multiplies it by sigma."""
+    if output.suffix.lower() not in (".npy", ".csv"):
+        raise error_at(output, None, "the output's name must end in .npy or .csv")
+    refuse_existing(filter(None, [output, map_path]), options.overwrite)
+    sites = Sites(stations, options)
+    model = sites.model.by_frequency()
+    at = model.nodes if frequencies_hz is None else frequencies_hz
+    interpolate = model.interpolation(at)
+    scale = sigma_at(at, options.sigma, model) if scaled else 1.0
+    seed = fresh_seed() if options.seed is None else options.seed
+
+    def draw(realization: int) -> Floats:
+        """(station, component, frequency)"""
+        values = sites.sample(seed, range(realization, realization + 1)).values[0]
+        return (interpolate(values) * scale).astype("<f4")
+
+    write = _npy if output.suffix.lower() == ".npy" else _csv
+    files: dict[Path, Content] = {output: write(draw, options.realizations, stations, at)}
+    if map_path:
+        files[map_path] = _map(draw(0), stations, at, seed, scaled)
+    write_files(files, options.overwrite)
+    log.info("Wrote %s (seed %d, %s factor)", output, seed, sites.factor)
+    log.info("Frequencies (Hz): %s", " ".join(f"{frequency:g}" for frequency in at))
+
+
+def _npy(draw: Callable[[int], Floats], count: int, _stations: Stations, _at: Floats) -> Iterator[bytes]:
+    for realization in progress(range(count), count, "Realizations"):
+        values = draw(realization)
+        if realization == 0:
+            header = io.BytesIO()
+            layout = {"descr": "<f4", "fortran_order": False, "shape": (count, *values.shape)}
+            np.lib.format.write_array_header_1_0(header, layout)
+            yield header.getvalue()
+        yield values.tobytes()
+
+
+def _csv(draw: Callable[[int], Floats], count: int, stations: Stations, at: Floats) -> Iterator[bytes]:
+    yield format_csv(["realization", "station", "lon", "lat", "component", *(f"{f:g}" for f in at)], [])
+    names = stations.names or range(len(stations))
+    places = zip(names, stations.lons.tolist(), stations.lats.tolist(), strict=True)
+    labels = [format_csv_rows([place]).rstrip(b"\n") for place in places]
+    numbers = b",%.6g" * len(at) + b"\n"
+    for realization in progress(range(count), count, "Realizations"):
+        values = draw(realization)
+        for start in range(0, len(labels), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            yield b"".join(
+                b"%d,%s,%s" % (realization, label, component.encode()) + numbers % tuple(row)
+                for label, rows in zip(labels[part], values[part].tolist(), strict=True)
+                for component, row in zip(COMPONENTS, rows, strict=False)
+            )
+
+
+def _map(values: Floats, stations: Stations, at: Floats, seed: int, scaled: bool) -> bytes:
+    shown = sorted({int(np.abs(np.log(at / wanted)).argmin()) for wanted in (0.2, 1, 5)})
+    figure, grid = panels(1, len(shown), (4.4, 4.2))
+    limit = float(np.quantile(np.abs(values[:, 0, shown]), 0.995)) or 1.0
+    size = float(np.clip(60_000 / len(stations), 1, 60))
+    for axes, column in zip(grid.flat, shown, strict=True):
+        lons = map_axes(axes, stations.lons, stations.lats)
+        style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "edgecolors": "0.3", "linewidths": 0.4 * (size > 20)}
+        dots = axes.scatter(lons, stations.lats, size, values[:, 0, column], **style)
+        axes.set_title(f"{at[column]:g} Hz")
+    figure.colorbar(dots, ax=grid, label="ln of the amplitude factor" if scaled else "Field (standard deviations)")
+    figure.suptitle(f"North component, realization 0 of seed {seed}")
+    return to_png(figure)

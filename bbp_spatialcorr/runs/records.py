@@ -1,0 +1,64 @@
+"""One station's BBP files in memory, with what each holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import error_at
+from ..formats.bbp import MAX_FILE_BYTES, Seismogram, named_quantity, parse_bbp
+from ..formats.text import read_bytes
+from ..waveforms.motion import Motion
+from .commit import checksum
+
+MARK = "spatially correlated by bbp_spatialcorr"  # in the header of each record that we write
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    path: Path
+    checksum: str
+    seismogram: Seismogram
+    motion: Motion
+
+    @property
+    def is_marked(self) -> bool:
+        return any(MARK in line for line in self.seismogram.header)
+
+
+def read_records(paths: Sequence[Path], quantity: str) -> list[Record]:
+    """`quantity` is the option of that name. It cannot overrule a .vel or .acc in a file's name."""
+    named = [named_quantity(path.name) for path in paths]
+    if quantity != "auto" and None not in named and quantity not in named:
+        raise error_at(paths[0], None, f"is named as {named[0]}, but the option quantity says {quantity}")
+    records = []
+    for path, by_name in zip(paths, named, strict=True):
+        data = read_bytes(path, MAX_FILE_BYTES)
+        seismogram = parse_bbp(data, path)
+        held = by_name or (seismogram.quantity(path.name) if quantity == "auto" else quantity)
+        if held is None:
+            cause = "neither the name nor the header says whether this is velocity or acceleration"
+            raise error_at(path, None, f"{cause}. Use --quantity velocity or --quantity acceleration")
+        records.append(Record(path, checksum(data), seismogram, Motion(seismogram.values, seismogram.dt_s, held)))
+    return records
+
+
+def read_one(paths: Sequence[Path], quantity: str) -> Record:
+    """The one of a station's files to measure: acceleration if there is a choice."""
+    rank: Mapping[str | None, int] = {"acceleration": 0, "velocity": 1, None: 2}
+    best = min(paths, key=lambda path: rank[named_quantity(path.name)])
+    return read_records([best], "auto" if len(paths) > 1 and named_quantity(best.name) else quantity)[0]
+
+
+def same_motions(records: Sequence[Record]) -> list[list[Record]]:
+    """The records, sorted into sets that are forms of one motion."""
+    sets: list[list[Record]] = []
+    for record in records:
+        for members in sets:
+            if members[0].motion.is_same_motion(record.motion):
+                members.append(record)
+                break
+        else:
+            sets.append([record])
+    return sets

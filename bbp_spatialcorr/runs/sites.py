@@ -1,0 +1,75 @@
+"""From a station list and the options to the sampler that serves them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import error_at, warn
+from ..fields.sampler import Field, Sampler, choose_factor
+from ..formats.stations import Stations, read_stations, stations_from_inventory
+from ..geometry import to_points_km
+from ..models.files import load_samplable, model_checksum
+from ..options import Options
+from ..waveforms.perturb import model_notes
+from .commit import checksum
+
+_SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
+
+
+def as_stations(stations: object) -> Stations:
+    """From a path, an ObsPy Inventory, or `Stations` itself."""
+    if isinstance(stations, Stations):
+        return stations
+    if isinstance(stations, str | os.PathLike):
+        return read_stations(stations)
+    if not hasattr(stations, "networks"):
+        raise error_at("stations", None, f"expected a path or an ObsPy Inventory, not {type(stations).__name__}")
+    return stations_from_inventory(stations)
+
+
+class Sites:
+    """The stations of a job, inside the field of the full list if the option `field_stations` gives one."""
+
+    def __init__(self, stations: Stations, options: Options) -> None:
+        self.stations, self._options = stations, options
+        self.model = load_samplable(options.model)
+        self._full = stations if options.field_stations is None else read_stations(options.field_stations)
+        self._rows = None if options.field_stations is None else _rows_in(self._full, stations)
+        self.factor = choose_factor(options.factor, self._full.lons, self._full.lats)
+
+    def check_model_filters(self) -> None:
+        for note in model_notes(self.model):
+            warn(note)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        """Built once, and only if there is something to draw."""
+        return Sampler(self.model, self._full.lons, self._full.lats, self._full.names, self._options)
+
+    def sample(self, seed: int, realizations: range) -> Field:
+        field = self.sampler.sample(seed, realizations)
+        return field if self._rows is None else field.of_stations(self._rows)
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        """Of the numbers that decide the field, whatever the files' names, layout and order."""
+        full = self._full
+        rows = sorted(zip(full.required_names(), full.lons.tolist(), full.lats.tolist(), strict=True))
+        return {"model": model_checksum(self.model), "stations": checksum(repr(rows).encode())}
+
+
+def _rows_in(full: Stations, piece: Stations) -> Sequence[int]:
+    row_of = {name: row for row, name in enumerate(full.required_names())}
+    names = piece.required_names()
+    if absent := [name for name in names if name not in row_of]:
+        raise error_at(full.source, None, f"as field_stations it must list every station, but lacks {', '.join(absent)}")
+    rows = [row_of[name] for name in names]
+    apart = np.linalg.norm(to_points_km(full.lons[rows], full.lats[rows]) - to_points_km(piece.lons, piece.lats), axis=1)
+    if apart.max() > _SAME_PLACE_KM:
+        cause = f"station {names[apart.argmax()]} is {apart.max():.3g} km from its position in {piece.source}"
+        raise error_at(full.source, None, cause)
+    return rows

@@ -1,0 +1,1 @@
+"""Showing that the output has the correlation that the paper reports."""

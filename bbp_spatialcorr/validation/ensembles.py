@@ -1,0 +1,156 @@
+"""Sets of source realizations to validate: built-in test motions, or a user's BBP runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import error_at, warn
+from ..fields.draws import derive_seed
+from ..formats.stations import Stations
+from ..options import FILTER_OPTIONS, Options, make_options
+from ..runs.commit import file_checksum
+from ..runs.discover import Group, find_groups, list_folder, simulation_folders
+from ..runs.manifest import MANIFEST_NAME, read_manifest
+from ..runs.originals import Originals
+from ..runs.plan import member_seed, refuse_sdsu_correlation
+from ..runs.records import read_one
+from ..waveforms.motion import Motion
+from .events import Event
+from .synthetic import LABEL, stochastic_motion
+
+Loader = Callable[[], Motion]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One source realization. `stored` holds, by station, the run's own correlated records if it has them."""
+
+    name: str
+    seed: int
+    motions: Mapping[str, Loader]
+    stored: Mapping[str, Loader] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    label: str
+    title: str
+    notes: list[str]
+    stations: Stations  # those that every source has
+    field_stations: Stations  # those that the field is drawn over
+    sources: list[Source]
+    options: Options
+    event: Event | None = None
+    facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
+
+
+def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> Ensemble:
+    stations = event.stations
+    places = list(zip(stations.required_names(), stations.lons.tolist(), stations.lats.tolist(), strict=True))
+    members = []
+    for number in range(sources):
+        own = derive_seed(seed, event.label, number)
+        motions: dict[str, Loader] = {place[0]: partial(stochastic_motion, event.source, own, *place) for place in places}
+        members.append(Source(str(number), own, motions))
+    notes = [f"These are {LABEL}.", event.layout]
+    title = f"{event.name}, M {event.source.magnitude:g}"
+    return Ensemble(event.label, title, notes, stations, stations, members, options, event)
+
+
+def stored_ensemble(stations: Stations, folder: Path, seed: int, given: Mapping[str, object]) -> Ensemble:
+    """The runs in an `outdata` folder, or one folder of seismograms. `given` are the options asked for."""
+    options = make_options(**given)
+    members = simulation_folders(folder, set(stations.required_names()))
+    homes = members or [folder]
+    kept = [Originals(home) for home in homes]
+    if len(stages := {originals.stage and originals.stage == "hybrid" for originals in kept}) > 1:
+        cause = "mixes runs that are correlated with runs that are not, or are at another stage. Validate like with like"
+        raise error_at(folder, None, cause)
+    facts: dict[str, bool] = {}
+    if stages == {None}:
+        sources = [_uncorrelated(home, stations, member_seed(seed, home.name if members else None), options) for home in homes]
+        notes = [f"Uncorrelated seismograms in {folder}, perturbed in memory."]
+    else:
+        recorded = [recorded_options(home) for home in homes]
+        settings = [{key: value for key, value in each.items() if key != "seed"} for each in recorded]
+        if any(each != settings[0] for each in settings):
+            raise error_at(folder, None, "its runs were correlated with different options. Validate like with like")
+        if ignored := [name for name in FILTER_OPTIONS if name != "model" and given.get(name) is not None]:
+            warn(f"the runs are already correlated, so their own options stand, not the given {', '.join(ignored)}")
+        asked = {name: value for name, value in given.items() if value is not None and name not in ignored}
+        options = make_options(**(settings[0] | asked))
+        pairs = zip(kept, recorded, strict=True)
+        sources = [_correlated(originals, stations, int(str(each["seed"])), options) for originals, each in pairs]
+        notes = [
+            f"Correlated runs in {folder}, against their kept originals"
+            + (", both as hybrid seismograms, before site response." if kept[0].stage == "hybrid" else "."),
+            "The first perturbation of each source is the run's own; the others are further draws of its seed.",
+        ]
+        facts["Each run has a seed of its own"] = len({source.seed for source in sources}) == len(sources)
+        facts["The final seismograms carry the perturbation"] = all(_finals_carry(each, stations) for each in kept)
+    names = stations.required_names()
+    rows = np.flatnonzero([all(name in source.motions for source in sources) for name in names])
+    common = replace(stations, lons=stations.lons[rows], lats=stations.lats[rows], names=tuple(names[row] for row in rows))
+    return Ensemble("runs", folder.resolve().name, notes, common, stations, sources, options, facts=facts)
+
+
+def recorded_options(home: Path) -> dict[str, object]:
+    manifest = read_manifest(home / "param_files" / MANIFEST_NAME) or read_manifest(home / MANIFEST_NAME)
+    if manifest is None:
+        raise error_at(home, None, "has kept originals but no manifest: the run was interrupted or restored")
+    return dict(manifest["options"])
+
+
+def bbp_groups(folder: Path, names: Sequence[str], stations: Stations, skip_missing: bool) -> list[Group]:
+    groups = find_groups(folder, names, stations.required_names(), skip_missing)
+    if not groups[0].is_bbp:
+        raise error_at(folder, None, "holds miniSEED or SAC, whose units are unknown. Measures need BBP files")
+    return groups
+
+
+def _read(paths: Sequence[Path], quantity: str, uncorrelated: bool = False) -> Motion:
+    record = read_one(paths, quantity)
+    if uncorrelated and record.is_marked:
+        cause = "is already correlated, and has no kept original. Validate the folder that it was made from"
+        raise error_at(record.path, None, cause)
+    if not record.motion.values[:2].any():
+        raise error_at(record.path, None, "holds no horizontal motion, so it has no logarithms to compare")
+    return record.motion
+
+
+def _uncorrelated(home: Path, stations: Stations, seed: int, options: Options) -> Source:
+    if not options.allow_double_counting:
+        refuse_sdsu_correlation(home)
+    motions: dict[str, Loader] = {
+        group.stations[0]: partial(
+            _read, [home.absolute() / name for name in group.files], options.quantity, not options.allow_double_counting
+        )
+        for group in bbp_groups(home, list_folder(home), stations, options.skip_missing)
+    }
+    return Source(home.name, seed, motions)
+
+
+def _correlated(originals: Originals, stations: Stations, seed: int, options: Options) -> Source:
+    folder = originals.place("folder")
+    motions: dict[str, Loader] = {}
+    stored: dict[str, Loader] = {}
+    for group in bbp_groups(originals.kept, list(originals.files), stations, options.skip_missing):
+        paths = [originals.verified(name).absolute() for name in group.files]
+        motions[group.stations[0]] = partial(_read, paths, options.quantity)
+        # Where tmpdata has been discarded, the seed gives the same records again.
+        if all(file_checksum(folder / name) in originals.files[name]["outputs"] for name in group.files):
+            stored[group.stations[0]] = partial(_read, [folder / name for name in group.files], options.quantity)
+    return Source(originals.home.name, seed, motions, stored)
+
+
+def _finals_carry(originals: Originals, stations: Stations) -> bool:
+    present = set(list_folder(originals.home))
+    if not any(name.endswith(".bbp") for name in present):
+        return True  # the workflow has not made them yet
+    groups = find_groups(originals.home, present, stations.required_names(), skip_missing=True)
+    return originals.carried_by(originals.home, groups, str(recorded_options(originals.home)["quantity"]))

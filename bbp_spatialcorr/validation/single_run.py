@@ -1,0 +1,94 @@
+"""Measures and figures of one correlated run, before and after."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import error_at
+from ..formats.stations import Stations
+from ..formats.tables import format_csv
+from ..measures import BBP_PERIODS_S
+from ..measures.summary import SCALARS, all_measures
+from ..models.files import load_model
+from ..numerics import Floats
+from ..plotting import AFTER, DIVERGING, map_axes, panels, to_png
+from ..reporting import progress
+from ..runs.originals import Originals
+from .ensembles import stored_ensemble
+from .figures import records_figure, shared_legend
+from .protocol import example_records
+from .report import Picture, report_files
+from .summary import JUDGED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def run_report(stations: Stations, home: Path, title: str) -> dict[str, bytes]:
+    """The files of a report on the run that has its originals kept in `home`."""
+    if Originals(home).stage is None:
+        raise error_at(home, None, "has no kept originals, so it has not been correlated in place")
+    ensemble = stored_ensemble(stations, home, 0, {"skip_missing": True})
+    stations, frequencies = ensemble.stations, load_model("wang2021").nodes.tolist()
+    before: list[dict[str, float]] = []
+    after: list[dict[str, float]] = []
+    for _, *pair in progress(example_records(ensemble, len(stations)), len(stations), "Stations"):
+        for rows, motion in zip((before, after), pair, strict=True):
+            rows.append(all_measures(motion, frequencies, BBP_PERIODS_S))
+    ratios = {key: _ln_ratio(key, before, after) for key in before[0]}
+
+    places = list(zip(stations.required_names(), stations.lons.tolist(), stations.lats.tolist(), strict=True))
+    table = format_csv(
+        ["state", "station", "lon", "lat", *before[0]],
+        (
+            [state, *place, *row.values()]
+            for state, rows in (("before", before), ("after", after))
+            for place, row in zip(places, rows, strict=True)
+        ),
+    )
+    pictures = [
+        Picture("maps.png", to_png(_maps(stations, ratios)), "The change in EAS. Neighbours tend to change alike."),
+        Picture("ratios.png", to_png(_spectra(ratios, frequencies)), "The change in each station's spectra."),
+        Picture("records.png", to_png(records_figure(list(example_records(ensemble, 3)), title)), "Example records."),
+    ]
+    named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
+    shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
+    notes = [
+        ensemble.notes[0],
+        f"Seed {ensemble.sources[0].seed}. One run is one draw: to test the correlation, use validate on many runs.",
+    ]
+    return {"measures.csv": table, **report_files(title, {"": pictures}, notes=notes, ratios=shifts)}
+
+
+def _ln_ratio(key: str, before: Sequence[Mapping[str, float]], after: Sequence[Mapping[str, float]]) -> Floats:
+    """NaN where a component is dead."""
+    return np.log([new[key] / old[key] if old[key] else np.nan for old, new in zip(before, after, strict=True)])
+
+
+def _maps(stations: Stations, ratios: Mapping[str, Floats]) -> Figure:
+    figure, grid = panels(1, len(JUDGED), (4.2, 4.0))
+    for axes, frequency in zip(grid.flat, JUDGED, strict=True):
+        lons = map_axes(axes, stations.lons, stations.lats)
+        style = {"cmap": DIVERGING, "vmin": -1.2, "vmax": 1.2, "edgecolors": "0.3", "linewidths": 0.4}
+        dots = axes.scatter(lons, stations.lats, 55, ratios[f"eas_cm_s_{frequency:g}hz"], **style)
+        axes.set_title(f"{frequency:g} Hz")
+    figure.colorbar(dots, ax=grid, label="ln(EAS after / before)", extend="both")
+    return figure
+
+
+def _spectra(ratios: Mapping[str, Floats], frequencies_hz: Sequence[float]) -> Figure:
+    figure, grid = panels(1, 2, (5.5, 3.6), sharey=True)
+    for axes, at, key, labels in (
+        (grid[0, 0], frequencies_hz, "eas_cm_s_{:g}hz", {"title": "Smoothed EAS", "xlabel": "Frequency (Hz)"}),
+        (grid[0, 1], BBP_PERIODS_S, "rotd50_g_{:g}s", {"title": "RotD50 PSA", "xlabel": "Period (s)"}),
+    ):
+        values = np.exp([ratios[key.format(point)] for point in at])
+        axes.loglog(at, values[:, :200], color="0.6", linewidth=0.5, label="Stations")
+        axes.loglog(at, np.median(values, axis=1), color=AFTER, linewidth=2, label="Median")
+        axes.set(ylabel="After / before", **labels)
+    shared_legend(figure)
+    return figure

@@ -1,0 +1,92 @@
+"""Residuals and their sample correlations, each with its sampling error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Floats
+from .protocol import Measured
+
+BIN_EDGES_KM = (0, 2, 5, 10, 20, 40, 80)
+MIN_SOURCES = 3  # for residuals across sources
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """`values` is (sample, station, key). Each run of `block` samples shares a base simulation."""
+
+    values: Floats
+    degrees_of_freedom: int
+    block: int = 1
+
+    def standardized(self, column: int) -> Floats:
+        values = self.values[:, :, column].astype(float)
+        sd = np.sqrt(np.mean(values**2, axis=0))
+        return np.asarray(values / np.where(sd < 1e-6, np.inf, sd))  # no scatter, so no correlation
+
+    def sd(self, column: int) -> float:
+        return float(np.sqrt(np.mean(np.square(self.values[:, :, column], dtype=float))))
+
+    def standard_error(self, influence: Floats) -> float:
+        """Of a statistic, from each sample's influence on it."""
+        return float(influence.reshape(-1, self.block).mean(axis=1).std() / np.sqrt(self.degrees_of_freedom))
+
+
+def across_sources(ln_values: Floats) -> Floats:
+    """(source, station, key) less each station's mean and each source's event term, with unbiased variance."""
+    residuals = ln_values - ln_values.mean(axis=0)
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    return np.asarray(residuals * np.sqrt(len(ln_values) / (len(ln_values) - 1)))
+
+
+def residuals_of(measured: Measured) -> dict[str, Residuals]:
+    """The paper's residuals ('after'), those of the base simulations ('before'), and of both ('total')."""
+    sources, perturbations, *rest = measured.after.shape
+    about_source = measured.after - measured.after.mean(axis=1, keepdims=True)
+    about_source *= np.sqrt(perturbations / (perturbations - 1))
+    kinds = {"after": Residuals(about_source.reshape(-1, *rest), sources * (perturbations - 1))}
+    if sources >= MIN_SOURCES:
+        before = across_sources(measured.before)
+        change = measured.after - measured.before[:, None]
+        total = before[:, None] + change - change.mean(axis=(0, 1))
+        kinds["before"] = Residuals(before, sources - 1)
+        kinds["total"] = Residuals(total.reshape(-1, *rest), sources - 1, perturbations)
+    return kinds
+
+
+def pair_masks(distance_km: Floats) -> list[np.typing.NDArray[np.bool_]]:
+    """For each bin, which ordered pairs of different stations fall in it."""
+    which = np.searchsorted(BIN_EDGES_KM, distance_km, side="right") - 1
+    np.fill_diagonal(which, -1)
+    return [which == number for number in range(len(BIN_EDGES_KM) - 1)]
+
+
+def pair_correlations(residuals: Residuals, column: int) -> Floats:
+    z = residuals.standardized(column)
+    return z.T @ z / len(z)
+
+
+def binned_correlation(residuals: Residuals, column: int, distance_km: Floats) -> tuple[list[float], list[float]]:
+    """The mean correlation of the pairs in each bin, and its standard error. NaN for an empty bin."""
+    z, correlation = residuals.standardized(column), pair_correlations(residuals, column)
+    means, errors = [], []
+    for mask in pair_masks(distance_km):
+        weights = mask / (mask.sum() or np.nan)
+        means.append(float((weights * correlation).sum()))
+        influence = ((z @ weights) * z).sum(axis=1) - z**2 @ (weights * correlation).sum(axis=1)
+        errors.append(residuals.standard_error(influence))
+    return means, errors
+
+
+def same_station_correlation(residuals: Residuals, column: int, others: range) -> tuple[list[float], list[float]]:
+    """The correlation of one key with others, averaged over stations, and its standard error."""
+    first = residuals.standardized(column)
+    means, errors = [], []
+    for other in others:
+        second = residuals.standardized(other)
+        correlation = (first * second).mean(axis=0)
+        means.append(float(correlation.mean()))
+        errors.append(residuals.standard_error((first * second - correlation * (first**2 + second**2) / 2).mean(axis=1)))
+    return means, errors
