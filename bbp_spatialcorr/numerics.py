@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Keys = NDArray[np.uint64]
+Axis = Literal["frequency", "period"]
 
 MIN_SAMPLES = 16  # of a record that can be filtered
 
@@ -21,7 +22,7 @@ def fft_length(at_least: int) -> int:
     The padded length decides what a seed produces, so it is not left to a library's tuning.
     """
     odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
-    return min(odd << max(1, (-(-at_least // odd) - 1).bit_length()) for odd in odd_parts)
+    return int(min(odd << max(1, (-(-at_least // odd) - 1).bit_length()) for odd in odd_parts))
 
 
 def nearest_semidefinite(matrices: Floats) -> Floats:

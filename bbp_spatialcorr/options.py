@@ -72,7 +72,7 @@ def sigma_or_table(value: Any) -> float | SigmaTable:
         if isinstance(value, str | numbers.Real):
             return float(number(0)(value))
         pairs = value.items() if isinstance(value, Mapping) else value
-        rows = [() if isinstance(pair, str) else pair for pair in pairs]
+        rows: list[Any] = [() if isinstance(pair, str) else pair for pair in pairs]
         table = sorted((number(0)(frequency), number(0)(sigma)) for frequency, sigma in rows)
         if table and len(dict(table)) == len(table):
             return tuple(table)

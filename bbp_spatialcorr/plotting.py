@@ -30,6 +30,13 @@ def panels(rows: int, columns: int, size: tuple[float, float] = (4.0, 3.2), **sh
     return figure, grid
 
 
+def shared_legend(figure: Figure) -> None:
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4), frameon=False)
+
+
 def literal(text: str) -> str:
     """Users' text, kept from being typeset as mathematics."""
     return text.replace("$", r"\$")

@@ -48,6 +48,17 @@ def messages_to(write: Callable[[str, bool], None], quiet: bool = False) -> Iter
         log.propagate = propagate
 
 
+@contextmanager
+def silenced(condition: bool = True) -> Iterator[None]:
+    """Only warnings, for a command that prints a table."""
+    level = log.level
+    log.setLevel(logging.WARNING if condition else level)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
     """Pass `items` through, with a bar on a terminal and an occasional plain line elsewhere."""
     # BBP's -l replaces stderr by an object that has no isatty.

@@ -12,9 +12,19 @@ STEP, REPORT_STEP = "SpatialCorrelation", "SpatialCorrelationReport"
 HYBRID_MAKERS = ("BBToolbox", "Syn1D")
 # The steps that write seismograms, and which of their arguments is the station list.
 STATION_ARGUMENT = {
-    **{"Jbsim": 3, "Hfsims": 3, "IrikuraHF": 3, "BBToolbox": 4, "Syn1D": 3},
-    **{"ExSim": 2, "CSM": 2, "Match": 0, "CopySeismograms": 0, "WccSiteamp": 0},
-    **{"SeismoSoil": 3, "UCSite": 2, "UCStitch": 3},
+    "Jbsim": 3,
+    "Hfsims": 3,
+    "IrikuraHF": 3,
+    "BBToolbox": 4,
+    "Syn1D": 3,
+    "ExSim": 2,
+    "CSM": 2,
+    "Match": 0,
+    "CopySeismograms": 0,
+    "WccSiteamp": 0,
+    "SeismoSoil": 3,
+    "UCSite": 2,
+    "UCStitch": 3,
 }
 _PART_MAKERS = ("Jbsim", "Hfsims", "IrikuraHF")
 _MEASURING = ("RotD50", "RotD100", "FAS", "RZZ2015", "AndersonGOF", "GenPlots", "PlotSeis", "SDSUMOGoF")

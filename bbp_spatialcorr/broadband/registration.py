@@ -63,7 +63,8 @@ def find_bbp(given: Path | None = None) -> Path:
 
 def set_registered(bbp: Path, registered: bool, dry_run: bool = False) -> str:
     """Add our two marked blocks, or take them out again. Returns the change as a diff."""
-    changes, diff = {}, []
+    changes = {}
+    diff: list[str] = []
     for edit in _EDITS:
         path = bbp / edit.file
         if not registered and not path.exists():

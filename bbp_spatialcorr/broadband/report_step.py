@@ -29,8 +29,12 @@ class SpatialCorrelationReport:
     def run(self) -> None:
         from ..validation.single_run import run_report  # which BBP need not import for every workflow
 
-        with running("Spatial Correlation Report", "spatial_correlation_report", self.sim_id, self.r_stations) as folders:
-            title = f"Spatial correlation of simulation {self.sim_id}" + (f" ({self.r_srcfile})" if self.r_srcfile else "")
+        with running(
+            "Spatial Correlation Report", "spatial_correlation_report", self.sim_id, self.r_stations
+        ) as folders:
+            title = f"Spatial correlation of simulation {self.sim_id}" + (
+                f" ({self.r_srcfile})" if self.r_srcfile else ""
+            )
             files = run_report(read_stations(folders.input(self.r_stations)), folders.outdata, title)
             output = folders.outdata / "validations" / "spatial_correlation"
             write_folder(output, files, overwrite=True)

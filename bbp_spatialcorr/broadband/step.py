@@ -54,7 +54,9 @@ class SpatialCorrelation:
 
     def run(self) -> None:
         with running("Spatial Correlation", "spatial_correlation", self.sim_id, self.r_stations) as folders:
-            given = {name: folders.input(value) if is_path(name, value) else value for name, value in self._given.items()}
+            given = {
+                name: folders.input(value) if is_path(name, value) else value for name, value in self._given.items()
+            }
             options = make_options(self._config and folders.input(self._config), **given)
             stations = read_stations(folders.input(self.r_stations))
             modules = self._workflow(folders)

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import SpatialCorrError, error_at, suggest
 from ..formats.text import read_bytes
 from ..models.files import load_samplable
-from ..options import convert_option, is_path, make_options, read_options
+from ..options import convert_option, is_path, make_options
 from ..reporting import log
 from ..resources import shipped_folder
 from ..runs.commit import write_files
@@ -23,13 +23,11 @@ def add_to_workflows(
     paths: Sequence[Path],
     output: Path | None,
     options: Mapping[str, object],
-    config: Path | None = None,
     report: bool = False,
     overwrite: bool = False,
 ) -> list[Path]:
     """Add or update the step in XML files, or in each XML file of a folder. With no `output`, in place."""
-    given = read_options(config) if config else {}
-    given |= {name: convert_option(name, value) for name, value in options.items() if value is not None}
+    given = {name: convert_option(name, value) for name, value in options.items() if value is not None}
     checked = make_options(**given)
     load_samplable(checked.model)
     if checked.realizations > 1:

@@ -164,8 +164,7 @@ def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float]) -
         return vecchia_factors(points_km, ranges_km)
     if len(points_km) > MAX_EXACT:
         raise SpatialCorrError(
-            f"{len(points_km):,} locations are more than the exact factor's limit of {MAX_EXACT:,}. "
-            "Use factor: vecchia"
+            f"{len(points_km):,} locations are more than the exact factor's limit of {MAX_EXACT:,}. Use factor: vecchia"
         )
     return exact_factors(points_km, ranges_km)
 

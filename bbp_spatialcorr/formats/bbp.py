@@ -14,7 +14,7 @@ from ..errors import SpatialCorrError, error_at
 from ..numerics import MIN_SAMPLES, Floats
 from . import fixed_width
 from .sample_rows import SampleRows, parse_rows
-from .text import COMMENT_MARKS, decode, one_line, read_bytes
+from .text import COMMENT_MARKS, decode, one_line, read_bytes, to_number
 
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
@@ -22,7 +22,7 @@ SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration"}
 
 _MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
 _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
-_STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s")
+_STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s+(\S*)")
 _STATED_HEADER_LINES = re.compile(r"(N\s*=\s*)\d+(\s+header lines)")
 _VERTICAL_NOT_LAST = re.compile(
     r"\btime\b.*\b(up|u-?d|z|vertical)\b.*\b(north|east|n-?s|e-?w|n|e)\b[^a-z]*(\([^)]*\))?\W*$", re.IGNORECASE
@@ -160,7 +160,15 @@ def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
             raise SpatialCorrError("a seismogram to be written holds NaN or infinity")
         row = b"\n% .16e % .16e % .16e % .16e" if record.long_digits else b"\n% .8e % .8e % .8e % .8e"
         body = row * len(record.time_s) % tuple(np.transpose(columns).ravel().tolist())
-    return b"".join([_format_header(record.header, remark), body, b"\n"])
+
+    def restated(stated: re.Match[str]) -> str:
+        """Trimming or resampling makes a stated length and step false."""
+        same_step = abs((to_number(stated[2]) or 0) / record.dt_s - 1) < 1e-3
+        is_true = same_step and int(stated[1]) == len(record.time_s)
+        return stated[0] if is_true else f"NPTS, DT: {len(record.time_s)} {record.dt_s:.10g}"
+
+    header = [_STATED_SAMPLES.sub(restated, line) for line in record.header]
+    return b"".join([_format_header(header, remark), body, b"\n"])
 
 
 def _format_header(header: Sequence[str], remark: str | None) -> bytes:

@@ -12,7 +12,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import Floats
+from ..numerics import Floats, Integers
 
 Characters = NDArray[np.uint8]
 
@@ -52,9 +52,7 @@ def parse(body: bytes | memoryview, columns: int) -> tuple[Floats, int] | None:
     return values, most_digits
 
 
-def _parse_field(
-    text: Characters, low: list[int], high: list[int], field: re.Match[bytes], out: Floats
-) -> int | None:
+def _parse_field(text: Characters, low: list[int], high: list[int], field: re.Match[bytes], out: Floats) -> int | None:
     start, point, end = field.start(), field.start(1) - 1, field.end()
     decimals = range(*field.span(1))
     has_exponent = field[2] is not None
@@ -82,7 +80,7 @@ def _parse_field(
     places += [text[at] - np.uint8(_ZERO) for at in decimals]
     if len(places) > 15:
         return None
-    whole = np.zeros(text.shape[1], np.int32 if len(places) <= 9 else np.int64)
+    whole: Integers = np.zeros(text.shape[1], np.int32 if len(places) <= 9 else np.int64)
     for place in places:
         whole *= 10
         whole += place

@@ -76,15 +76,15 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
         if np.ma.is_masked(trace.data):
             raise SpatialCorrError(f"{trace.id} has gaps. Fill them first, as with Stream.merge")
         same_step = abs(trace.stats.delta / stats.delta - 1) < 1e-9
-        if not same_step or len(trace) != stats.npts or abs(trace.stats.starttime - stats.starttime) > stats.delta / 100:
+        if (
+            not same_step
+            or len(trace) != stats.npts
+            or abs(trace.stats.starttime - stats.starttime) > stats.delta / 100
+        ):
             raise SpatialCorrError(f"{trace.id} differs from {traces[0].id} in start, length or sampling rate")
     start_s = stats.starttime.timestamp if abs(stats.starttime.timestamp) < 86400 else 0.0
     values = np.array([trace.data for trace in traces], dtype=float)
-    # Trimming or resampling makes a stated sample count false.
-    header = [
-        re.sub(r"(NPTS, DT:).*", rf"\1 {stats.npts} {stats.delta:.12g}", line)
-        for line in stats.get("bbp", {}).get("header", [])
-    ]
+    header = stats.get("bbp", {}).get("header", [])
     if quantity := named_quantity(_name(file)):
         was = stats.get("bbp", {}).get("quantity")
         header = header if header and was == quantity else [column_header(quantity)]

@@ -147,5 +147,6 @@ def format_stations(stations: Stations, comments: Sequence[str] = ()) -> bytes:
     """A list in BBP's format."""
     lines = [f"# {one_line(comment)}" for comment in (*comments, "lon lat name")]
     for lon, lat, name in zip(stations.lons, stations.lats, stations.required_names(), strict=True):
-        lines.append(f"{round(float(lon), 9)!r} {round(float(lat), 9)!r} {name}")
+        cell = f'"{name}"' if " " in name else name
+        lines.append(f"{round(float(lon), 9)!r} {round(float(lat), 9)!r} {cell}")
     return "\n".join([*lines, ""]).encode()

@@ -35,7 +35,12 @@ def all_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Seq
     acceleration = motion.acceleration[:2]
     row = dict(zip(SCALARS, scalar_measures(motion), strict=True))
     spectrum = response_spectrum(acceleration / G_CM_S2, motion.dt_s, periods_s)
-    by_period = {"rotd50": spectrum.rotd50, "rotd100": spectrum.rotd100, "psa_n": spectrum.psa[0], "psa_e": spectrum.psa[1]}
+    by_period = {
+        "rotd50": spectrum.rotd50,
+        "rotd100": spectrum.rotd100,
+        "psa_n": spectrum.psa[0],
+        "psa_e": spectrum.psa[1],
+    }
     for name, values in by_period.items():
         row |= {f"{name}_g_{period:g}s": float(value) for period, value in zip(periods_s, values, strict=True)}
     north, east = smoothed(*fas(acceleration, motion.dt_s), frequencies_hz)

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
-from ..numerics import Floats, Integers
+from ..numerics import Axis, Floats, Integers
 
-Axis = Literal["frequency", "period"]
 AXIS_UNITS = {"frequency": "Hz", "period": "s"}
 
 
@@ -100,7 +98,7 @@ class CoregionalizationModel:
         total = first.between(second, self.nugget) * ((distance == 0) & nugget)
         for matrix, range_km in zip(self.matrices, self.ranges_km, strict=True):
             total = total + first.between(second, matrix) * exponential_kernel(distance, range_km)
-        return total
+        return np.asarray(total)
 
     def interpolation(self, points: ArrayLike) -> Interpolation:
         """From the nodes to `points`. Plain interpolation would lose up to a quarter of the variance."""

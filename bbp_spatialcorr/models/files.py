@@ -13,8 +13,8 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at, suggest
 from ..formats.documents import check_version, format_name, format_yaml, read_yaml
 from ..formats.text import read_bytes
-from ..numerics import Floats
-from .coregionalization import Axis, CoregionalizationModel
+from ..numerics import Axis, Floats
+from .coregionalization import CoregionalizationModel
 from .range_line import RangeLineModel
 
 Model = CoregionalizationModel | RangeLineModel
@@ -168,7 +168,9 @@ class _Reader:
         line = self.document["range_line"]
         if not isinstance(line, dict) or common["axis"] != "period":
             raise self.error("range_line", "range_line needs intercept_km, slope_km_per_s and periods_s")
-        terms = {k: float(self.numbers("range_line", line.get(k), (), k)) for k in ("intercept_km", "slope_km_per_s")}
+        terms: dict[str, Any] = {
+            k: float(self.numbers("range_line", line.get(k), (), k)) for k in ("intercept_km", "slope_km_per_s")
+        }
         model = RangeLineModel(**(common | terms))
         if (model.range_km(model.nodes) <= 0).any():
             raise self.error("range_line", "the range must be positive at every period")

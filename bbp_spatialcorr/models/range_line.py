@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
-from ..numerics import Floats
-from .coregionalization import Axis, check_within, checked_distance, exponential_kernel
+from ..numerics import Axis, Floats
+from .coregionalization import check_within, checked_distance, exponential_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class RangeLineModel:
     def range_km(self, period_s: ArrayLike) -> Floats:
         periods = np.asarray(period_s, dtype=float)
         check_within(periods, self.nodes[0], self.nodes[-1], "period", self.name)
-        return self.intercept_km + self.slope_km_per_s * periods
+        return np.asarray(self.intercept_km + self.slope_km_per_s * periods)
 
     def correlation(self, f1: ArrayLike, f2: ArrayLike, distance_km: ArrayLike, nugget: bool = True) -> Floats:
         """Correlation at one period in s, given twice. Arguments broadcast; the model has no nugget."""

@@ -90,7 +90,9 @@ def run_jobs(jobs: Sequence[Job], stations: Stations, options: Options, top: Pat
     _pass_on_notes([receipt for plan in plans for receipt in plan.receipts.values()])
     files = [plan.job.destination / name for plan in plans for name in sorted(plan.outputs)]
     where = top if len(jobs) > 1 else jobs[0].destination
-    log.info("Wrote %d files to %s (seed %d, model %s, %s factor)", len(files), where, seed, sites.model.name, sites.factor)
+    log.info(
+        "Wrote %d files to %s (seed %d, model %s, %s factor)", len(files), where, seed, sites.model.name, sites.factor
+    )
     return Result(seed, files, [job.home / job.manifest for job in jobs])
 
 

@@ -60,12 +60,26 @@ def simulation_folders(folder: Path, stations: Collection[str]) -> list[Path]:
     return [folder / name for name in numbered]
 
 
-def find_groups(
-    folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool
-) -> list[Group]:
+def output_name(file_name: str, realization: int, realizations: int) -> str:
+    return file_name if realizations == 1 else f"r{realization:04d}/{file_name}"
+
+
+def realization_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("r[0-9][0-9][0-9][0-9]*") if path.is_dir())
+
+
+def bbp_groups(folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool) -> list[Group]:
+    """As `find_groups`, for work that needs BBP's units and components."""
+    groups = find_groups(folder, file_names, stations, skip_missing)
+    if not groups[0].is_bbp:
+        raise error_at(folder, None, "holds miniSEED or SAC, whose units are unknown. This command needs BBP files")
+    return groups
+
+
+def find_groups(folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool) -> list[Group]:
     """Each listed station's files among `file_names`: BBP files, or failing any, miniSEED and SAC."""
     file_names, listed = sorted(file_names), set(stations)
-    groups = _bbp_groups(folder, file_names, listed) or _trace_groups(folder, file_names, listed)
+    groups = _named_groups(folder, file_names, listed) or _trace_groups(folder, file_names, listed)
     found = {station for group in groups for station in group.stations}
     missing = [station for station in stations if station not in found]
     names = f"{len(missing)} of {len(stations)} stations: {', '.join(missing)}"
@@ -78,7 +92,7 @@ def find_groups(
     return sorted(groups, key=lambda group: group.stations)
 
 
-def _bbp_groups(folder: Path, file_names: list[str], stations: set[str]) -> list[Group]:
+def _named_groups(folder: Path, file_names: list[str], stations: set[str]) -> list[Group]:
     files: dict[str, dict[str, str]] = defaultdict(dict)
     parts = {name: split for name in file_names if (split := split_name(name, stations))}
     if len(ids := sorted({sim_id for sim_id, _, _ in parts.values() if sim_id})) > 1:

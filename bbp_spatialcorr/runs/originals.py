@@ -112,7 +112,8 @@ class Originals:
         dropped = []
         if self.stage and (self.stage == "hybrid") != (place["stage"] == "hybrid"):
             dropped, self.index["files"], self.index["signatures"] = list(self.files), {}, {}
-        work, moves = self.home / WORK_FOLDER, []
+        work = self.home / WORK_FOLDER
+        moves: list[Move] = []
         for receipt in receipts:
             self.index["signatures"] |= receipt.signatures
             for name, original in receipt.inputs.items():
@@ -126,7 +127,9 @@ class Originals:
                     moves.append((work / f"original{len(moves)}", self.kept / name))
                     stage(moves[-1][0], data, durable=True)
         self.index |= {
-            key: os.path.relpath(os.path.realpath(value), os.path.realpath(self.home)) if isinstance(value, Path) else value
+            key: os.path.relpath(os.path.realpath(value), os.path.realpath(self.home))
+            if isinstance(value, Path)
+            else value
             for key, value in place.items()
         }
         stage(work / INDEX_NAME, format_json("originals", FORMAT_VERSION, self.index), durable=True)

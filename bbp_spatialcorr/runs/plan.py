@@ -15,10 +15,10 @@ from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..options import PATH_OPTIONS, Options
 from ..version import __version__
 from .commit import WORK_FOLDER, Move, check_moves, checksum, file_checksum, publish, refuse_existing, stage
-from .discover import ANY_SUFFIX, Group, find_groups, list_folder
+from .discover import ANY_SUFFIX, Group, find_groups, list_folder, output_name
 from .manifest import MANIFEST_NAME, format_manifest, read_manifest
 from .originals import Originals
-from .render import DOUBLE_COUNTING, Batch, Receipt, Task, output_name
+from .render import DOUBLE_COUNTING, Batch, Receipt, Task
 from .sites import Sites
 
 _FILES_PER_BATCH = 48  # about a tenth of a second

@@ -13,14 +13,14 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at
 from ..fields.sampler import Field
 from ..formats.bbp import format_bbp
-from ..formats.trace_files import MAX_TRACE_FILE_BYTES, format_traces, parse_traces
 from ..formats.text import read_bytes
+from ..formats.trace_files import MAX_TRACE_FILE_BYTES, format_traces, parse_traces
 from ..options import Options
 from ..waveforms.perturb import Perturber
 from ..waveforms.signature import signature
 from ..waveforms.traces import TracePerturber
 from .commit import checksum, stage
-from .discover import Group
+from .discover import Group, output_name
 from .records import MARK, read_records, same_motions
 
 DOUBLE_COUNTING = "Perturbing it again would count the variability twice (allow_double_counting overrides this)"
@@ -49,10 +49,6 @@ class Receipt:
     outputs: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     signatures: dict[str, dict[str, str]] = field(default_factory=dict)
-
-
-def output_name(file_name: str, realization: int, realizations: int) -> str:
-    return file_name if realizations == 1 else f"r{realization:04d}/{file_name}"
 
 
 def render(batch: Batch) -> tuple[Path, list[Receipt]]:

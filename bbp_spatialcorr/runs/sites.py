@@ -66,9 +66,13 @@ def _rows_in(full: Stations, piece: Stations) -> Sequence[int]:
     row_of = {name: row for row, name in enumerate(full.required_names())}
     names = piece.required_names()
     if absent := [name for name in names if name not in row_of]:
-        raise error_at(full.source, None, f"as field_stations it must list every station, but lacks {', '.join(absent)}")
+        raise error_at(
+            full.source, None, f"as field_stations it must list every station, but lacks {', '.join(absent)}"
+        )
     rows = [row_of[name] for name in names]
-    apart = np.linalg.norm(to_points_km(full.lons[rows], full.lats[rows]) - to_points_km(piece.lons, piece.lats), axis=1)
+    apart = np.linalg.norm(
+        to_points_km(full.lons[rows], full.lats[rows]) - to_points_km(piece.lons, piece.lats), axis=1
+    )
     if apart.max() > _SAME_PLACE_KM:
         cause = f"station {names[apart.argmax()]} is {apart.max():.3g} km from its position in {piece.source}"
         raise error_at(full.source, None, cause)

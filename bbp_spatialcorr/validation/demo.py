@@ -23,7 +23,7 @@ from .statistics import pair_correlations, residuals_of
 from .summary import station_distances, summarize
 from .synthetic import LABEL
 
-_SOURCES, _PERTURBATIONS, _FREQUENCY_HZ = 25, 3, 1.0
+_SOURCES, _PERTURBATIONS, _FREQUENCY_HZ = 25, 5, 1.0
 
 
 def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
@@ -42,7 +42,7 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
 
     log.info("Measuring the correlation over %d source realizations", _SOURCES)
     model = load_samplable("wang2021")
-    measured = measure_ensemble(ensemble, (_FREQUENCY_HZ,), _PERTURBATIONS)
+    measured = measure_ensemble(ensemble, (_FREQUENCY_HZ,), _PERTURBATIONS, eas_only=True)
     kinds = residuals_of(measured)
     entry = summarize(ensemble, measured, kinds, model)["measures"][0]
     name = ensemble.stations.required_names()[0]

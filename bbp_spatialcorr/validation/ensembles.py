@@ -14,7 +14,7 @@ from ..fields.draws import derive_seed
 from ..formats.stations import Stations
 from ..options import FILTER_OPTIONS, Options, make_options
 from ..runs.commit import file_checksum
-from ..runs.discover import Group, find_groups, list_folder, simulation_folders
+from ..runs.discover import bbp_groups, find_groups, list_folder, simulation_folders
 from ..runs.manifest import MANIFEST_NAME, read_manifest
 from ..runs.originals import Originals
 from ..runs.plan import member_seed, refuse_sdsu_correlation
@@ -55,25 +55,33 @@ def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> E
     members = []
     for number in range(sources):
         own = derive_seed(seed, event.label, number)
-        motions: dict[str, Loader] = {place[0]: partial(stochastic_motion, event.source, own, *place) for place in places}
+        motions: dict[str, Loader] = {
+            place[0]: partial(stochastic_motion, event.source, own, *place) for place in places
+        }
         members.append(Source(str(number), own, motions))
     notes = [f"These are {LABEL}.", event.layout]
     title = f"{event.name}, M {event.source.magnitude:g}"
     return Ensemble(event.label, title, notes, stations, stations, members, options, event)
 
 
-def stored_ensemble(stations: Stations, folder: Path, seed: int, given: Mapping[str, object]) -> Ensemble:
-    """The runs in an `outdata` folder, or one folder of seismograms. `given` are the options asked for."""
+def stored_ensemble(
+    stations: Stations, folder: Path, seed: int, given: Mapping[str, object], limit: int | None = None
+) -> Ensemble:
+    """The first `limit` runs in an `outdata` folder, or one folder of seismograms. `given` are options."""
     options = make_options(**given)
     members = simulation_folders(folder, set(stations.required_names()))
-    homes = members or [folder]
+    homes = members[:limit] or [folder]
     kept = [Originals(home) for home in homes]
     if len(stages := {originals.stage and originals.stage == "hybrid" for originals in kept}) > 1:
-        cause = "mixes runs that are correlated with runs that are not, or are at another stage. Validate like with like"
+        cause = (
+            "mixes runs that are correlated with runs that are not, or are at another stage. Validate like with like"
+        )
         raise error_at(folder, None, cause)
     facts: dict[str, bool] = {}
     if stages == {None}:
-        sources = [_uncorrelated(home, stations, member_seed(seed, home.name if members else None), options) for home in homes]
+        sources = [
+            _uncorrelated(home, stations, member_seed(seed, home.name if members else None), options) for home in homes
+        ]
         notes = [f"Uncorrelated seismograms in {folder}, perturbed in memory."]
     else:
         recorded = [recorded_options(home) for home in homes]
@@ -95,7 +103,9 @@ def stored_ensemble(stations: Stations, folder: Path, seed: int, given: Mapping[
         facts["The final seismograms carry the perturbation"] = all(_finals_carry(each, stations) for each in kept)
     names = stations.required_names()
     rows = np.flatnonzero([all(name in source.motions for source in sources) for name in names])
-    common = replace(stations, lons=stations.lons[rows], lats=stations.lats[rows], names=tuple(names[row] for row in rows))
+    common = replace(
+        stations, lons=stations.lons[rows], lats=stations.lats[rows], names=tuple(names[row] for row in rows)
+    )
     return Ensemble("runs", folder.resolve().name, notes, common, stations, sources, options, facts=facts)
 
 
@@ -104,13 +114,6 @@ def recorded_options(home: Path) -> dict[str, object]:
     if manifest is None:
         raise error_at(home, None, "has kept originals but no manifest: the run was interrupted or restored")
     return dict(manifest["options"])
-
-
-def bbp_groups(folder: Path, names: Sequence[str], stations: Stations, skip_missing: bool) -> list[Group]:
-    groups = find_groups(folder, names, stations.required_names(), skip_missing)
-    if not groups[0].is_bbp:
-        raise error_at(folder, None, "holds miniSEED or SAC, whose units are unknown. Measures need BBP files")
-    return groups
 
 
 def _read(paths: Sequence[Path], quantity: str, uncorrelated: bool = False) -> Motion:
@@ -130,7 +133,7 @@ def _uncorrelated(home: Path, stations: Stations, seed: int, options: Options) -
         group.stations[0]: partial(
             _read, [home.absolute() / name for name in group.files], options.quantity, not options.allow_double_counting
         )
-        for group in bbp_groups(home, list_folder(home), stations, options.skip_missing)
+        for group in bbp_groups(home, list_folder(home), stations.required_names(), options.skip_missing)
     }
     return Source(home.name, seed, motions)
 
@@ -139,7 +142,7 @@ def _correlated(originals: Originals, stations: Stations, seed: int, options: Op
     folder = originals.place("folder")
     motions: dict[str, Loader] = {}
     stored: dict[str, Loader] = {}
-    for group in bbp_groups(originals.kept, list(originals.files), stations, options.skip_missing):
+    for group in bbp_groups(originals.kept, originals.files, stations.required_names(), options.skip_missing):
         paths = [originals.verified(name).absolute() for name in group.files]
         motions[group.stations[0]] = partial(_read, paths, options.quantity)
         # Where tmpdata has been discarded, the seed gives the same records again.

@@ -11,7 +11,7 @@ from ..measures import smoothed_eas
 from ..measures.intensity import G_CM_S2, energy_times
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
-from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, map_axes, panels
+from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, map_axes, panels, shared_legend
 from ..waveforms.motion import Motion
 from .ensembles import Ensemble
 from .statistics import BIN_EDGES_KM, pair_masks
@@ -20,7 +20,11 @@ from .summary import JUDGED, MIN_PAIRS, Summary, comparison_models
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = {"before": (BEFORE, "s", "Before"), "after": (AFTER, "o", "After"), "total": (TOTAL, "^", "Total within-event")}
+_KINDS = {
+    "before": (BEFORE, "s", "Before"),
+    "after": (AFTER, "o", "After"),
+    "total": (TOTAL, "^", "Total within-event"),
+}
 _MODEL_NAMES = {
     "wang2021": "Wang et al. (2021)",
     "loth_baker2013": "Loth & Baker (2013)",
@@ -30,18 +34,15 @@ _DISTANCE_AXES = {"xlabel": "Distance between stations (km)", "xlim": (0, BIN_ED
 _MAX_DOTS = 2000
 
 
-def shared_legend(figure: Figure) -> None:
-    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4), frameon=False)
-
-
 def station_map(ensemble: Ensemble) -> Figure:
     figure, grid = panels(1, 1, (6, 5))
     axes, stations = grid[0, 0], ensemble.stations
     lons = map_axes(axes, stations.lons, stations.lats)
     axes.plot(lons, stations.lats, "^", color=BEFORE, markersize=7 if len(stations) < 200 else 2, label="Station")
     if ensemble.event:
-        axes.plot(ensemble.event.source.lon, ensemble.event.source.lat, "*", color=AFTER, markersize=16, label="Epicentre")
+        axes.plot(
+            ensemble.event.source.lon, ensemble.event.source.lat, "*", color=AFTER, markersize=16, label="Epicentre"
+        )
     shared_legend(figure)
     return figure
 
@@ -126,9 +127,13 @@ def events_figure(
     figure, grid = panels(2, len(JUDGED), sharey=True)
     for axes, (name, at) in zip(grid.flat, ((name, at) for name in ("eas", "psa") for at in JUDGED), strict=True):
         for summary, colour, marker in zip(summaries, COLOURS, "osD^v<>", strict=False):
-            centres = np.where(np.array(summary["pairs"]) >= MIN_PAIRS, _bin_centres(distances_km[summary["label"]]), np.nan)
+            centres = np.where(
+                np.array(summary["pairs"]) >= MIN_PAIRS, _bin_centres(distances_km[summary["label"]]), np.nan
+            )
             for entry in (each for each in summary["measures"] if (each["measure"], each["at"]) == (name, at)):
-                axes.plot(centres, entry["after"]["correlation"], marker, color=colour, markersize=5, label=summary["label"])
+                axes.plot(
+                    centres, entry["after"]["correlation"], marker, color=colour, markersize=5, label=summary["label"]
+                )
                 if "before" in entry:
                     axes.plot(centres, entry["before"]["correlation"], "x", color="0.55", markersize=4, label="Before")
                 if summary is summaries[-1]:

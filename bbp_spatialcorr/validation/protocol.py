@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -42,12 +43,15 @@ class _Task:
     stored: list[Loader | None]
     field: Field
     options: Options
-    frequencies_hz: tuple[float, ...]
+    measure: Callable[[Motion], Floats]
 
 
-def measure_ensemble(ensemble: Ensemble, frequencies_hz: tuple[float, ...], perturbations: int) -> Measured:
+def measure_ensemble(
+    ensemble: Ensemble, frequencies_hz: tuple[float, ...], perturbations: int, eas_only: bool = False
+) -> Measured:
     keys: list[Key] = [("eas", f) for f in frequencies_hz]
-    keys += [*(("psa", period) for period in PERIODS_S), *((name, None) for name in SCALARS)]
+    keys += [] if eas_only else [*(("psa", period) for period in PERIODS_S), *((name, None) for name in SCALARS)]
+    measure = partial(_values, frequencies_hz=frequencies_hz, eas_only=eas_only)
     names = ensemble.stations.required_names()
     size = math.ceil(_RECORDS_PER_TASK / (perturbations + 1))
 
@@ -56,7 +60,7 @@ def measure_ensemble(ensemble: Ensemble, frequencies_hz: tuple[float, ...], pert
             for start in range(0, len(names), size):
                 part = names[start : start + size]
                 loaders = [source.motions[name] for name in part], [source.stored.get(name) for name in part]
-                yield _Task(*loaders, field.of_stations(range(start, start + len(part))), ensemble.options, frequencies_hz)
+                yield _Task(*loaders, field.of_stations(range(start, start + len(part))), ensemble.options, measure)
 
     count = len(ensemble.sources) * len(names)
     with mapped(_measure, tasks(), ensemble.options, count * (perturbations + 1) * _SECONDS_PER_RECORD) as outcomes:
@@ -98,14 +102,16 @@ def _measure(task: _Task) -> list[Floats]:
     for row, (load, stored) in enumerate(zip(task.motions, task.stored, strict=True)):
         before = load()
         after = _perturbed(before, stored, task.field.of_stations([row]), task.options)
-        values = [_values(before, task.frequencies_hz), *(_values(motion, task.frequencies_hz) for motion in after)]
+        values = [task.measure(before), *map(task.measure, after)]
         rows.append(np.log(values).astype(np.float32))
     return rows
 
 
-def _values(motion: Motion, frequencies_hz: tuple[float, ...]) -> Floats:
+def _values(motion: Motion, frequencies_hz: tuple[float, ...], eas_only: bool) -> Floats:
     horizontal = replace(motion, values=motion.values[:2])
     acceleration = horizontal.acceleration
     eas = smoothed_eas(acceleration, motion.dt_s, frequencies_hz)
+    if eas_only:
+        return eas
     psa = response_spectrum(acceleration, motion.dt_s, PERIODS_S).rotd50
     return np.concatenate([eas, psa, scalar_measures(horizontal)])

@@ -27,7 +27,7 @@ def report_files(title: str, figures: Mapping[str, Sequence[Picture]], **content
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string((DATA / "report.html").read_text(encoding="utf-8"))
-    blank = {"verdict": None, "summaries": [], "notes": [], "ratios": []}
+    blank: dict[str, object] = {"verdict": None, "summaries": [], "notes": [], "ratios": []}
     page = template.render(blank | content, title=title, figures=figures, version=__version__)
     pictures = {picture.file_name: picture.png for group in figures.values() for picture in group}
     return {**pictures, "report.html": page.encode(errors="replace")}

@@ -15,11 +15,11 @@ from ..measures import BBP_PERIODS_S
 from ..measures.summary import SCALARS, all_measures
 from ..models.files import load_model
 from ..numerics import Floats
-from ..plotting import AFTER, DIVERGING, map_axes, panels, to_png
+from ..plotting import AFTER, DIVERGING, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
 from ..runs.originals import Originals
 from .ensembles import stored_ensemble
-from .figures import records_figure, shared_legend
+from .figures import records_figure
 from .protocol import example_records
 from .report import Picture, report_files
 from .summary import JUDGED

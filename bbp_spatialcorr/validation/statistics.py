@@ -88,5 +88,7 @@ def same_station_correlation(residuals: Residuals, column: int, others: range) -
         second = residuals.standardized(other)
         correlation = (first * second).mean(axis=0)
         means.append(float(correlation.mean()))
-        errors.append(residuals.standard_error((first * second - correlation * (first**2 + second**2) / 2).mean(axis=1)))
+        errors.append(
+            residuals.standard_error((first * second - correlation * (first**2 + second**2) / 2).mean(axis=1))
+        )
     return means, errors

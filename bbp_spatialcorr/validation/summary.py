@@ -146,12 +146,15 @@ def _checks(summary: Summary, kinds: Mapping[str, Residuals], ensemble: Ensemble
         for frequency, found, wanted in zip(
             summary["frequencies_hz"], entry["after"]["correlation"], entry["model"], strict=True
         )
-        if entry["at"] in JUDGED and math.isfinite(found)
+        # At the band's two edges the smoothing window takes in the independent draws outside it.
+        if entry["at"] in JUDGED and math.isfinite(found) and frequency in summary["frequencies_hz"][1:-1]
     ]
     after, reference = kinds["after"], summary["reference"]
     checks = [
         _check("eas", f"EAS correlation less {reference}", by_bin("eas", "after"), EAS_LIMIT, after),
-        _check("inter_frequency", f"Inter-frequency correlation less {reference}", across, INTER_FREQUENCY_LIMIT, after),
+        _check(
+            "inter_frequency", f"Inter-frequency correlation less {reference}", across, INTER_FREQUENCY_LIMIT, after
+        ),
         _check("psa", "PSA correlation less Loth & Baker", by_bin("psa", "after"), PSA_LIMIT, after),
     ]
     if "before" in kinds:
@@ -160,7 +163,9 @@ def _checks(summary: Summary, kinds: Mapping[str, Residuals], ensemble: Ensemble
         checks.append(check | {"counts": ensemble.event is not None and check["result"] != "inconclusive"})
     for fact, holds in ensemble.facts.items():
         blank = dict.fromkeys(("worst", "limit"), math.nan)
-        checks.append({"name": "runs", "title": fact, **blank, "where": "", "result": "pass" if holds else "fail", "counts": True})
+        checks.append(
+            {"name": "runs", "title": fact, **blank, "where": "", "result": "pass" if holds else "fail", "counts": True}
+        )
     return checks
 
 
@@ -171,4 +176,12 @@ def _check(name: str, title: str, errors: list[tuple[float, str]], limit: Limit,
     if residuals.degrees_of_freedom < MIN_DEGREES_OF_FREEDOM:
         result, where = "inconclusive", f"{where}; only {residuals.degrees_of_freedom} degrees of freedom"
     result = result if errors else "inconclusive"
-    return {"name": name, "title": title, "worst": worst, "limit": allowed, "where": where, "result": result, "counts": True}
+    return {
+        "name": name,
+        "title": title,
+        "worst": worst,
+        "limit": allowed,
+        "where": where,
+        "result": result,
+        "counts": True,
+    }

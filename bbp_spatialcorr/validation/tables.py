@@ -18,10 +18,9 @@ from ..measures.summary import all_measures
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..runs.discover import list_folder, simulation_folders
+from ..runs.discover import bbp_groups, list_folder, realization_folders, simulation_folders
 from ..runs.execute import mapped
 from ..runs.records import read_one
-from .ensembles import bbp_groups
 from .statistics import MIN_SOURCES, across_sources
 
 
@@ -40,10 +39,9 @@ def file_items(paths: Sequence[Path]) -> list[Item]:
 def station_items(stations: Stations, folder: Path, skip_missing: bool) -> list[Item]:
     """Each listed station of a folder, of each simulation id in it, or of each realization from `apply`."""
     names = stations.required_names()
-    realizations = sorted(path for path in folder.glob("r[0-9][0-9][0-9][0-9]*") if path.is_dir())
     items = []
-    for home in simulation_folders(folder, set(names)) or realizations or [folder]:
-        files = {group.stations[0]: group.files for group in bbp_groups(home, list_folder(home), stations, skip_missing)}
+    for home in simulation_folders(folder, set(names)) or realization_folders(folder) or [folder]:
+        files = {group.stations[0]: group.files for group in bbp_groups(home, list_folder(home), names, skip_missing)}
         for name, lon, lat in zip(names, stations.lons.tolist(), stations.lats.tolist(), strict=True):
             if name in files:
                 labels = {"event": home.resolve().name, "station": name, "lon": lon, "lat": lat}
@@ -70,7 +68,9 @@ def _eas(item: Item, quantity: str, frequencies_hz: Sequence[float]) -> Floats:
     return np.asarray(np.log(np.where(eas > 0, eas, np.nan)))
 
 
-def residual_table(items: Sequence[Item], stations: Stations, frequencies_hz: Sequence[float], options: Options) -> bytes:
+def residual_table(
+    items: Sequence[Item], stations: Stations, frequencies_hz: Sequence[float], options: Options
+) -> bytes:
     """Within-event residuals of ln EAS across the simulations, as `fit` and `adjust` read them."""
     events = list(dict.fromkeys(str(item.labels["event"]) for item in items))
     if len(events) < MIN_SOURCES or len(items) != len(events) * len(stations):

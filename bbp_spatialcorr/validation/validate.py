@@ -52,7 +52,8 @@ def validate(
     refuse_existing([output / "report.html", output / RESULTS_NAME], overwrite)
     model = load_samplable(reference).by_frequency()
     empirical = _read_empirical(bayless_abrahamson) if bayless_abrahamson else None
-    summaries, pictures, tables = [], {}, {}
+    summaries, pictures = [], {}
+    tables: dict[str, bytes] = {}
     for ensemble in ensembles:
         if not 2 <= len(ensemble.stations) <= MAX_STATIONS:
             raise SpatialCorrError(
@@ -97,7 +98,9 @@ def _pictures(
     drawn = {"map": (figures.station_map(ensemble), "The stations.")}
     for name, (measures, caption) in _DISTANCE_FIGURES.items():
         if entries := [entry for entry in summary["measures"] if entry["measure"] in measures]:
-            pairs = [pair_correlations(after, measured.keys.index((entry["measure"], entry["at"]))) for entry in entries]
+            pairs = [
+                pair_correlations(after, measured.keys.index((entry["measure"], entry["at"]))) for entry in entries
+            ]
             drawn[name] = figures.distance_figure(summary, entries, pairs, station_distances(ensemble), model), caption
         if name == "eas" and entries:
             caption = "EAS correlation across frequency, averaged over stations (Figure 7)."
@@ -105,7 +108,9 @@ def _pictures(
     title = f"{ensemble.title}{' (test motions, not SDSU output)' * summary['synthetic']}"
     records = figures.records_figure(list(example_records(ensemble, 2)), title)
     drawn["records"] = records, "Records and spectra for the first perturbation of the first source (Figure 8)."
-    return [Picture(f"{ensemble.label}_{name}.png", to_png(figure), caption) for name, (figure, caption) in drawn.items()]
+    return [
+        Picture(f"{ensemble.label}_{name}.png", to_png(figure), caption) for name, (figure, caption) in drawn.items()
+    ]
 
 
 def _residual_tables(
@@ -116,5 +121,7 @@ def _residual_tables(
         each = len(residuals.values) // len(ensemble.sources)
         events = [f"{s.name}_{n}" if each > 1 else s.name for s in ensemble.sources for n in range(each)]
         values = residuals.values[:, :, : len(frequencies_hz)]
-        tables[f"{ensemble.label}_residuals_{kind}.csv"] = format_residuals(events, ensemble.stations, frequencies_hz, values)
+        tables[f"{ensemble.label}_residuals_{kind}.csv"] = format_residuals(
+            events, ensemble.stations, frequencies_hz, values
+        )
     return tables

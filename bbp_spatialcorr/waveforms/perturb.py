@@ -64,7 +64,7 @@ class Perturber:
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
-        change = np.fft.irfft(self._spectrum * self._gain.minus_one(draw)[self._rows], self._length)
+        change: Floats = np.fft.irfft(self._spectrum * self._gain.minus_one(draw)[self._rows], self._length)
         if self._protect:
             change = confine(change, self._onsets, self._samples, self._dt_s)
         elif self._changes_velocity:
