@@ -17,7 +17,7 @@ from ..numerics import Complexes, Floats, Keys
 from ..waveforms.onset import padded_length
 from . import estimators
 
-_TRIALS = 48
+_TRIALS = 96
 _TRIAL_COHERENCY = np.tanh([0, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
 _TRIAL_SD = np.array([0, 0.1, 0.25, 0.5, 0.8, 1.1, 1.5])
 _POOLED_HZ = 0.25  # the sd of the window in which trial results are averaged

@@ -36,6 +36,14 @@ class VecchiaFactor:
             values[sites] += weights @ values
         return values
 
+    def covariance(self, sites: Integers) -> Floats:
+        """These columns of the covariance that `apply` gives, to compare with the kernel."""
+        values = np.zeros((len(self._sd), len(sites)))
+        values[sites, np.arange(len(sites))] = 1
+        for rows, weights in reversed(self._levels):
+            values += weights.T @ values[rows]
+        return self.apply(values * self._sd[:, None])
+
 
 def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[VecchiaFactor]:
     # On a regular grid, ties would otherwise fall by the last bit of this machine's sine.

@@ -1,0 +1,47 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from bbp_spatialcorr import load_model
+from bbp_spatialcorr.cli import main
+
+from .helpers import make_run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.load_profile("seeded")
+
+_DATA = os.environ.get("BBP_SPATIALCORR_TEST_DATA")
+DATA = Path(_DATA).resolve() if _DATA else None
+
+
+@pytest.fixture(scope="session")
+def data():
+    if DATA is None:
+        pytest.skip("BBP_SPATIALCORR_TEST_DATA is not set, so the real data are not at hand")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def model():
+    return load_model("wang2021")
+
+
+@pytest.fixture
+def run(tmp_path):
+    """A station list, and a folder with a velocity and acceleration pair for each station."""
+    return make_run(tmp_path / "in")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command, checks its exit status, and returns all that it printed."""
+
+    def call(*words, status=0):
+        found = main([str(word) for word in words])
+        printed = "".join(capsys.readouterr())
+        assert found == status, printed
+        return printed
+
+    return call

@@ -1,0 +1,70 @@
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from bbp_spatialcorr import SpatialCorrError, apply
+from bbp_spatialcorr.options import make_options
+from bbp_spatialcorr.runs.execute import mapped
+
+from ..helpers import make_run, scattered, snapshot
+
+JOB = {"seed": 1, "realizations": 48}
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("job")
+    run = make_run(folder / "in", scattered(40), (".vel",), samples=400)
+    apply(*run, folder / "serial", workers=1, **JOB)
+    return run, snapshot(folder / "serial")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    local["scheduler_kwargs"]["dashboard"] = False
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as made, distributed.Client(made) as client:
+        yield client
+
+
+def test_processes_give_the_same_bytes(job, tmp_path):
+    apply(*job[0], tmp_path, workers=2, **JOB)
+    assert snapshot(tmp_path) == job[1]
+
+
+def test_workers_start_only_for_large_jobs_and_with_one_blas_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    for seconds, threads in ((0.5, "8"), (100, "1")):
+        with mapped(os.getenv, ["OPENBLAS_NUM_THREADS"], make_options(), seconds) as outcomes:
+            assert list(outcomes) == [threads]
+
+
+def test_a_worker_s_error_arrives_whole(run, tmp_path):
+    (run[1] / "100.far.vel.bbp").write_text("0 1 2 nan\n")
+    with pytest.raises(SpatialCorrError, match=r"100.far.vel.bbp, line 1"):
+        apply(*run, tmp_path / "out", workers=2)
+    assert not (tmp_path / "out").exists()
+
+
+def test_dask_gives_the_same_bytes_though_a_worker_is_killed(job, cluster, tmp_path):
+    victim = next(iter(cluster.run(os.getpid).values()))
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(apply, *job[0], tmp_path, scheduler=cluster.scheduler.address, **JOB)
+        while not running.done() and len(list(tmp_path.glob(".spatialcorr_work/*/staged/r0000/*"))) < 6:
+            time.sleep(0.002)
+        assert not running.done()
+        os.kill(victim, signal.SIGKILL)
+        running.result()
+    assert snapshot(tmp_path) == job[1]
+    assert victim not in cluster.run(os.getpid).values()
+
+
+def test_validate_gives_the_same_numbers_on_dask(job, cluster, tmp_path, cli):
+    for name, flags in (("serial", ()), ("dask", ("--scheduler", cluster.scheduler.address))):
+        cli("validate", *job[0], "--perturbations", 3, "--output", tmp_path / name, *flags, status=1)
+    assert snapshot(tmp_path / "serial", "*.json") == snapshot(tmp_path / "dask", "*.json")

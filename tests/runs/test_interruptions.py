@@ -1,0 +1,116 @@
+"""Kill or fail a run at each change that it makes on disk, then run it again."""
+
+import errno
+import itertools
+import os
+import shutil
+import signal
+import sys
+import warnings
+
+import pytest
+
+from bbp_spatialcorr import SpatialCorrelation, SpatialCorrError, apply, restore
+from bbp_spatialcorr.runs import plan, records
+
+from ..helpers import make_run, snapshot
+
+STATIONS = {"A": (-118, 34), "B": (-118.1, 34)}
+FINISHED, STOPPED = 0, 3
+
+
+def changes_disk(event, arguments):
+    if event == "open":
+        return bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    return event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir")
+
+
+def full_disk():
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+FAULTS = {
+    "kill": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "full disk": full_disk,
+    "Ctrl-C": lambda: signal.raise_signal(signal.SIGINT),
+}
+
+
+def run_with_fault(action, fault, step):
+    """In a child process. Returns whether the fault was reached."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about fork beside BLAS threads
+        child = os.fork()
+    if child == 0:
+        status, steps = 1, itertools.count()
+        try:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            sys.addaudithook(lambda event, arguments: changes_disk(event, arguments) and next(steps) == step and fault())
+            action()
+            status = STOPPED if next(steps) > step else FINISHED
+        except (SpatialCorrError, KeyboardInterrupt):
+            status = STOPPED if next(steps) > step else 1
+        finally:
+            os._exit(status)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert status in (FINISHED, STOPPED, -signal.SIGKILL), "an error other than our own got out"
+    return status != FINISHED
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("job", ["output", "in place", "second seed", "no originals", "restore", "step"])
+def test_every_step(job, fault, tmp_path, monkeypatch):
+    start, root = tmp_path / "start", tmp_path / "root"
+    stations, folder = make_run(root / "outdata" / "100", STATIONS, samples=200)
+    shutil.copytree(folder, root / "tmpdata" / "100")
+    monkeypatch.setenv("BBP_DATA_DIR", str(root))
+    originals = set(snapshot(folder).values())
+    if job in ("second seed", "restore"):
+        apply(stations, folder, in_place=True, seed=5)
+    shutil.copytree(root, start)
+
+    def action():
+        if job == "restore":
+            if (folder / "spatialcorr_originals").exists():
+                restore(folder)
+        elif job == "step":
+            SpatialCorrelation(stations, sim_id=100, target="final").run()
+        else:
+            place = {"output": root / "out"} if job == "output" else {"in_place": True}
+            apply(stations, folder, seed=1, keep_originals=job != "no originals", **place)
+
+    def results():
+        return {name: data for name, data in snapshot(root).items() if ".spatialcorr_" not in name and ".log" not in name}
+
+    action()
+    wanted = results()
+    for step in itertools.count():
+        shutil.rmtree(root)
+        shutil.copytree(start, root)
+        if not run_with_fault(action, FAULTS[fault], step):
+            break
+        if job != "no originals" or not (folder / "spatialcorr_manifest.json").exists():
+            assert originals <= set(snapshot(folder, "*.bbp").values()), f"an original was lost at step {step}"
+        action()
+        assert results() == wanted, f"step {step}"
+    assert step > 12
+
+
+def test_a_resumed_job_keeps_its_seed_and_its_finished_work(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "_FILES_PER_BATCH", 1)
+    parsed, parse = [], records.parse_bbp
+
+    def parse_until_interrupted(data, path):
+        parsed.append(path.name)
+        if len(parsed) == 5:
+            raise KeyboardInterrupt
+        return parse(data, path)
+
+    monkeypatch.setattr(records, "parse_bbp", parse_until_interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        apply(*run, tmp_path / "out")
+    assert not list((tmp_path / "out").glob("*.bbp"))
+    seed = apply(*run, tmp_path / "out").seed
+    assert len(parsed) == 5 + 4
+    apply(*run, tmp_path / "undisturbed", seed=seed)
+    assert snapshot(tmp_path / "out") == snapshot(tmp_path / "undisturbed")
