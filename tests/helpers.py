@@ -61,5 +61,8 @@ def scattered(count, span_deg=0.5, seed=0):
 
 def haversine_km(lons, lats):
     lon, lat = np.radians(lons), np.radians(lats)
-    half = np.sin((lat - lat[:, None]) / 2) ** 2 + np.cos(lat) * np.cos(lat[:, None]) * np.sin((lon - lon[:, None]) / 2) ** 2
+    half = (
+        np.sin((lat - lat[:, None]) / 2) ** 2
+        + np.cos(lat) * np.cos(lat[:, None]) * np.sin((lon - lon[:, None]) / 2) ** 2
+    )
     return 2 * 6371 * np.arcsin(np.sqrt(half))

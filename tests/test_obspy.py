@@ -80,7 +80,9 @@ def test_bad_streams_get_clear_errors(stream, inventory):
     for error, bad in cases.items():
         with pytest.raises(SpatialCorrError, match=error):
             correlate_stream(bad, inventory, seed=1)
-    inventory[0][0].channels = [Channel(code, "", 34, -118, 0, 0, azimuth=turn) for code, turn in (("BHN", 0), ("BHE", 45))]
+    inventory[0][0].channels = [
+        Channel(code, "", 34, -118, 0, 0, azimuth=turn) for code, turn in (("BHN", 0), ("BHE", 45))
+    ]
     with pytest.raises(SpatialCorrError, match="right angles"):
         correlate_stream(stream, inventory, seed=1)
 

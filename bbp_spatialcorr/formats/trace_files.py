@@ -44,11 +44,14 @@ def parse_traces(data: bytes, source: object, headonly: bool = False) -> list[An
     kind = "SAC" if data[304:308] in _SAC_VERSIONS and not _MSEED_START.match(data) else "MSEED"
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("error", InternalMSEEDWarning)  # a cut file gets no more than this warning
+            warnings.simplefilter("error", InternalMSEEDWarning)  # a damaged record gets no more than this
             warnings.filterwarnings("ignore", "Sample spacing read from SAC")
-            return list(obspy.read(io.BytesIO(data), format=kind, headonly=headonly))
+            traces = list(obspy.read(io.BytesIO(data), format=kind, headonly=headonly))
     except Exception as error:  # ObsPy lets each reader's own errors through
         raise error_at(source, None, f"is not readable miniSEED or SAC ({' '.join(str(error).split())})") from None
+    if kind == "MSEED" and len(data) % min(trace.stats.mseed.record_length for trace in traces):
+        raise error_at(source, None, "ends in the middle of a record: the file is truncated")
+    return traces
 
 
 def format_traces(traces: Sequence[Any]) -> bytes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ class Plan:
         self._given_seed, self.seed = seed, member_seed(seed, job.member)
         self._originals = Originals(job.home if job.stage else job.source)
         self.groups = self._find_groups()
-        self._settings = options.result_settings() | {"seed": self.seed}
+        self._settings = replace(options, seed=self.seed).result_settings()
         decisive = {key: value for key, value in self._settings.items() if key not in PATH_OPTIONS}
         self._identity = checksum(repr([__version__, decisive, sites.checksums, self.groups]).encode())
 

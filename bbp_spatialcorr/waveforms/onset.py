@@ -15,9 +15,12 @@ from ..numerics import Floats, cosine_ramp, fft_length
 
 ONSET_LEVEL = 0.01  # first motion: this share of the component's peak acceleration
 RAMP_S = 0.5
+BUILT_UP = 0.001  # share of the energy by which the ramp is over: an abrupt arrival must be perturbed too
 ONSET_PULSE_S = 1.0  # short, since until it is over the velocity is offset
 END_PULSE_S = 10.0  # long, since a drifting recording leaves much to remove
 PADDING_S = 40.0
+
+Onset = tuple[int, int]
 
 
 def padded_length(samples: int, dt_s: float) -> int:
@@ -25,14 +28,15 @@ def padded_length(samples: int, dt_s: float) -> int:
     return fft_length(samples + min(round(PADDING_S / dt_s), 8 * samples))
 
 
-def first_motion(acceleration: Floats) -> list[int]:
-    """For each component, the sample at which motion begins."""
+def first_motion(acceleration: Floats) -> list[Onset]:
+    """For each component, the sample at which motion begins, and over how many it builds up."""
     size = np.abs(acceleration)
-    onsets: list[int] = (size >= ONSET_LEVEL * size.max(axis=1, keepdims=True)).argmax(axis=1).tolist()
-    return onsets
+    starts = (size >= ONSET_LEVEL * size.max(axis=1, keepdims=True)).argmax(axis=1).tolist()
+    energy = np.square(np.diff(acceleration, prepend=0)).cumsum(axis=1)  # weighted to high frequencies
+    return [(at, int(row.searchsorted(BUILT_UP * row[-1])) - at) for at, row in zip(starts, energy, strict=True)]
 
 
-def confine(change: Floats, onsets: list[int], samples: int, dt_s: float) -> Floats:
+def confine(change: Floats, onsets: list[Onset], samples: int, dt_s: float) -> Floats:
     """Cut a change in acceleration, periodic over its padded length, down to the record.
 
     The result is zero up to each onset and at the last sample, and leaves the final velocity and the
@@ -40,18 +44,19 @@ def confine(change: Floats, onsets: list[int], samples: int, dt_s: float) -> Flo
     """
     confined = np.zeros((len(change), samples))
     length = change.shape[1]
-    for whole, onset, row in zip(change, onsets, confined, strict=True):
+    for whole, (onset, rise), row in zip(change, onsets, confined, strict=True):
         span = samples - onset
         if span < 12:
             continue
         kept = row[onset:]
         kept[:] = whole[onset:samples]
-        ramp = _ramp(min(max(round(RAMP_S / dt_s), 2), span // 4))
+        longest = min(max(round(RAMP_S / dt_s), 2), span // 4)
+        ramp = _ramp(min(max(rise, 1), longest))
         kept[: len(ramp)] *= ramp
         # The velocity change, in units of dt, that has built up by the end of the ramp and been faded away.
         # Its constant of integration is the one that gives it no mean over the padded length.
         lost = whole[: onset + len(ramp)].sum() - kept[: len(ramp)].sum() - _double_sum(whole) / length
-        kept[-len(ramp) :] *= ramp[::-1]
+        kept[-longest:] *= _ramp(longest)[::-1]
 
         pulse = _pulse(min(max(round(ONSET_PULSE_S / dt_s), 4), span // 2))
         kept[: len(pulse)] += lost * pulse

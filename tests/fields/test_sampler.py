@@ -34,7 +34,9 @@ def test_the_exact_covariance_is_that_of_appendix_2(model, options):
     # The sampler is linear, so its response to each unit input gives the covariance with no simulation.
     inputs = (np.split(unit.reshape(-1, 64), [3, 6]) for unit in np.eye((3 + 3 + 4) * 64))
     response = np.array([model.interpolation(frequencies)(sampler.correlate(white)).ravel() for white in inputs])
-    np.testing.assert_allclose(response.T @ response, appendix_2(model, frequencies, options.get("rho", 0.7)), atol=1e-6)
+    np.testing.assert_allclose(
+        response.T @ response, appendix_2(model, frequencies, options.get("rho", 0.7)), atol=1e-6
+    )
 
 
 def test_samples_have_that_covariance(model):

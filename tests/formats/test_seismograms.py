@@ -113,7 +113,9 @@ def test_fast_printing_is_python_s(values):
         assert any(0 < abs(value) < 1e-98 for value in values)
 
 
-@given(st.lists(st.floats(1e-90, 1e4) | st.floats(-1e4, -1e-90), min_size=1), st.sampled_from(["15.5E", "20.11e", "13.5f"]))
+@given(
+    st.lists(st.floats(1e-90, 1e4) | st.floats(-1e4, -1e-90), min_size=1), st.sampled_from(["15.5E", "20.11e", "13.5f"])
+)
 def test_fast_parsing_is_python_s(values, form):
     texts = [format(value, form) for value in values]
     parsed, _ = fixed_width.parse("".join(f"{text}\n" for text in texts).encode(), 1)

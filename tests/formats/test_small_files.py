@@ -66,7 +66,11 @@ def test_all_real_station_lists_read(data):
     assert len(read_stations(data / "stations" / "san_francisco_12430_sites.csv")) == 12430
 
 
-@given(st.binary(max_size=30) | st.text(' ,;"\t\n-.1e#', max_size=9).map(str.encode), st.sampled_from(SPREADSHEETS), st.integers(0, 90))
+@given(
+    st.binary(max_size=30) | st.text(' ,;"\t\n-.1e#', max_size=9).map(str.encode),
+    st.sampled_from(SPREADSHEETS),
+    st.integers(0, 90),
+)
 def test_any_bytes_give_stations_or_our_error(junk, text, start):
     with suppress(SpatialCorrError):
         assert (np.abs(parse_stations(text[:start].encode() + junk + text[start:].encode(), "f").lats) <= 90).all()
@@ -74,7 +78,9 @@ def test_any_bytes_give_stations_or_our_error(junk, text, start):
 
 @pytest.mark.parametrize("name", SAVINGS)
 def test_source_and_options_files_read_alike(name, tmp_path):
-    (tmp_path / "f").write_bytes(SAVINGS[name]("Magnitude = 6.7\nLON_TOP_CENTER = -118.5\nDLEN = 0.1\nseed = 1343642.0\n"))
+    (tmp_path / "f").write_bytes(
+        SAVINGS[name]("Magnitude = 6.7\nLON_TOP_CENTER = -118.5\nDLEN = 0.1\nseed = 1343642.0\n")
+    )
     assert read_source(tmp_path / "f") == {"magnitude": 6.7, "lon_top_center": -118.5, "seed": 1343642}
     (tmp_path / "f").write_bytes(SAVINGS[name]("rho: -0.2\nseed: 010\nsigma: 4e-1\nprotect_onset: off\n"))
     assert make_options(tmp_path / "f") == make_options(rho=-0.2, seed=10, sigma=0.4, protect_onset=False)

@@ -24,7 +24,9 @@ def test_half_distances_are_those_of_figure_4(model):
 
 def test_correlation_is_equation_17_and_broadcasts(model):
     h = np.array([0, 3, 40])[:, None, None]
-    wanted = model.matrices[0] * np.exp(-3 * h / 10) + model.matrices[1] * np.exp(-3 * h / 100) + model.nugget * (h == 0)
+    wanted = (
+        model.matrices[0] * np.exp(-3 * h / 10) + model.matrices[1] * np.exp(-3 * h / 100) + model.nugget * (h == 0)
+    )
     np.testing.assert_allclose(model.correlation(model.nodes[:, None], model.nodes, h), wanted, atol=1e-12)
     assert model.correlation(0.15, 0.15, 0) == pytest.approx(1)
 

@@ -47,7 +47,9 @@ def test_the_manifest_and_a_drawn_seed(run, tmp_path, cli):
     assert f"--seed {manifest['seed']}" in printed
     assert (manifest["version"], manifest["model"]["name"], manifest["factor"]) == (__version__, "wang2021", "exact")
     for key, folder in (("inputs", run[1]), ("outputs", tmp_path / "out")):
-        assert manifest[key] == {name: hashlib.sha256(data).hexdigest() for name, data in snapshot(folder, "*.bbp").items()}
+        assert manifest[key] == {
+            name: hashlib.sha256(data).hexdigest() for name, data in snapshot(folder, "*.bbp").items()
+        }
     apply(*run, tmp_path / "again", **manifest["options"])
     assert snapshot(tmp_path / "again") == snapshot(tmp_path / "out")
 

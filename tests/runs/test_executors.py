@@ -27,7 +27,10 @@ def cluster():
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     local["scheduler_kwargs"]["dashboard"] = False
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as made, distributed.Client(made) as client:
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as made,
+        distributed.Client(made) as client,
+    ):
         yield client
 
 

@@ -45,7 +45,9 @@ def run_with_fault(action, fault, step):
         status, steps = 1, itertools.count()
         try:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-            sys.addaudithook(lambda event, arguments: changes_disk(event, arguments) and next(steps) == step and fault())
+            sys.addaudithook(
+                lambda event, arguments: changes_disk(event, arguments) and next(steps) == step and fault()
+            )
             action()
             status = STOPPED if next(steps) > step else FINISHED
         except (SpatialCorrError, KeyboardInterrupt):
@@ -80,7 +82,9 @@ def test_every_step(job, fault, tmp_path, monkeypatch):
             apply(stations, folder, seed=1, keep_originals=job != "no originals", **place)
 
     def results():
-        return {name: data for name, data in snapshot(root).items() if ".spatialcorr_" not in name and ".log" not in name}
+        return {
+            name: data for name, data in snapshot(root).items() if ".spatialcorr_" not in name and ".log" not in name
+        }
 
     action()
     wanted = results()

@@ -86,6 +86,13 @@ def test_protection_leaves_the_spectral_ratio_nearly_alone(model):
     assert np.sqrt(np.mean((found - 0.5 * field.at(at)[:, 0, 0]) ** 2)) < 0.05
 
 
+def test_an_abrupt_arrival_is_perturbed_too(model):
+    values = np.zeros((3, 3000))
+    values[:, 500] = 1
+    output, _ = perturbed(model, Motion(np.roll(values, 1) + 0.02 * values, DT, "acceleration"), 50)
+    assert np.log(output[:, 0, 501]).std() > 0.1
+
+
 def check_ends(model, motion, count=10):
     before, pga = motion.acceleration[:2], np.abs(motion.acceleration[:2]).max(axis=1)
     for values in perturbed(model, motion, count)[0]:
@@ -126,14 +133,14 @@ def test_500_realizations_on_sdsu_output(data, model):
     stations = read_stations(data / "sdsu_39" / "nr_v19_06_2.stl")
     field = sample_field(model, stations.lons, stations.lats, 1, 500, names=stations.names)
     at = np.array([0.2, 0.5, 1, 2, 5, 10])
-    eas, fas = np.empty((500, 39, 6)), np.empty((500, 39, 2, 6))
+    eas, fas = np.empty((500, 39, 6)), np.empty((500, 39, 2, 50))
     for row, name in enumerate(stations.names):
         record = read_bbp(data / "sdsu_39" / f"100.{name}.bbp")
         motion = Motion(record.values[:2], record.dt_s, "velocity")
         perturber = Perturber([motion], model, make_options())
         after = differenced(np.array([perturber(field.draw(n, row))[0] for n in range(500)]), record.dt_s)
         eas[:, row] = np.log(smoothed_eas(after, record.dt_s, at) / smoothed_eas(motion.acceleration, record.dt_s, at))
-        bins = np.fft.rfftfreq(after.shape[-1], record.dt_s).searchsorted(at)
+        bins = np.fft.rfftfreq(after.shape[-1], record.dt_s).searchsorted(np.geomspace(0.2, 10, 50))
         fas[:, row] = np.log(np.abs(np.fft.rfft(after)[..., bins] / np.fft.rfft(motion.acceleration)[..., bins]))
 
     pairs = np.triu_indices(39, 1)

@@ -1,0 +1,63 @@
+"""Registration, on a stand-in for the platform that has only the lines that we rely on."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from ..helpers import snapshot
+
+FILES = {
+    "comps/module.py": "import os\n\nclass Module(object):\n    def find(self, name):\n        return globals()[name]",
+    "comps/run_bbp.py": f"#!{sys.executable}\nimport sys, module\nprint(module.Module().find(sys.argv[2]).__name__)\n",
+    "tests/UnitTests.py": "import unittest\r\nTS = unittest.TestSuite()\r\nR = unittest.TextTestRunner().run(TS)\r\n",
+}
+
+
+@pytest.fixture
+def platform(tmp_path, monkeypatch):
+    for name, text in FILES.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(text.encode())
+    for variable in ("BBP_DIR", "BBP_DATA_DIR", "BBP_GF_DIR"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    return tmp_path
+
+
+def python(*words):
+    command = [sys.executable, "-B", *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": ""})
+    return done.stdout + done.stderr
+
+
+def test_install_check_and_uninstall(platform, cli):
+    before = snapshot(platform)
+    assert "platform install" in cli("platform", "check", status=1)
+    assert "+    from bbp_spatialcorr import" in cli("platform", "install", "--dry-run")
+    assert snapshot(platform) == before
+    cli("platform", "install")
+    installed = snapshot(platform)
+    assert "already installed" in cli("platform", "install")
+    assert snapshot(platform) == installed
+    cli("platform", "check")
+    assert python(platform / "comps/run_bbp.py", "-x", "SpatialCorrelationReport") == "SpatialCorrelationReport\n"
+    assert "Ran 2 tests" in (output := python(platform / "tests/UnitTests.py"))
+    assert output.endswith("OK\n")
+    cli("platform", "uninstall")
+    assert snapshot(platform) == before
+
+
+def test_platform_run_changes_nothing(platform):
+    before = snapshot(platform)
+    assert (
+        python("-m", "bbp_spatialcorr", "platform", "run", "--", "-x", "SpatialCorrelation") == "SpatialCorrelation\n"
+    )
+    assert snapshot(platform) == before
+
+
+def test_an_unknown_layout_is_left_alone(platform, cli):
+    (platform / "tests/UnitTests.py").write_text("pass\n")
+    before = snapshot(platform)
+    assert "left alone" in cli("platform", "install", status=2)
+    assert snapshot(platform) == before
