@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ Axis = Literal["frequency", "period"]
 MIN_SAMPLES = 16  # of a record that can be filtered
 
 
+@functools.lru_cache(maxsize=4096)
 def fft_length(at_least: int) -> int:
     """The smallest even length, not below `at_least`, with no prime factor above 5.
 

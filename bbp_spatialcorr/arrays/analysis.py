@@ -22,7 +22,7 @@ Table = list[dict[str, float]]
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Rows of `atanh` and `difference` are pairs of supports, for each component of each set of records."""
+    """Rows of the last four arrays are pairs of supports, for each component of each set of records."""
 
     positions_m: Floats
     lags_s: Floats  # (set, support)
@@ -30,6 +30,7 @@ class Analysis:
     separations_m: Floats
     atanh: Floats
     difference: Floats
+    mean_square_difference: Floats
 
     def wave_passage(self) -> tuple[float, float]:
         """Apparent velocity in m/s and azimuth of travel, from a plane through the mean lags.
@@ -61,7 +62,7 @@ class Analysis:
                         "pairs": int(rows.sum()),
                         "coherency": float(np.tanh(self.atanh[cells].mean())),
                         "model_coherency": float(np.tanh(model_atanh[cells].mean())),
-                        "amplitude_sd": float(np.sqrt(np.mean(self.difference[cells] ** 2))),
+                        "amplitude_sd": float(np.sqrt(np.mean(self.mean_square_difference[cells]))),
                         "model_amplitude_sd": float(np.sqrt(np.mean(model_sd[cells] ** 2))),
                     }
                 )
@@ -117,7 +118,7 @@ def analyze(sets: Sequence[Floats], dt_s: float, positions_m: Floats) -> Analysi
     low, high = frequencies.searchsorted(ancheta2011.VALID_HZ)
     if len(sets) * 2 * len(first) * (high - low) > _MAX_VALUES:
         raise SpatialCorrError("there are too many pairs of records to hold. Analyze fewer supports or realizations")
-    lags, atanh, difference, separations = [], [], [], []
+    lags, atanh, difference, squares, separations = [], [], [], [], []
     for records in sets:
         lags.append(estimators.lags(records, dt_s))
         aligned = np.array(
@@ -125,10 +126,12 @@ def analyze(sets: Sequence[Floats], dt_s: float, positions_m: Floats) -> Analysi
         )
         spectra = estimators.window_spectra(aligned, window)[..., low : high + 2 * estimators.HALF_WIDTH]
         for component in spectra.swapaxes(0, 1)[records.any(axis=2).all(axis=0)]:
-            atanh.append(estimators.atanh(estimators.coherency(component[first], component[second])))
-            difference.append(estimators.amplitude_difference(component[first], component[second]))
+            atanh.append(estimators.atanh(estimators.coherency(component[first, 0], component[second, 0])))
+            on_grids = estimators.amplitude_difference(component[first], component[second])
+            difference.append(on_grids[:, 0].copy())
+            squares.append(np.mean(on_grids**2, axis=1))
             separations.append(apart_m[first, second])
     if not atanh:
         raise SpatialCorrError("no horizontal component has motion at every support")
-    measured = np.concatenate(separations), np.concatenate(atanh), np.concatenate(difference)
+    measured = map(np.concatenate, (separations, atanh, difference, squares))
     return Analysis(positions_m, np.array(lags), frequencies[low:high], *measured)

@@ -29,9 +29,15 @@ def strong_window(horizontals: Floats, dt_s: float) -> slice:
 
 
 def window_spectra(values: Floats, window: slice) -> Complexes:
+    """(..., grid, frequency): the window's own FFT grid first, then grids a third of a bin to each side.
+
+    The sd of amplitude differences is taken over all three. On one grid it depends on which bins happen
+    to fall into holes of the spectrum.
+    """
     part = values[..., window]
     position = (np.arange(part.shape[-1]) + 0.5) / part.shape[-1]
-    return np.fft.rfft(part * cosine_ramp(np.minimum(position, 1 - position) / _TAPER))
+    fine = np.fft.rfft(part * cosine_ramp(np.minimum(position, 1 - position) / _TAPER), 3 * len(position))
+    return fine.take(3 * np.arange(len(position) // 2 + 1) + np.array([[0], [-1], [1]]), axis=-1, mode="clip")
 
 
 def window_frequencies(window: slice, dt_s: float) -> Floats:

@@ -17,7 +17,7 @@ from ..numerics import Complexes, Floats, Keys
 from ..waveforms.onset import padded_length
 from . import estimators
 
-_TRIALS = 96
+_TRIALS = 64
 _TRIAL_COHERENCY = np.tanh([0, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
 _TRIAL_SD = np.array([0, 0.1, 0.25, 0.5, 0.8, 1.1, 1.5])
 _POOLED_HZ = 0.25  # the sd of the window in which trial results are averaged
@@ -113,8 +113,8 @@ def _squared_difference(first: Complexes, second: Complexes) -> Floats:
 
 def _over_pairs(measure: Callable[[Complexes, Complexes], Floats], spectra: Complexes) -> Floats:
     """The mean at each frequency over pairs of trials, and over the components that move."""
-    moving = spectra[:, np.abs(spectra).any(axis=(0, 2))]
-    return np.asarray(np.mean([measure(moving, np.roll(moving, step, axis=0)) for step in (1, 2, 3)], axis=(0, 1, 2)))
+    moving = spectra[:, spectra.any(axis=(0, 2, 3))]
+    return np.asarray(np.mean([measure(moving, np.roll(moving, step, axis=0)) for step in (1, 2)], axis=(0, 1, 2, 3)))
 
 
 def _inverted(wanted: Floats, measured: Floats, injected: Floats) -> Floats:

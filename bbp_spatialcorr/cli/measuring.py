@@ -55,7 +55,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--all", action="store_true", help="the same for all seven events")
     add_output(parser, "DIR", "where to write the report")
     add_value(parser, "--sources", integer(1, 10_000), "N", "source realizations (default 50, or all of your runs)")
-    add_value(parser, "--perturbations", integer(2, 100_000), "N", "of each source (default 10; more for few sources)")
+    add_value(parser, "--perturbations", integer(2, 100_000), "N", "of each source (default 10; more for few runs)")
     parser.add_argument("--reference", default="wang2021", metavar="MODEL", help="the model to judge EAS by (wang2021)")
     parser.add_argument("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to plot too")
     parser.add_argument("--residuals", action="store_true", help="also write the ln EAS residuals, for fit")

@@ -144,7 +144,7 @@ def _record_rows(rows: Sequence[Row], column: int, path: Path) -> dict[str, int]
 
 def _node(label: str, layout: Layout) -> tuple[Axis, float] | None:
     for axis, pattern in _NODE_LABELS:
-        if (match := pattern.fullmatch(label.lower())) and (
+        if (match := pattern.fullmatch(" ".join(label.lower().split()))) and (
             value := to_number(match[match.lastindex or 1])
         ) is not None:
             return axis or layout.axis or "frequency", value

@@ -21,9 +21,9 @@ from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from .ensembles import Ensemble, Loader
 
-PERIODS_S = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
+PERIODS_S = (0.2, 1.0, 5.0)
 _RECORDS_PER_TASK = 100
-_SECONDS_PER_RECORD = 0.004
+_SECONDS_PER_RECORD = 0.006
 
 Key = tuple[str, float | None]  # ("eas", Hz), ("psa", s), or a name in SCALARS and None
 

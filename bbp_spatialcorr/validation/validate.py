@@ -46,7 +46,7 @@ def validate(
 ) -> tuple[str, list[Summary]]:
     """Write the report, and return the verdict ('pass', 'fail' or 'inconclusive') and each ensemble's numbers.
 
-    By default a few sources get more perturbations each, to make up the paper's 500 records at a station.
+    By default a user's few runs get more perturbations each, to make up the paper's 500 records at a station.
     """
     overwrite = ensembles[0].options.overwrite
     refuse_existing([output / "report.html", output / RESULTS_NAME], overwrite)
@@ -60,7 +60,8 @@ def validate(
                 f"validation takes 2 to {MAX_STATIONS:,} stations, not {len(ensemble.stations):,}. "
                 "For more, list a part of them and give the full list as field_stations"
             )
-        count = perturbations or max(PAPER_PERTURBATIONS, PAPER_SOURCES * PAPER_PERTURBATIONS // len(ensemble.sources))
+        made_up = 0 if ensemble.event else PAPER_SOURCES * PAPER_PERTURBATIONS // len(ensemble.sources)
+        count = perturbations or max(PAPER_PERTURBATIONS, made_up)
         log.info("%s: %d x %d sources x perturbations", ensemble.title, len(ensemble.sources), count)
         measured = measure_ensemble(ensemble, frequencies_for(model), count)
         kinds = residuals_of(measured)

@@ -71,8 +71,12 @@ class Gain:
             raise SpatialCorrError("sigma is so large that amplitudes overflow. It is in ln units: 0.5 is usual")
         if self._options.phase == "zero":
             return np.asarray(np.exp(logarithm) - 1)
-        # Folding the cepstrum onto positive times gives the causal filter with these amplitudes.
-        cepstrum = np.fft.irfft(logarithm, self._length)
-        cepstrum[:, 1 : (self._length + 1) // 2] *= 2
-        cepstrum[:, self._length // 2 + 1 :] = 0
-        return np.asarray(np.exp(np.fft.rfft(cepstrum)) - 1)
+        return minimum_phase(logarithm, self._length) - 1
+
+
+def minimum_phase(logarithm: Floats, length: int) -> Complexes:
+    """The causal filter with these ln amplitudes, from folding their cepstrum onto positive times."""
+    cepstrum = np.fft.irfft(logarithm, length)
+    cepstrum[:, 1 : (length + 1) // 2] *= 2
+    cepstrum[:, length // 2 + 1 :] = 0
+    return np.asarray(np.exp(np.fft.rfft(cepstrum)))

@@ -11,7 +11,8 @@ import functools
 
 import numpy as np
 
-from ..numerics import Floats, cosine_ramp, fft_length
+from ..numerics import Complexes, Floats, cosine_ramp, fft_length
+from .gain import minimum_phase
 
 ONSET_LEVEL = 0.01  # first motion: this share of the component's peak acceleration
 RAMP_S = 0.5
@@ -19,6 +20,8 @@ BUILT_UP = 0.001  # share of the energy by which the ramp is over: an abrupt arr
 ONSET_PULSE_S = 1.0  # short, since until it is over the velocity is offset
 END_PULSE_S = 10.0  # long, since a drifting recording leaves much to remove
 PADDING_S = 40.0
+RESTORED_FROM_HZ = 0.1  # below this the pulses have the last word
+MAX_RESTORED = 1.0  # in ln amplitude
 
 Onset = tuple[int, int]
 
@@ -34,6 +37,29 @@ def first_motion(acceleration: Floats) -> list[Onset]:
     starts = (size >= ONSET_LEVEL * size.max(axis=1, keepdims=True)).argmax(axis=1).tolist()
     energy = np.square(np.diff(acceleration, prepend=0)).cumsum(axis=1)  # weighted to high frequencies
     return [(at, int(row.searchsorted(BUILT_UP * row[-1])) - at) for at, row in zip(starts, energy, strict=True)]
+
+
+def protected(spectrum: Complexes, change: Complexes, onsets: list[Onset], samples: int, dt_s: float) -> Floats:
+    """As `confine`, from padded spectra, and with the amplitudes that the fade took away put back.
+
+    When strong motion is short, the fade removes up to half of the change at low frequencies. A causal
+    filter restores it, and cannot bring the precursor back.
+    """
+    length = 2 * (spectrum.shape[1] - 1)
+    confined = confine(np.fft.irfft(change), onsets, samples, dt_s)
+    reached = spectrum + np.fft.rfft(confined, length)
+    wanted, found = _local_power(spectrum + change), _local_power(reached)
+    lacking = np.clip(np.log(wanted / found) / 2, -MAX_RESTORED, MAX_RESTORED)
+    lowest = int(RESTORED_FROM_HZ * length * dt_s)
+    lacking[:, :lowest] *= cosine_ramp(2 * np.arange(lowest) / lowest - 1)[: lacking.shape[1]]
+    restoring = np.fft.irfft(reached * (minimum_phase(lacking, length) - 1))
+    return confined + confine(restoring, onsets, samples, dt_s)
+
+
+def _local_power(spectrum: Complexes) -> Floats:
+    """Over five bins, so that a hole in the spectrum does not make the filter ring."""
+    power = np.pad(spectrum.real**2 + spectrum.imag**2 + 1e-200, ((0, 0), (2, 2)), "reflect")
+    return np.asarray(power[:, :-4] + power[:, 4:] + 2 * (power[:, 1:-3] + power[:, 2:-2] + power[:, 3:-1]))
 
 
 def confine(change: Floats, onsets: list[Onset], samples: int, dt_s: float) -> Floats:
@@ -84,6 +110,7 @@ def _pulse(samples: int) -> Floats:
     return np.asarray(shape / shape.sum())
 
 
+@functools.lru_cache(maxsize=16)
 def _doublet(samples: int) -> Floats:
     """One slow swing that sums to 0, and is 0 at both ends."""
     position = np.arange(samples) * (2 / (samples - 1)) - 1

@@ -14,7 +14,7 @@ from ..numerics import Floats
 from ..options import Options
 from .gain import Gain
 from .motion import Motion
-from .onset import confine, first_motion, padded_length
+from .onset import first_motion, padded_length, protected
 
 _shared_gain = functools.lru_cache(maxsize=8)(Gain)
 
@@ -46,7 +46,7 @@ class Perturber:
         count = min(len(lead.values), (3 if options.vertical else 2) - first_component)
         self._rows = slice(first_component, first_component + count)
         self._samples, self._dt_s = lead.values.shape[1], lead.dt_s
-        self._changes_velocity = lead.quantity == "velocity" and not self._protect
+        self._quantity = lead.quantity
         if self._protect:
             # Padding a velocity that ends in motion would add a step, so acceleration is what is filtered.
             signal = Motion(lead.values[:count], lead.dt_s, lead.quantity).shaking
@@ -64,9 +64,9 @@ class Perturber:
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
-        change: Floats = np.fft.irfft(self._spectrum * self._gain.minus_one(draw)[self._rows], self._length)
+        spectral = self._spectrum * self._gain.minus_one(draw)[self._rows]
         if self._protect:
-            change = confine(change, self._onsets, self._samples, self._dt_s)
-        elif self._changes_velocity:
-            change = Motion(change, self._dt_s, "velocity").acceleration
+            change = protected(self._spectrum, spectral, self._onsets, self._samples, self._dt_s)
+        else:
+            change = Motion(np.fft.irfft(spectral, self._length), self._dt_s, self._quantity).acceleration
         return [form.plus_acceleration(change) for form in self._forms]

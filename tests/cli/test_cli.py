@@ -21,7 +21,7 @@ def parsers(parser):
                 yield from parsers(child)
 
 
-@pytest.mark.parametrize("parser", parsers(build_parser()), ids=lambda parser: parser.prog)
+@pytest.mark.parametrize("parser", list(parsers(build_parser())), ids=lambda parser: parser.prog)
 def test_each_command_s_help_has_an_example_that_parses(parser):
     examples = parser.format_help().split("example:\n")[1].strip().splitlines()
     for example in examples:
