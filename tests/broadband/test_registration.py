@@ -42,7 +42,8 @@ def test_install_check_and_uninstall(platform, cli):
     assert snapshot(platform) == installed
     cli("platform", "check")
     assert python(platform / "comps/run_bbp.py", "-x", "SpatialCorrelationReport") == "SpatialCorrelationReport\n"
-    assert "Ran 2 tests" in (output := python(platform / "tests/UnitTests.py"))
+    output = python(platform / "tests/UnitTests.py")
+    assert "Ran 2 tests" in output
     assert output.endswith("OK\n")
     cli("platform", "uninstall")
     assert snapshot(platform) == before

@@ -76,7 +76,8 @@ def test_bytes_depend_on_neither_order_nor_count_and_inputs_are_parsed_once(run,
 )
 def test_real_folders(data, tmp_path, cli, folder, stations, count):
     cli("apply", data / folder / stations, data / folder, "--output", tmp_path, "--seed", 1)
-    assert len(files := list(tmp_path.glob("*.bbp"))) == count
+    files = list(tmp_path.glob("*.bbp"))
+    assert len(files) == count
     for path in files:
         before, after = load(data / folder / path.name), load(path)
         assert np.isfinite(after).all()

@@ -1,0 +1,25 @@
+"""Print the table of docs/performance.md: python benchmarks/run.py [NAME ...]
+
+It needs the extra `benchmark`, about 4 GB of scratch space and, for all of it, a quarter of an hour.
+With BBP_SPATIALCORR_TEST_DATA set it uses real SDSU records and real sites; without, look-alikes.
+The exit status is 1 if a target is missed.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import cases
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(cases.CASES)
+    if unknown := [name for name in names if name not in cases.CASES]:
+        sys.exit(f"unknown benchmark {unknown[0]!r}. Choose from: {', '.join(cases.CASES)}")
+    print("| What | Measured | Target |\n|---|---|---|")
+    missed = False
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            for what, measured, target, met in cases.CASES[name](Path(scratch)):
+                print(f"| {what} | {measured} | {target}{'' if met else ' **(missed)**'} |", flush=True)
+                missed |= not met
+    sys.exit(int(missed))

@@ -1,0 +1,72 @@
+"""Inputs and clocks for the benchmarks."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from bbp_spatialcorr.validation.events import find_event
+from bbp_spatialcorr.validation.synthetic import stochastic_motion
+
+DATA = Path(os.environ["BBP_SPATIALCORR_TEST_DATA"]).resolve() if os.environ.get("BBP_SPATIALCORR_TEST_DATA") else None
+HERE = Path(__file__).parent
+
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_MEASURED = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(done.returncode)
+"""
+
+
+def process(*words: object) -> tuple[float, float]:
+    """Seconds, and the peak MB of the largest process, for one command."""
+    seconds, peak = subprocess.check_output([sys.executable, "-c", _MEASURED, *map(str, words)]).split()
+    return float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def ours(*words: object) -> tuple[float, float]:
+    return process(sys.executable, "-m", "bbp_spatialcorr", *words)
+
+
+def best_seconds(action: Callable[[], object], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def sdsu_run(scratch: Path) -> tuple[Path, Path]:
+    """A list of 39 stations, and a folder of their records in SDSU's layout."""
+    if DATA:
+        return DATA / "sdsu_39" / "nr_v19_06_2.stl", DATA / "sdsu_39"
+    event, folder = find_event("NR"), scratch / "sdsu"
+    folder.mkdir()
+    for place in zip(event.stations.required_names(), event.stations.lons, event.stations.lats, strict=True):
+        values = stochastic_motion(event.source, 1, *place).values[:, :7995]
+        table = np.vstack([np.arange(7995) * 0.0125, np.pad(values, ((0, 0), (0, 7995 - values.shape[1])))])
+        np.savetxt(folder / f"100.{place[0]}.bbp", table.T, "%9.5f" + "%15.5E" * 3, header="(cm/s) each", comments="% ")
+    return Path(event.stations.source), folder
+
+
+def uniform_sites(count: int, span_deg: float = 2.0) -> np.ndarray:
+    """(2, count): longitudes and latitudes."""
+    return np.random.default_rng(1).uniform(0, span_deg, (2, count)) + np.array([[-119], [33]])
+
+
+def large_run(scratch: Path, records: list[Path], count: int) -> tuple[Path, Path]:
+    """`count` stations, with copies of `records` in turn."""
+    (folder := scratch / f"in{count}").mkdir()
+    for number in range(count):
+        (folder / f"100.s{number}.bbp").write_bytes(records[number % len(records)].read_bytes())
+    lines = (f"{lon:.5f} {lat:.5f} s{number}\n" for number, (lon, lat) in enumerate(uniform_sites(count).T))
+    (stations := scratch / f"{count}.stl").write_text("".join(lines))
+    return stations, folder

@@ -1,0 +1,59 @@
+"""The manual's examples run, in a folder where the demo has been run.
+
+A block under `<!-- not run: reason -->` has only its `bbp-spatialcorr` lines parsed.
+"""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bbp_spatialcorr.cli import build_parser
+from bbp_spatialcorr.cli.parsing import parse
+from bbp_spatialcorr.options import OPTIONS
+from bbp_spatialcorr.validation.demo import demo
+
+from .helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: [^>]*-->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def demo_folder(tmp_path_factory):
+    return demo(tmp_path_factory.mktemp("demo")).parent
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_examples(page, demo_folder, tmp_path):
+    shutil.copytree(demo_folder, tmp_path / "spatialcorr_demo")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for skipped, language, code in BLOCK.findall(page.read_text()):
+        if skipped:
+            for words in re.findall(r"^(?:\S*/)?bbp-spatialcorr (.*)", code.replace("\\\n", " "), re.MULTILINE):
+                parse(build_parser(), shlex.split(words, comments=True))
+        else:
+            command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+            done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, code + done.stdout + done.stderr
+
+
+def test_links_lead_somewhere_and_every_option_and_page_is_listed():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+    assert re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/options.md").read_text(), re.MULTILINE) == list(OPTIONS)
+
+
+@pytest.mark.parametrize("name", ["fields.sampler", "models.files", "models.coregionalization", "arrays.ancheta2011"])
+def test_docstring_examples(name):
+    failed, attempted = doctest.testmod(importlib.import_module(f"bbp_spatialcorr.{name}"))
+    assert attempted > failed == 0

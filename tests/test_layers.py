@@ -1,0 +1,41 @@
+import ast
+
+import bbp_spatialcorr
+
+from .helpers import ROOT
+
+PACKAGE = ROOT / "bbp_spatialcorr"
+# Each may import only from earlier lines. docs/code.md shows the same order.
+LAYERS = [
+    {"version", "errors", "numerics", "resources"},
+    {"geometry", "reporting", "plotting"},
+    {"formats"},
+    {"models"},
+    {"options"},
+    {"fields"},
+    {"waveforms"},
+    {"runs", "measures", "geostats"},
+    {"streams", "validation", "arrays"},
+    {"broadband"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+
+
+def test_imports_point_one_way():
+    level = {name: number for number, names in enumerate(LAYERS) for name in names}
+    checked = 0
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                checked += 1
+                assert level[node.module.split(".")[0]] < level[parts[0]], f"{path} imports {node.module}"
+    assert checked > 100
+
+
+def test_every_public_name_is_there_and_documented():
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    for name in bbp_spatialcorr.__all__:
+        assert getattr(bbp_spatialcorr, name)
+        assert name in manual
