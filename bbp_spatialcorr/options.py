@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .errors import SpatialCorrError, error_at, suggest
+from .errors import SpatialCorrError, error_at, suggest, warn
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
 from .models.files import Model, built_in_models
@@ -180,6 +180,8 @@ def make_options(config: object = None, **given: object) -> Options:
 def read_options(path: Path) -> dict[str, Any]:
     """Checked values from an options file. Paths in it are taken from the file's own folder."""
     document, lines = read_yaml(path)
+    if not document:
+        warn(f"{path} sets no option, so the defaults stand")
     check_version(document.pop("format_version", 1), FORMAT_VERSION, path, lines.get("format_version"))
     values = {}
     for key, text in document.items():

@@ -37,7 +37,9 @@ def window_spectra(values: Floats, window: slice) -> Complexes:
     part = values[..., window]
     position = (np.arange(part.shape[-1]) + 0.5) / part.shape[-1]
     fine = np.fft.rfft(part * cosine_ramp(np.minimum(position, 1 - position) / _TAPER), 3 * len(position))
-    return fine.take(3 * np.arange(len(position) // 2 + 1) + np.array([[0], [-1], [1]]), axis=-1, mode="clip")
+    return np.asarray(
+        fine.take(3 * np.arange(len(position) // 2 + 1) + np.array([[0], [-1], [1]]), axis=-1, mode="clip")
+    )
 
 
 def window_frequencies(window: slice, dt_s: float) -> Floats:

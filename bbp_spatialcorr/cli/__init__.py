@@ -5,6 +5,7 @@ Each command imports what it needs when it runs, since imports can cost more tha
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -33,6 +34,8 @@ def _write(line: str, is_warning: bool) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # batch jobs may have an ASCII locale
     try:
         args = parse(build_parser(), sys.argv[1:] if argv is None else argv)
         # BBP itself decides where its steps' messages go.

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import SpatialCorrError, error_at, suggest
+from ..errors import SpatialCorrError, error_at, suggest, warn
 from ..geometry import wrap_longitude
 from ..numerics import Axis, Floats
 from .stations import LAT_LABELS, LON_LABELS, Stations, cell_at, read_position
@@ -121,6 +121,9 @@ def _read(path: Path, layout: Layout, node: float | None, needs_ids: bool) -> tu
             raise error_at(path, number, f"{len(cells)} cells under {len(labels)} headings: the row is cut short")
     event_at, lon_at, lat_at = column("event"), column("lon"), column("lat")
     magnitude_at = column("magnitude") if layout.magnitude else find_column(labels, _LABELS["magnitude"])
+    used = {event_at, lon_at, lat_at, magnitude_at, *(at for at, _, _ in found)}
+    if odd := [text for at, text in enumerate(labels) if at not in used and text[:1].isdigit() and len(found) > 1]:
+        warn(f"{path}, line {line}: passing over {', '.join(odd)}, which cannot be read as a frequency or period")
     positions = np.array([read_position(row, lon_at, lat_at, path) for row in table.rows])
     residuals = ResidualTable(
         np.array([cell_at(row, event_at, "event", path) for row in table.rows]),

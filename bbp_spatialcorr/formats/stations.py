@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import error_at
+from ..errors import error_at, warn
 from ..geometry import coordinate_problem, wrap_longitude
 from ..numerics import Floats
 from .tables import Row, Table, find_column, parse_table
-from .text import decode, finite_number, one_line, read_bytes
+from .text import GUESSED_ENCODING, decode, encoding_of, finite_number, one_line, read_bytes
 
 MAX_STATIONS = 2_000_000
 
@@ -69,6 +69,8 @@ def parse_stations(data: bytes, source: object) -> Stations:
     if not table.header:
         _check_comment_agrees(table, positions, source)
     names = None if name_at is None else read_names(table.rows, name_at, source)
+    if (accented := [name for name in names or () if not name.isascii()]) and encoding_of(data) == GUESSED_ENCODING:
+        warn(f"{source} is not UTF-8, so names such as {accented[0]!r} are a guess. If wrong, save it as UTF-8")
     return Stations(wrap_longitude(positions[:, 0]), positions[:, 1], names, str(source))
 
 

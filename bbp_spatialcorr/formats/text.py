@@ -12,6 +12,7 @@ from ..errors import error_at
 
 MAX_TEXT_BYTES = 256 * 2**20
 COMMENT_MARKS = ("#", "%")
+GUESSED_ENCODING = "cp1252"
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,17 +49,26 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     raise error_at(path, None, f"is larger than the limit of {limit // 2**20} MB for this kind of file")
 
 
+def encoding_of(data: bytes) -> str:
+    if marked := [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)]:
+        return marked[0]
+    if data[:200].count(0) > len(data[:200]) // 3:
+        return "utf-16-be" if data[0:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return GUESSED_ENCODING
+    return "utf-8"
+
+
 def decode(data: bytes, source: object) -> str:
     """Text with \\n line ends, ASCII spaces and ASCII minus signs, whatever it was saved as."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) // 3:
-        encoding = "utf-16-be" if data[0:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    encoding = encoding_of(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding, "replace" if encoding == GUESSED_ENCODING else "strict")
     except UnicodeDecodeError:
-        if encoding:
-            raise error_at(source, None, f"looks like {encoding} text but is cut short or damaged") from None
-        text = data.decode("cp1252", errors="replace")
+        raise error_at(source, None, f"looks like {encoding} text but is cut short or damaged") from None
+    text = text.removeprefix(codecs.BOM_UTF8.decode(GUESSED_ENCODING))
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

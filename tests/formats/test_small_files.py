@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bbp_spatialcorr import SpatialCorrError, read_stations
+from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, read_stations
 from bbp_spatialcorr.formats.source import read_source
 from bbp_spatialcorr.formats.stations import MAX_STATIONS, parse_stations
 from bbp_spatialcorr.formats.tables import format_csv
@@ -50,6 +50,11 @@ def test_station_lists_read_alike(content):
 def test_a_bad_station_is_named(row, error):
     with pytest.raises(SpatialCorrError, match=f"f.stl, line 4: .*{error}"):
         parse_stations(f"{LIST}{row}\n".encode(), "f.stl")
+
+
+def test_a_guessed_encoding_of_names_is_said():
+    with pytest.warns(SpatialCorrWarning, match="not UTF-8"):
+        assert parse_stations("-118 34 Cañada\n".encode("latin-1"), "f").names == ("Cañada",)
 
 
 def test_too_many_stations():

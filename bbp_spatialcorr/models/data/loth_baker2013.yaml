@@ -2,7 +2,7 @@ format: bbp_spatialcorr-model
 format_version: 1
 name: loth_baker2013
 measure: Sa
-citation: Loth, C. and Baker, J. W. (2013). A spatial cross-correlation model of ground motion spectral accelerations
+citation: Loth, C. and Baker, J. W. (2013). A spatial cross-correlation model of spectral accelerations
   at multiple periods. Earthquake Engineering & Structural Dynamics 42(3), 397-417; erratum (2020), 49(3), 315-316.
 credit: The erratum's Tables II to IV, with the digits that those authors give in bakerjw/GMMs.
 periods_s: [0.01, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 7.5, 10.0]
