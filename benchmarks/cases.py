@@ -1,5 +1,6 @@
 """Each benchmark yields rows: what, the measured figure, the target, and whether it is met."""
 
+import itertools
 import json
 import shutil
 import sys
@@ -39,15 +40,20 @@ def within(what: str, cost: tuple[float, float], seconds: float, megabytes: floa
 def station(scratch: Path) -> Rows:
     path, draw = min(sdsu_run(scratch)[1].glob("*.bbp")), sample_field(MODEL, [0], [0], 1).draw(0, 0)
 
+    new_files = (scratch / f"out{number}" for number in itertools.count())
+
     def whole() -> None:
         record = read_bbp(path)
         (values,) = Perturber([Motion(record.values, record.dt_s, "velocity")], MODEL, Options())(draw)
-        (scratch / "ours").write_bytes(format_bbp(replace(record, values=values)))
+        next(new_files).write_bytes(format_bbp(replace(record, values=values)))
 
     keep_freed_memory()
-    plain = best_seconds(lambda: np.savetxt(scratch / "plain", np.loadtxt(path, comments="%"), "%.6e"), 20)
+    plain = best_seconds(lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), 20)
     yield faster(
-        "Read, perturb and write one station, against `loadtxt` + `savetxt`", plain, best_seconds(whole, 20), 6
+        "Read, perturb and write one station, against `loadtxt` + `savetxt` at 7 digits",
+        plain,
+        best_seconds(whole, 20),
+        6,
     )
 
 

@@ -15,11 +15,11 @@ JITTER = 1e-12  # on the diagonal, for locations that all but coincide
 
 class ExactFactor:
     def __init__(self, lower: Floats) -> None:
-        self._lower = lower
+        self.lower = lower
 
     def apply(self, white: Floats) -> Floats:
         """Independent unit normals (locations, n) to ones correlated by the kernel."""
-        return self._lower @ white
+        return self.lower @ white
 
 
 def exact_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[ExactFactor]:

@@ -17,21 +17,23 @@ from scipy.spatial import cKDTree
 from ..geometry import distances
 from ..models.coregionalization import exponential_kernel
 from ..numerics import Floats, Integers
-from .exact import JITTER
+from .exact import JITTER, ExactFactor, exact_factors
 
 NEIGHBOURS = 50
+EXACT_SITES = 1000  # the first and most widely spread, for which near neighbours do not screen off the rest
 _SITES_AT_ONCE = 32  # keeps their kernels in cache
 
 
 class VecchiaFactor:
-    """x[i] = weights[i] . x[neighbours[i]] + sd[i] * white[i], solved a level at a time."""
+    """The `head` sites exactly, then x[i] = weights[i] . x[neighbours[i]] + sd[i] * white[i], a level at a time."""
 
-    def __init__(self, levels: list[tuple[Integers, Any]], sd: Floats) -> None:
-        self._levels, self._sd = levels, sd
+    def __init__(self, head: Integers, exact: ExactFactor, levels: list[tuple[Integers, Any]], sd: Floats) -> None:
+        self._head, self._exact, self._levels, self._sd = head, exact, levels, sd
 
     def apply(self, white: Floats) -> Floats:
         """Independent unit normals (locations, n) to ones correlated by the kernel."""
         values = white * self._sd[:, None]
+        values[self._head] = self._exact.apply(white[self._head])
         for sites, weights in self._levels:
             values[sites] += weights @ values
         return values
@@ -42,7 +44,9 @@ class VecchiaFactor:
         values[sites, np.arange(len(sites))] = 1
         for rows, weights in reversed(self._levels):
             values += weights.T @ values[rows]
-        return self.apply(values * self._sd[:, None])
+        white = values * self._sd[:, None]
+        white[self._head] = self._exact.lower.T @ values[self._head]
+        return self.apply(white)
 
 
 def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[VecchiaFactor]:
@@ -53,7 +57,8 @@ def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[Vecch
     neighbours = _earlier_neighbours(ordered)
     weights, sd = _condition(ordered, neighbours, ranges_km)
     groups = _levels(neighbours)
-    columns = order[neighbours]  # a missing neighbour (-1) has weight zero
+    head = order[:EXACT_SITES]
+    columns = order[neighbours]
     rank = np.argsort(order)
 
     def block(rows: Integers, kernel: int) -> tuple[Integers, Any]:
@@ -61,7 +66,10 @@ def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[Vecch
         content = (weights[kernel, rows].ravel(), columns[rows].ravel(), starts)
         return order[rows], csr_matrix(content, shape=(len(rows), len(order)))
 
-    return [VecchiaFactor([block(rows, k) for rows in groups], sd[k, rank]) for k in range(len(ranges_km))]
+    return [
+        VecchiaFactor(head, exact, [block(rows, k) for rows in groups], sd[k, rank])
+        for k, exact in enumerate(exact_factors(points_km[head], ranges_km))
+    ]
 
 
 def maximin_order(points: Floats) -> Integers:
@@ -85,12 +93,9 @@ def maximin_order(points: Floats) -> Integers:
 
 
 def _earlier_neighbours(points: Floats) -> Integers:
-    """For each point its nearest predecessors, padded with -1."""
-    count = len(points)
-    neighbours = np.full((count, NEIGHBOURS), -1)
-    start = min(count, NEIGHBOURS + 1)
-    for index in range(start):
-        neighbours[index, :index] = np.arange(index)
+    """For each point after the exact ones, its nearest predecessors."""
+    count, start = len(points), EXACT_SITES
+    neighbours = np.zeros((count, NEIGHBOURS), np.intp)
     while start < count:
         stop = min(count, start + start // 4)
         tree = cKDTree(points[:stop])
@@ -109,15 +114,12 @@ def _earlier_neighbours(points: Floats) -> Integers:
 def _condition(points: Floats, neighbours: Integers, ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
     """Simple kriging of each point from its neighbours: weights and the sd that remains."""
     count, size = neighbours.shape
-    weights, sd = np.empty((len(ranges_km), count, size)), np.empty((len(ranges_km), count))
+    weights, sd = np.zeros((len(ranges_km), count, size)), np.zeros((len(ranges_km), count))
     diagonal = np.arange(size)
-    for start in range(0, count, _SITES_AT_ONCE):
+    for start in range(EXACT_SITES, count, _SITES_AT_ONCE):
         rows = slice(start, start + _SITES_AT_ONCE)
         around = points[neighbours[rows]]
         among, to_site = distances(around), distances(around, points[rows, None])
-        absent = neighbours[rows] < 0
-        if absent.any():
-            among[absent[:, :, None] | absent[:, None, :]] = to_site[absent] = np.inf
         for k, range_km in enumerate(ranges_km):
             kernel, target = exponential_kernel(among, range_km), exponential_kernel(to_site, range_km)
             kernel[:, diagonal, diagonal] = 1 + JITTER
@@ -129,9 +131,9 @@ def _condition(points: Floats, neighbours: Integers, ranges_km: Sequence[float])
 
 def _levels(neighbours: Integers) -> list[Integers]:
     """Groups of points that depend only on earlier groups."""
-    depth = np.zeros(len(neighbours) + 1, int)  # the last entry answers for -1
-    for index, row in enumerate(neighbours):
-        depth[index] = depth[row].max() + 1
-    by_depth = np.argsort(depth[:-1], kind="stable")
+    depth = np.zeros(len(neighbours), int)
+    for index in range(EXACT_SITES, len(neighbours)):
+        depth[index] = depth[neighbours[index]].max() + 1
+    by_depth = np.argsort(depth, kind="stable")
     bounds = np.searchsorted(depth[by_depth], np.arange(1, depth.max() + 2))
     return [by_depth[low:high] for low, high in itertools.pairwise(bounds)]

@@ -105,4 +105,6 @@ def looks_like_data(cells: Sequence[str]) -> bool:
 
 def one_line(text: str) -> str:
     """Users' text made safe for a comment line."""
+    if text.isprintable():
+        return text
     return "".join(character if character.isprintable() else " " for character in text)

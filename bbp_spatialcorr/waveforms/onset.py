@@ -58,7 +58,8 @@ def protected(spectrum: Complexes, change: Complexes, onsets: list[Onset], sampl
 
 def _local_power(spectrum: Complexes) -> Floats:
     """Over five bins, so that a hole in the spectrum does not make the filter ring."""
-    power = np.pad(spectrum.real**2 + spectrum.imag**2 + 1e-200, ((0, 0), (2, 2)), "reflect")
+    power = spectrum.real**2 + spectrum.imag**2 + 1e-200
+    power = np.concatenate([power[:, 2:0:-1], power, power[:, -2:-4:-1]], axis=1)
     return np.asarray(power[:, :-4] + power[:, 4:] + 2 * (power[:, 1:-3] + power[:, 2:-2] + power[:, 3:-1]))
 
 
@@ -95,7 +96,12 @@ def confine(change: Floats, onsets: list[Onset], samples: int, dt_s: float) -> F
 
 def _double_sum(values: Floats) -> float:
     """The sum of the running sum."""
-    return float(np.einsum("i,i", values, np.arange(len(values), 0.0, -1.0)))
+    return float(np.einsum("i,i", values, _countdown(len(values))))
+
+
+@functools.lru_cache(maxsize=16)
+def _countdown(samples: int) -> Floats:
+    return np.arange(samples, 0.0, -1.0)
 
 
 @functools.lru_cache(maxsize=16)

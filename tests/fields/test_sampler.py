@@ -55,8 +55,8 @@ def test_three_components_share_rho_and_keep_the_first_two(model):
 @pytest.mark.parametrize("factor", ["exact", "vecchia"])
 def test_order_and_number_of_realizations_change_nothing(model, factor):
     rng = np.random.default_rng(0)
-    lons, lats = np.round(rng.uniform(0, 0.3, (2, 200)), 2)  # a grid, with ties and duplicates
-    names, order = np.array([f"s{n}" for n in range(200)]), rng.permutation(200)
+    lons, lats = np.round(rng.uniform(0, 0.6, (2, 1600)), 2)  # a grid, with ties and duplicates
+    names, order = np.array([f"s{n}" for n in range(1600)]), rng.permutation(1600)
     first = sample_field(model, lons, lats, 5, 5, names=list(names), factor=factor)
     second = sample_field(model, lons[order], lats[order], 5, 50, names=list(names[order]), factor=factor)
     np.testing.assert_array_equal(first.values[3][order], second.values[3])

@@ -15,9 +15,9 @@ def largest_error(lons, lats, columns=40):
 
 
 def test_covariance_columns_are_those_of_the_map():
-    points = to_points_km(*np.random.default_rng(1).uniform(0, 0.5, (2, 300)))
+    points = to_points_km(*np.random.default_rng(1).uniform(0, 0.5, (2, 1300)))
     factor = vecchia_factors(points, (10,))[0]
-    root = factor.apply(np.eye(300))
+    root = factor.apply(np.eye(1300))
     np.testing.assert_allclose(factor.covariance(np.array([0, 7])), (root @ root.T)[:, [0, 7]], atol=1e-12)
 
 

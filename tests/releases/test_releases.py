@@ -17,11 +17,11 @@ V1 = Path(__file__).with_name("v1")
 
 
 def seeded_values():
-    lons, lats = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(300)))[0]
+    lons, lats = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(1500)))[0]
     field = sample_field("wang2021", lons, lats, seed=1, realizations=2, factor="vecchia")
     record = read_bbp(V1 / "run" / "spatialcorr_originals" / "100.A.vel.bbp")
     supports = ArraySimulator(record.values, record.dt_s, "velocity", [[0, 0], [20, 0], [30, 40]])(1)
-    return {"vecchia": field.values[1, ::30, 1, 9].tolist(), "array": supports[2, 0, 60:100:4].tolist()}
+    return {"vecchia": field.values[1, ::150, 1, 9].tolist(), "array": supports[2, 0, 60:100:4].tolist()}
 
 
 def test_seeds_give_what_they_gave():
