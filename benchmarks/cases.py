@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from support import DATA, HERE, best_seconds, large_run, ours, process, sdsu_run, uniform_sites
 
-from bbp_spatialcorr import measures, read_bbp, read_stations, sample_field
+from bbp_spatialcorr import arrays, measures, read_bbp, read_stations, sample_field
 from bbp_spatialcorr.fields.sampler import Sampler
 from bbp_spatialcorr.fields.vecchia import vecchia_factors
 from bbp_spatialcorr.formats.bbp import format_bbp
@@ -142,6 +142,29 @@ def fit(scratch: Path) -> Rows:
     yield within("`fit` of 13,000 records, 230 events and 32 frequencies, with bands and figure", cost, 10, 1000)
 
 
+def array(scratch: Path) -> Rows:
+    path = DATA / "northridge_gp" / "1096499.2001-SCE.vel.bbp" if DATA else min(sdsu_run(scratch)[1].glob("*.bbp"))
+    record, positions = read_bbp(path), np.array([[0, 0], [10, 0], [30, 0], [60, 0], [100, 0.0]])
+    duration_s = measures.significant_duration(differentiate(record.values[:2], record.dt_s), record.dt_s)
+    for name, effects in (("phase", {"amplitude": False}), ("amplitude", {"incoherence": False}), ("both", {})):
+        simulate = arrays.ArraySimulator(record.values, record.dt_s, "velocity", positions, **effects)
+        sets = [differentiate(simulate(seed)[:, :2], record.dt_s) for seed in range(300)]
+        analysis = arrays.analyze(sets, record.dt_s, positions)
+        table = [row for row in analysis.by_distance_and_frequency() if row["frequency_hz"] <= 20]
+        if name != "amplitude":
+            error = max(abs(row["coherency"] - row["model_coherency"]) for row in table)
+            yield f"Array, {name}: largest error in coherency", f"{error:.2f}", "0.1", error < 0.1
+        errors = [abs(row["amplitude_sd"] / row["model_amplitude_sd"] - 1) for row in table]
+        found = f"{max(errors):.0%} (median {np.median(errors):.0%})"
+        if name == "amplitude":
+            yield "Array, amplitude: largest error in its sd", found, "15%", max(errors) < 0.15
+    yield "Array, both: largest error in the amplitude sd", found, "none", True
+    error = abs(analysis.wave_passage()[0] / 2100 - 1)
+    yield "Array, both: error in apparent velocity", f"{error:.1%}", "5%", error < 0.05
+    error = np.median(measures.significant_duration(sets, record.dt_s) / duration_s) - 1
+    yield "Array, both: median change in 5-95% duration", f"{error:+.0%}", "25%", abs(error) < 0.25
+
+
 def events(scratch: Path) -> Rows:
     seconds, megabytes = ours("validate", "--all", "--output", scratch, "--workers", 2)
     assert len(json.loads((scratch / "validation.json").read_text())["summaries"]) == 7
@@ -150,4 +173,4 @@ def events(scratch: Path) -> Rows:
     )
 
 
-CASES = {case.__name__: case for case in (station, apply, scaling, vecchia, field, rotd, fit, events)}
+CASES = {case.__name__: case for case in (station, apply, scaling, vecchia, field, rotd, fit, array, events)}

@@ -33,11 +33,11 @@ class Analysis:
     mean_square_difference: Floats
 
     def wave_passage(self) -> tuple[float, float]:
-        """Apparent velocity in m/s and azimuth of travel, from a plane through the mean lags.
+        """Apparent velocity in m/s and azimuth of travel, from a plane through the median lags.
 
         Supports in a line show only the velocity along that line.
         """
-        centred, lags = self.positions_m - self.positions_m.mean(axis=0), self.lags_s.mean(axis=0)
+        centred, lags = self.positions_m - self.positions_m.mean(axis=0), np.median(self.lags_s, axis=0)
         slowness = np.linalg.lstsq(centred, lags - lags.mean(), rcond=0.02)[0]
         size = float(np.hypot(*slowness))
         return (1 / size, float(np.degrees(np.arctan2(*slowness)) % 360)) if size > 1e-9 else (math.inf, math.nan)

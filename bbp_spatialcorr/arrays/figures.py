@@ -22,7 +22,7 @@ def analysis_figure(analysis: Analysis) -> Figure:
     along_m = (analysis.positions_m - analysis.positions_m[0]) @ [np.sin(direction), np.cos(direction)]
     lags_ms = 1000 * analysis.lags_s
     passage.plot(np.tile(along_m, len(lags_ms)), lags_ms.ravel(), "o", color=COLOURS[0], markersize=4, alpha=0.6)
-    line_ms = lags_ms.mean() + 1000 * (along_m - along_m.mean()) / velocity
+    line_ms = np.median(lags_ms, axis=0).mean() + 1000 * (along_m - along_m.mean()) / velocity
     passage.plot(along_m, line_ms, "k", linewidth=1, label=f"{velocity:.0f} m/s towards {azimuth:.0f}°")
     passage.set(title="Wave passage", xlabel="Distance along the direction of travel (m)", ylabel="Lag (ms)")
     passage.legend()

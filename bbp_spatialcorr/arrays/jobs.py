@@ -100,7 +100,7 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     sets = [_on_one_clock(records(home), dt_s) for home in progress(folders, len(folders), "Realizations")]
     analysis = analyze(sets, dt_s, supports.positions_m)
     velocity, azimuth = analysis.wave_passage()
-    lags = zip(supports.names, supports.positions_m.tolist(), analysis.lags_s.mean(axis=0).tolist(), strict=True)
+    lags = zip(supports.names, supports.positions_m.tolist(), np.median(analysis.lags_s, axis=0).tolist(), strict=True)
     tables: dict[str, list[dict[str, Any]]] = {
         "lags": [{"name": name, "east_m": east, "north_m": north, "lag_s": lag} for name, (east, north), lag in lags],
         "wave_passage": [{"apparent_velocity_m_s": velocity, "azimuth_deg": azimuth}],

@@ -7,7 +7,7 @@ is injected to what is measured. Their draws are fixed, so the map does not depe
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ from ..fields import draws
 from ..numerics import Complexes, Floats, Keys
 from ..waveforms.onset import padded_length
 from . import estimators
+
+Measure = Callable[[Complexes, Complexes], Floats]
 
 _TRIALS = 64
 _TRIAL_COHERENCY = np.tanh([0, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
@@ -79,24 +81,32 @@ class Scatter:
         """The sd of amplitude differences to inject, for the estimator to give these values."""
         return _inverted(sd_wanted, np.sqrt(self._pooled(self._amplitude_trials, frequencies_hz)), _TRIAL_SD)
 
+    def tried(
+        self, measure: Measure, trials: Iterable[Complexes], first: list[int], second: list[int], frequencies_hz: Floats
+    ) -> Floats:
+        """The mean of a measure over trials, each (place, 2, frequency), for pairs of places: (frequency, pair)."""
+        seen = (self._seen(spectra[:, self._values.any(axis=1)]) for spectra in trials)
+        means = [measure(each[first], each[second]).mean(axis=(1, 2)) for each in seen]
+        return self._pooled(np.mean(means, axis=0), frequencies_hz)
+
     @cached_property
     def _phase_trials(self) -> tuple[Floats, Floats]:
         own, others = self._seen(self.spectrum), self._seen(self.scrambled(_trial_keys("phase")))
         mixed = [np.sqrt(true) * own + np.sqrt(1 - true) * others for true in _TRIAL_COHERENCY]
-        coherency = [_over_pairs(lambda a, b: estimators.atanh(estimators.coherency(a, b)), each) for each in mixed]
-        return np.array(coherency), np.array([_over_pairs(_squared_difference, each) for each in mixed])
+        coherency = [_over_pairs(atanh_coherency, each) for each in mixed]
+        return np.array(coherency), np.array([_over_pairs(squared_difference, each) for each in mixed])
 
     @cached_property
     def _amplitude_trials(self) -> Floats:
         white = self.amplitude_draws(_trial_keys("amplitude"))
         spectra = (self._seen(self.spectrum * self.gain(white * sd / np.sqrt(2))) for sd in _TRIAL_SD)
-        return np.array([_over_pairs(_squared_difference, each) for each in spectra])
+        return np.array([_over_pairs(squared_difference, each) for each in spectra])
 
     def _seen(self, spectra: Complexes) -> Complexes:
         return estimators.window_spectra(np.fft.irfft(spectra, self.length), self._window)
 
     def _pooled(self, trials: Floats, frequencies_hz: Floats) -> Floats:
-        """(trial level, estimator frequency) to (frequency, trial level)."""
+        """(row, estimator frequency) to (frequency, row)."""
         measured_at = estimators.window_frequencies(self._window, self._dt_s)
         wanted = np.clip(frequencies_hz, measured_at[0], measured_at[-1])
         weights = np.exp(-0.5 * ((measured_at - wanted[:, None]) / _POOLED_HZ) ** 2)
@@ -107,11 +117,15 @@ def _trial_keys(purpose: str) -> Keys:
     return draws.subkeys(np.arange(_TRIALS, dtype=np.uint64), "trial", purpose)
 
 
-def _squared_difference(first: Complexes, second: Complexes) -> Floats:
+def atanh_coherency(first: Complexes, second: Complexes) -> Floats:
+    return estimators.atanh(estimators.coherency(first, second))
+
+
+def squared_difference(first: Complexes, second: Complexes) -> Floats:
     return estimators.amplitude_difference(first, second) ** 2
 
 
-def _over_pairs(measure: Callable[[Complexes, Complexes], Floats], spectra: Complexes) -> Floats:
+def _over_pairs(measure: Measure, spectra: Complexes) -> Floats:
     """The mean at each frequency over pairs of trials, and over the components that move."""
     moving = spectra[:, spectra.any(axis=(0, 2, 3))]
     return np.asarray(np.mean([measure(moving, np.roll(moving, step, axis=0)) for step in (1, 2)], axis=(0, 1, 2, 3)))

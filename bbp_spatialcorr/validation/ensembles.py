@@ -61,7 +61,7 @@ def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> E
         members.append(Source(str(number), own, motions))
     notes = [f"These are {LABEL}.", event.layout]
     title = f"{event.name}, M {event.source.magnitude:g}"
-    return Ensemble(event.label, title, notes, stations, stations, members, options, event)
+    return Ensemble(event.label, title, notes, stations, stations, members, replace(options, seed=seed), event)
 
 
 def stored_ensemble(
@@ -82,6 +82,7 @@ def stored_ensemble(
         sources = [
             _uncorrelated(home, stations, member_seed(seed, home.name if members else None), options) for home in homes
         ]
+        options = replace(options, seed=seed)
         notes = [f"Uncorrelated seismograms in {folder}, perturbed in memory."]
     else:
         recorded = [recorded_options(home) for home in homes]
@@ -112,7 +113,12 @@ def stored_ensemble(
 def recorded_options(home: Path) -> dict[str, object]:
     manifest = read_manifest(home / "param_files" / MANIFEST_NAME) or read_manifest(home / MANIFEST_NAME)
     if manifest is None:
-        raise error_at(home, None, "has kept originals but no manifest: the run was interrupted or restored")
+        raise error_at(
+            home,
+            None,
+            "has kept originals but no manifest: the run was interrupted or restored. "
+            "Run the step again, or if the run is now uncorrelated delete spatialcorr_originals",
+        )
     return dict(manifest["options"])
 
 

@@ -84,8 +84,9 @@ def _bin_centres(distance_km: Floats) -> Floats:
 
 def _draw_models(axes: Any, entry: Summary, reference: CoregionalizationModel) -> None:
     dense, at = np.linspace(0, BIN_EDGES_KM[-1], 321), entry["at"]
+    lines = ("-",) if entry["measure"] == "eas" else ("-.", ":")
     axes.axhline(0, color="0.5", linewidth=0.6)
-    for model, line in zip(comparison_models((entry["measure"], at), reference), ("-", "--"), strict=False):
+    for model, line in zip(comparison_models((entry["measure"], at), reference), lines, strict=False):
         label = _MODEL_NAMES.get(model.name, literal(model.name))
         axes.plot(dense, model.correlation(at, at, dense, nugget=False), line, color="k", linewidth=1.2, label=label)
 

@@ -106,7 +106,7 @@ def summarize(
         "stations": list(ensemble.stations.required_names()),
         "sources": len(ensemble.sources),
         "perturbations": measured.after.shape[1],
-        "options": ensemble.options.result_settings(),
+        "options": {key: value for key, value in ensemble.options.result_settings().items() if key != "realizations"},
         "reference": reference.name,
         "bin_edges_km": list(BIN_EDGES_KM),
         "pairs": [int(mask.sum()) // 2 for mask in masks],

@@ -104,7 +104,10 @@ def _pictures(
             ]
             drawn[name] = figures.distance_figure(summary, entries, pairs, station_distances(ensemble), model), caption
         if name == "eas" and entries:
-            caption = "EAS correlation across frequency, averaged over stations (Figure 7)."
+            caption = (
+                "EAS correlation across frequency, averaged over stations (Figure 7). The first and last frequencies "
+                "are not judged: there the smoothing takes in the independent draws outside the model's band."
+            )
             drawn["inter_frequency"] = figures.inter_frequency_figure(summary, empirical), caption
     title = f"{ensemble.title}{' (test motions, not SDSU output)' * summary['synthetic']}"
     records = figures.records_figure(list(example_records(ensemble, 2)), title)

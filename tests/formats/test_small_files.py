@@ -71,6 +71,7 @@ def test_all_real_station_lists_read(data):
     assert len(read_stations(data / "stations" / "san_francisco_12430_sites.csv")) == 12430
 
 
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @given(
     st.binary(max_size=30) | st.text(' ,;"\t\n-.1e#', max_size=9).map(str.encode),
     st.sampled_from(SPREADSHEETS),

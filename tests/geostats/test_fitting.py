@@ -185,7 +185,7 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
     inherent = drawn(simple_model((10.0, 100.0), [0.4, 0.5], 0.1), 400, 40, 0.5, seed=1)
     inherent.values[:] *= 0.3
     cli("adjust", write_table(tmp_path / "r.csv", inherent), "--target-sigma", 0.55, "--output", tmp_path / "m.yaml")
-    lons, lats, motion = inherent.lons[:40], inherent.lats[:40], Motion(velocity(samples=1000)[:2], 0.02, "velocity")
+    lons, lats, motion = inherent.lons[:40], inherent.lats[:40], Motion(velocity(samples=600)[:2], 0.02, "velocity")
     h = haversine_km(lons, lats)
 
     def misses(applied, **options):
@@ -202,7 +202,7 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
 
     sigma, correlation = misses(load_model(tmp_path / "m.yaml"))
     assert abs(sigma) < 0.05 and correlation < 0.05
-    assert misses(model, sigma=0.55 / np.sqrt(0.85))[0] > 0.1
+    assert misses(model, sigma=0.55 / np.sqrt(0.85), protect_onset=False)[0] > 0.1
 
 
 def test_an_excess_is_reported_and_nothing_is_added_there(model):

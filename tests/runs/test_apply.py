@@ -159,6 +159,7 @@ def test_an_outdata_folder_gives_each_simulation_its_own_seed(tmp_path):
     assert snapshot(tmp_path / "alone", "*.bbp") == snapshot(tmp_path / "out" / "8", "*.bbp")
 
 
+@pytest.mark.filterwarnings("ignore:.*Nyquist")
 def test_a_model_of_response_spectra_warns(run, tmp_path):
     with pytest.warns(SpatialCorrWarning, match="not a Fourier model"):
         result = apply(*run, tmp_path / "out", model="loth_baker2013")

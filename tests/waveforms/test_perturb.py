@@ -86,6 +86,14 @@ def test_protection_leaves_the_spectral_ratio_nearly_alone(model):
     assert np.sqrt(np.mean((found - 0.5 * field.at(at)[:, 0, 0]) ** 2)) < 0.05
 
 
+def test_a_short_record_gets_its_whole_low_frequency_perturbation(model):
+    values = np.pad(velocity(2, 500, DT), ((0, 0), (0, 2500)))
+    motion, at = Motion(values, DT, "velocity"), np.array([0.2, 0.3, 0.5])
+    output, field = perturbed(model, motion, 100)
+    found = np.log(smoothed_eas(differenced(output, DT)[:, :1], DT, at) / smoothed_eas(motion.acceleration[:1], DT, at))
+    assert np.sqrt(np.mean((found - 0.5 * field.at(at)[:, 0, 0]) ** 2)) < 0.1  # the fade alone misses by twice that
+
+
 def test_an_abrupt_arrival_is_perturbed_too(model):
     values = np.zeros((3, 3000))
     values[:, 500] = 1
@@ -151,7 +159,7 @@ def test_500_realizations_on_sdsu_output(data, model):
         assert np.sqrt(np.mean(error**2)) < 0.055
         assert max(abs(error[which == number].mean()) for number in range(1, 6)) < 0.05
         assert -0.12 < error[which == 0].mean() < 0.05
-        assert 0.435 < eas[..., column].std(axis=0).mean() < 0.485
+        assert 0.43 < eas[..., column].std(axis=0).mean() < 0.49  # 0.44 to 0.48, with a standard error of 0.01
     across = np.mean([np.corrcoef(eas[:, row].T) for row in range(39)], axis=0)
     assert np.abs(across - model.correlation(at[:, None], at, 0)).max() < 0.03
     assert np.corrcoef(fas[:, :, 0].ravel(), fas[:, :, 1].ravel())[0, 1] == pytest.approx(0.7, abs=0.02)
