@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import os
+import signal
+import socket
 import threading
 import time
 from collections import deque
@@ -96,8 +98,6 @@ def _processes(workers: int) -> Iterator[Pool]:
 
 
 def _start_worker(parent: int) -> None:
-    import signal
-
     def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -111,9 +111,12 @@ def _start_worker(parent: int) -> None:
 def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SpatialCorrError("scheduler needs Dask: in the checkout, run pip install '.[cluster]'") from None
     try:
+        # A client that fails to connect hangs for a long time as it is torn down.
+        socket.create_connection(get_address_host_port(address), _CONNECT_TIMEOUT_S).close()
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SpatialCorrError(f"no Dask scheduler answers at {address}: {error}") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import error_at
+from ..errors import error_at, warn
 from ..fields.draws import fresh_seed
 from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
@@ -53,6 +53,8 @@ def export_field(
     if map_path:
         files[map_path] = _map(draw(0), stations, at, seed, scaled)
     write_files(files, options.overwrite)
+    if options.seed is None:  # said even when quiet, since no manifest records it
+        warn(f"no seed was given, so one was drawn: --seed {seed} repeats this field")
     log.info("Wrote %s (seed %d, %s factor)", output, seed, sites.factor)
     log.info("Frequencies (Hz): %s", " ".join(f"{frequency:g}" for frequency in at))
 

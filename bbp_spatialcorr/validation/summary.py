@@ -157,6 +157,9 @@ def _checks(summary: Summary, kinds: Mapping[str, Residuals], ensemble: Ensemble
         ),
         _check("psa", "PSA correlation less Loth & Baker", by_bin("psa", "after"), PSA_LIMIT, after),
     ]
+    expected = [entry["models"][reference][at] for entry in judged if entry["measure"] == "eas" for at in bins]
+    if checks[0]["result"] == "pass" and max(expected) <= checks[0]["limit"]:
+        checks[0] |= {"result": "inconclusive", "where": "at these distances uncorrelated motions would pass too"}
     if "before" in kinds:
         check = _check("before", "EAS correlation before", by_bin("eas", "before"), BEFORE_LIMIT, kinds["before"])
         # Users' simulations may be correlated of themselves, and few sources say little.

@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -52,6 +53,14 @@ def test_a_worker_s_error_arrives_whole(run, tmp_path):
     with pytest.raises(SpatialCorrError, match=r"100.far.vel.bbp, line 1"):
         apply(*run, tmp_path / "out", workers=2)
     assert not (tmp_path / "out").exists()
+
+
+def test_an_absent_scheduler_is_a_clear_error(run, tmp_path):
+    pytest.importorskip("distributed")
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(SpatialCorrError, match="no Dask scheduler answers"):
+            apply(*run, tmp_path / "out", scheduler=f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
 
 
 def test_dask_gives_the_same_bytes_though_a_worker_is_killed(job, cluster, tmp_path):

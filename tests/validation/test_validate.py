@@ -66,6 +66,12 @@ def test_too_small_a_sample_is_no_pass(tmp_path, cli):
     assert "Verdict: inconclusive" in cli("validate", *run, "--perturbations", 5, "--output", tmp_path / "o", status=1)
 
 
+def test_stations_too_far_apart_to_tell_are_no_pass(tmp_path, cli):
+    clusters = {f"s{n}": (-118 + 0.8 * (n % 2), 34 + n / 1000) for n in range(8)}
+    run = make_run(tmp_path / "in", clusters, **SHORT)
+    assert "would pass too" in cli("validate", *run, "--perturbations", 100, "--output", tmp_path / "o", status=1)
+
+
 def test_correlated_runs_are_compared_at_the_stage_of_their_originals(tmp_path, monkeypatch):
     monkeypatch.setenv("BBP_DATA_DIR", str(tmp_path))
     runs = [Run(tmp_path, sim_id).hybrid(seed=sim_id) for sim_id in (1, 2, 3)]
