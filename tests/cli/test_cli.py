@@ -1,8 +1,10 @@
 import argparse
+import io
 import logging
 import shlex
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -72,6 +74,16 @@ def test_progress_is_plain_lines_off_a_terminal(monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "bbp_spatialcorr"):
         assert list(reporting.progress("ab", 2, "Stations")) == ["a", "b"]
     assert caplog.messages == ["Stations: 1 of 2", "Stations: 2 of 2"]
+
+
+def test_progress_is_a_bar_on_a_terminal_unless_quiet(monkeypatch, caplog):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    for level, shown in ((logging.WARNING, False), (logging.INFO, True)):
+        with caplog.at_level(level, "bbp_spatialcorr"):
+            list(reporting.progress(map(time.sleep, [0.6, 0.6]), 2, "Stations"))
+        assert ("2/2" in terminal.getvalue()) == shown
 
 
 def test_the_main_job_imports_nothing_heavy(run, tmp_path):
