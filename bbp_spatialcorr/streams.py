@@ -8,7 +8,7 @@ from typing import Any
 from .errors import SpatialCorrError, warn
 from .fields.draws import fresh_seed
 from .options import make_options
-from .runs.records import MARK
+from .runs.records import MARK, remark_for
 from .runs.render import DOUBLE_COUNTING
 from .runs.sites import Sites, as_stations
 from .waveforms.traces import TracePerturber
@@ -54,7 +54,7 @@ def correlate_stream(
     for note in dict.fromkeys(perturber.notes):
         warn(note)
     traces = perturber({name: field.draw(0, row) for row, name in enumerate(names)})
-    remark = f"{MARK}: seed {seed}, realization {realization}"
+    remark = remark_for(seed, realization)
     for trace in traces:
         trace.stats.processing = [*trace.stats.get("processing", []), remark]
         if "bbp" in trace.stats:

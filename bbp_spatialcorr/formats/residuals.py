@@ -206,7 +206,7 @@ def format_residuals(
 ) -> bytes:
     """`values` is (event, station, frequency). A frequency that no record reaches is left out."""
     usable = np.isfinite(values).any(axis=(0, 1))
-    places = list(zip(stations.required_names(), stations.lons.tolist(), stations.lats.tolist(), strict=True))
+    places = stations.places()
     rows = (
         [event, *place, *row]
         for event, block in zip(events, values, strict=True)

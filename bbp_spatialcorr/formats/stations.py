@@ -44,6 +44,10 @@ class Stations:
             raise error_at(self.source, None, "has no station names. Add a third column, or one headed 'name'")
         return self.names
 
+    def places(self) -> list[tuple[str, float, float]]:
+        """Each station's name, longitude and latitude."""
+        return list(zip(self.required_names(), self.lons.tolist(), self.lats.tolist(), strict=True))
+
 
 def read_stations(path: str | os.PathLike[str]) -> Stations:
     """Read and check a station list."""
@@ -148,7 +152,7 @@ def stations_from_inventory(inventory: Any, source: object = "the inventory") ->
 def format_stations(stations: Stations, comments: Sequence[str] = ()) -> bytes:
     """A list in BBP's format."""
     lines = [f"# {one_line(comment)}" for comment in (*comments, "lon lat name")]
-    for lon, lat, name in zip(stations.lons, stations.lats, stations.required_names(), strict=True):
+    for name, lon, lat in stations.places():
         cell = f'"{name}"' if " " in name else name
-        lines.append(f"{round(float(lon), 9)!r} {round(float(lat), 9)!r} {cell}")
+        lines.append(f"{round(lon, 9)!r} {round(lat, 9)!r} {cell}")
     return "\n".join([*lines, ""]).encode()

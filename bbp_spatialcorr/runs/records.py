@@ -27,6 +27,10 @@ class Record:
         return any(MARK in line for line in self.seismogram.header)
 
 
+def remark_for(seed: int, realization: int) -> str:
+    return f"{MARK}: seed {seed}, realization {realization}"
+
+
 def read_records(paths: Sequence[Path], quantity: str) -> list[Record]:
     """`quantity` is the option of that name. It cannot overrule a .vel or .acc in a file's name."""
     named = [named_quantity(path.name) for path in paths]

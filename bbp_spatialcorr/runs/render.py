@@ -21,7 +21,7 @@ from ..waveforms.signature import signature
 from ..waveforms.traces import TracePerturber
 from .commit import checksum, stage
 from .discover import Group, output_name
-from .records import MARK, read_records, same_motions
+from .records import read_records, remark_for, same_motions
 
 DOUBLE_COUNTING = "Perturbing it again would count the variability twice (allow_double_counting overrides this)"
 
@@ -81,7 +81,7 @@ def _bbp_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str
         perturber = Perturber([form.motion for form in forms], task.field.model, options)
         receipt.notes += perturber.notes
         for realization in range(options.realizations):
-            remark = f"{MARK}: seed {task.field.seed}, realization {realization}"
+            remark = remark_for(task.field.seed, realization)
             for form, values in zip(forms, perturber(task.field.draw(realization, 0)), strict=True):
                 if batch.in_place and form is records[0]:
                     before, after = signature(form.motion), signature(replace(form.motion, values=values))

@@ -6,12 +6,10 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
-
 from ..errors import error_at, warn
 from ..fields.sampler import Field, Sampler, choose_factor
 from ..formats.stations import Stations, read_stations, stations_from_inventory
-from ..geometry import to_points_km
+from ..geometry import distances, to_points_km
 from ..models.files import load_samplable, model_checksum
 from ..options import Options
 from ..waveforms.perturb import model_notes
@@ -57,8 +55,7 @@ class Sites:
     @cached_property
     def checksums(self) -> dict[str, str]:
         """Of the numbers that decide the field, whatever the files' names, layout and order."""
-        full = self._full
-        rows = sorted(zip(full.required_names(), full.lons.tolist(), full.lats.tolist(), strict=True))
+        rows = sorted(self._full.places())
         return {"model": model_checksum(self.model), "stations": checksum(repr(rows).encode())}
 
 
@@ -70,9 +67,8 @@ def _rows_in(full: Stations, piece: Stations) -> Sequence[int]:
             full.source, None, f"as field_stations it must list every station, but lacks {', '.join(absent)}"
         )
     rows = [row_of[name] for name in names]
-    apart = np.linalg.norm(
-        to_points_km(full.lons[rows], full.lats[rows]) - to_points_km(piece.lons, piece.lats), axis=1
-    )
+    there, here = to_points_km(full.lons[rows], full.lats[rows]), to_points_km(piece.lons, piece.lats)
+    apart = distances(there[:, None], here[:, None]).ravel()
     if apart.max() > _SAME_PLACE_KM:
         cause = f"station {names[apart.argmax()]} is {apart.max():.3g} km from its position in {piece.source}"
         raise error_at(full.source, None, cause)

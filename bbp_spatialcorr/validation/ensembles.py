@@ -51,7 +51,7 @@ class Ensemble:
 
 def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> Ensemble:
     stations = event.stations
-    places = list(zip(stations.required_names(), stations.lons.tolist(), stations.lats.tolist(), strict=True))
+    places = stations.places()
     members = []
     for number in range(sources):
         own = derive_seed(seed, event.label, number)

@@ -15,7 +15,7 @@ from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, map_axes, panels,
 from ..waveforms.motion import Motion
 from .ensembles import Ensemble
 from .statistics import BIN_EDGES_KM, pair_masks
-from .summary import JUDGED, MIN_PAIRS, Summary, comparison_models
+from .summary import JUDGED, MIN_PAIRS, Summary, comparison_models, figure_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,7 +97,7 @@ def _finished(figure: Figure, grid: Any, used: int, summary: Summary | None) -> 
     for axes in grid.flat[used:]:
         axes.remove()
     if summary:
-        figure.suptitle(literal(f"{summary['title']}{' (test motions, not SDSU output)' * summary['synthetic']}"))
+        figure.suptitle(literal(figure_title(summary)))
     shared_legend(figure)
     return figure
 

@@ -41,7 +41,7 @@ def run_report(stations: Stations, home: Path, title: str) -> dict[str, bytes]:
             rows.append(all_measures(motion, frequencies, BBP_PERIODS_S))
     ratios = {key: _ln_ratio(key, before, after) for key in before[0]}
 
-    places = list(zip(stations.required_names(), stations.lons.tolist(), stations.lats.tolist(), strict=True))
+    places = stations.places()
     table = format_csv(
         ["state", "station", "lon", "lat", *before[0]],
         (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,9 +115,16 @@ def summarize(
         "inter_frequency": inter_frequency,
     }
     summary["checks"] = _checks(summary, kinds, ensemble)
-    results = {check["result"] for check in summary["checks"] if check["counts"]}
-    summary["verdict"] = next(word for word in ("fail", "inconclusive", "pass") if word in results)
+    summary["verdict"] = worst_result(check["result"] for check in summary["checks"] if check["counts"])
     return summary
+
+
+def worst_result(results: Iterable[str]) -> str:
+    return min(results, key=("fail", "inconclusive", "pass").index)
+
+
+def figure_title(summary: Summary) -> str:
+    return f"{summary['title']}{' (test motions, not SDSU output)' * summary['synthetic']}"
 
 
 def _mean(values: Floats) -> float:

@@ -42,7 +42,7 @@ def station_items(stations: Stations, folder: Path, skip_missing: bool) -> list[
     items = []
     for home in simulation_folders(folder, set(names)) or realization_folders(folder) or [folder]:
         files = {group.stations[0]: group.files for group in bbp_groups(home, list_folder(home), names, skip_missing)}
-        for name, lon, lat in zip(names, stations.lons.tolist(), stations.lats.tolist(), strict=True):
+        for name, lon, lat in stations.places():
             if name in files:
                 labels = {"event": home.resolve().name, "station": name, "lon": lon, "lat": lat}
                 items.append(Item(labels, tuple(home.absolute() / file for file in files[name])))

@@ -22,7 +22,7 @@ from .ensembles import Ensemble
 from .protocol import Measured, example_records, measure_ensemble
 from .report import Picture, report_files
 from .statistics import Residuals, pair_correlations, residuals_of
-from .summary import Summary, frequencies_for, station_distances, summarize
+from .summary import Summary, figure_title, frequencies_for, station_distances, summarize, worst_result
 
 FORMAT_VERSION = 1
 RESULTS_NAME = "validation.json"
@@ -73,7 +73,7 @@ def validate(
         apart = {ensemble.label: station_distances(ensemble) for ensemble in ensembles}
         caption = "Mean correlation in each distance bin that has ten pairs or more."
         pictures[""] = [Picture("events.png", to_png(figures.events_figure(summaries, apart, model)), caption)]
-    verdict = next(word for word in ("fail", "inconclusive", "pass") if any(s["verdict"] == word for s in summaries))
+    verdict = worst_result(summary["verdict"] for summary in summaries)
     content = without_nan({"verdict": verdict, "summaries": summaries})
     files = report_files("Validation of spatial correlation", pictures, **content)
     results = format_json("validation", FORMAT_VERSION, {"version": __version__, **content})
@@ -109,8 +109,7 @@ def _pictures(
                 "are not judged: there the smoothing takes in the independent draws outside the model's band."
             )
             drawn["inter_frequency"] = figures.inter_frequency_figure(summary, empirical), caption
-    title = f"{ensemble.title}{' (test motions, not SDSU output)' * summary['synthetic']}"
-    records = figures.records_figure(list(example_records(ensemble, 2)), title)
+    records = figures.records_figure(list(example_records(ensemble, 2)), figure_title(summary))
     drawn["records"] = records, "Records and spectra for the first perturbation of the first source (Figure 8)."
     return [
         Picture(f"{ensemble.label}_{name}.png", to_png(figure), caption) for name, (figure, caption) in drawn.items()
