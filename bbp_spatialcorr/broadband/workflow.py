@@ -97,6 +97,9 @@ def with_step(workflow: Workflow, keywords: Mapping[str, str], report: bool) -> 
     if report and all(module.name != REPORT_STEP for module in modules):
         last = len(modules) - (modules[-1].name == "GenHTML")
         modules.insert(last, Module(REPORT_STEP, tuple(file for file in files if "/" in file), names))
+    keeps = convert_option("keep_originals", merged.get("keep_originals", True))
+    if not keeps and any(module.name == REPORT_STEP for module in modules):
+        raise SpatialCorrError(f"{REPORT_STEP} needs the originals, so keep_originals must stay on")
     return modules
 
 

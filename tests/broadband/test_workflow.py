@@ -48,6 +48,7 @@ def test_adding_again_updates(tmp_path, cli, encoding):
     cli("workflow", "add", path, "--in-place", "--sigma", "0.1:0.4,10:0.6", "--report")
     once = path.read_bytes()
     cli("workflow", "add", path, "--in-place", "--report")
+    assert "needs the originals" in cli("workflow", "add", path, "--in-place", "--no-keep-originals", status=2)
     assert path.read_bytes() == once
     cli(
         "workflow",
