@@ -159,6 +159,11 @@ def convert_option(name: str, value: object) -> Any:
     return checked(name, value, OPTIONS[name].metadata["convert"])
 
 
+def convert_options(given: Mapping[str, object]) -> dict[str, Any]:
+    """The checked values of the options that are set. None leaves an option unset."""
+    return {k: convert_option(k, v) for k, v in given.items() if v is not None or k not in OPTIONS}
+
+
 def checked(name: str, value: object, convert: Converter) -> Any:
     try:
         return convert(value)
@@ -170,8 +175,7 @@ def checked(name: str, value: object, convert: Converter) -> Any:
 def make_options(config: object = None, **given: object) -> Options:
     """The defaults, overridden by the YAML file `config`, overridden by keywords that are not None."""
     values = {} if config is None else read_options(Path(checked("config", config, _text)))
-    values |= {k: convert_option(k, v) for k, v in given.items() if v is not None or k not in OPTIONS}
-    options = Options(**values)
+    options = Options(**(values | convert_options(given)))
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
     return options

@@ -50,7 +50,7 @@ def sdsu_run(scratch: Path) -> tuple[Path, Path]:
         return DATA / "sdsu_39" / "nr_v19_06_2.stl", DATA / "sdsu_39"
     event, folder = find_event("NR"), scratch / "sdsu"
     folder.mkdir()
-    for place in zip(event.stations.required_names(), event.stations.lons, event.stations.lats, strict=True):
+    for place in event.stations.places():
         values = stochastic_motion(event.source, 1, *place).values[:, :7995]
         table = np.vstack([np.arange(7995) * 0.0125, np.pad(values, ((0, 0), (0, 7995 - values.shape[1])))])
         np.savetxt(folder / f"100.{place[0]}.bbp", table.T, "%9.5f" + "%15.5E" * 3, header="(cm/s) each", comments="% ")

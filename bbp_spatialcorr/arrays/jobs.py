@@ -23,7 +23,7 @@ from ..options import Options
 from ..plotting import to_png
 from ..reporting import log, progress
 from ..runs.commit import Content, checksum, file_checksum, write_folder
-from ..runs.discover import bbp_groups, list_folder, output_name, realization_folders
+from ..runs.discover import bbp_files, list_folder, output_name, realization_folders
 from ..runs.manifest import MANIFEST_NAME, format_manifest
 from ..runs.records import Record, read_one
 from .analysis import Analysis, analyze
@@ -93,7 +93,7 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     folders = realization_folders(folder) or [folder]
 
     def records(home: Path) -> list[Record]:
-        files = {group.stations[0]: group.files for group in bbp_groups(home, list_folder(home), supports.names, False)}
+        files = bbp_files(home, list_folder(home), supports.names, False)
         return [read_one([home / file for file in files[name]], options.quantity) for name in supports.names]
 
     dt_s = records(folders[0])[0].motion.dt_s

@@ -20,10 +20,6 @@ _TRIAL_RECORDS = 600
 _TRIAL_PAIRS = 30
 
 
-def place_keys(places: int, *purpose: object) -> Keys:
-    return draws.subkeys(np.arange(places, dtype=np.uint64), *purpose)
-
-
 class Incoherence:
     """Each place is a mix of the record, which plays the mean motion, and of scrambled copies of it."""
 
@@ -94,7 +90,7 @@ class AmplitudeScatter:
 
 
 def _trial_keys(places: int) -> list[Keys]:
-    return [place_keys(places, "trial", number) for number in range(max(4, _TRIAL_RECORDS // places))]
+    return [draws.numbered_keys(places, "trial", number) for number in range(max(4, _TRIAL_RECORDS // places))]
 
 
 def _trial_pairs(apart_m: Floats) -> tuple[list[int], list[int]]:

@@ -91,14 +91,15 @@ class Scatter:
 
     @cached_property
     def _phase_trials(self) -> tuple[Floats, Floats]:
-        own, others = self._seen(self.spectrum), self._seen(self.scrambled(_trial_keys("phase")))
+        keys = draws.numbered_keys(_TRIALS, "trial", "phase")
+        own, others = self._seen(self.spectrum), self._seen(self.scrambled(keys))
         mixed = [np.sqrt(true) * own + np.sqrt(1 - true) * others for true in _TRIAL_COHERENCY]
         coherency = [_over_pairs(atanh_coherency, each) for each in mixed]
         return np.array(coherency), np.array([_over_pairs(squared_difference, each) for each in mixed])
 
     @cached_property
     def _amplitude_trials(self) -> Floats:
-        white = self.amplitude_draws(_trial_keys("amplitude"))
+        white = self.amplitude_draws(draws.numbered_keys(_TRIALS, "trial", "amplitude"))
         spectra = (self._seen(self.spectrum * self.gain(white * sd / np.sqrt(2))) for sd in _TRIAL_SD)
         return np.array([_over_pairs(squared_difference, each) for each in spectra])
 
@@ -111,10 +112,6 @@ class Scatter:
         wanted = np.clip(frequencies_hz, measured_at[0], measured_at[-1])
         weights = np.exp(-0.5 * ((measured_at - wanted[:, None]) / _POOLED_HZ) ** 2)
         return np.asarray(weights @ trials.T / weights.sum(axis=1, keepdims=True))
-
-
-def _trial_keys(purpose: str) -> Keys:
-    return draws.subkeys(np.arange(_TRIALS, dtype=np.uint64), "trial", purpose)
 
 
 def atanh_coherency(first: Complexes, second: Complexes) -> Floats:

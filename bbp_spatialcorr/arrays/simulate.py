@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
+from ..fields.draws import numbered_keys
 from ..geometry import distances
 from ..numerics import Complexes, Floats
 from ..waveforms.motion import Motion, integrate
 from ..waveforms.onset import confine, first_motion
 from . import ancheta2011
 from .estimators import delayed
-from .joint import AmplitudeScatter, Incoherence, place_keys
+from .joint import AmplitudeScatter, Incoherence
 from .scatter import Scatter
 
 DEFAULT_VELOCITY_M_S = ancheta2011.MEDIAN_VELOCITIES_M_S[0]  # the lower median, which strains a structure more
@@ -88,7 +89,7 @@ class ArraySimulator:
         )
 
     def _spectra(self, scatter: Scatter, seed: int, realization: int) -> Complexes:
-        keys = place_keys(self._places, "array", seed, realization)
+        keys = numbered_keys(self._places, "array", seed, realization)
         spectra = self._incoherence(keys) if self._incoherence else scatter.spectrum
         return spectra * self._amplitude(keys) if self._amplitude else spectra
 

@@ -1,4 +1,4 @@
-"""What BBP expects of any step: its folders, banners and log file."""
+"""What BBP expects of any step: its arguments, folders, banners and log file."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, os_errors_explained
+from ..options import MAX_SEED, checked, integer
 from ..reporting import messages_to
 
 _PATH_VARIABLES = {
@@ -37,12 +38,35 @@ class RunFolders:
         root = Path(os.environ["BBP_DATA_DIR"]).absolute()
         return cls(sim_id, *(root / kind / str(sim_id) for kind in ("indata", "tmpdata", "outdata", "logs")))
 
+    @property
+    def workflow(self) -> Path:
+        """Where BBP keeps the run's workflow file."""
+        return self.outdata / f"{self.sim_id}.xml"
+
+    def holding(self, target: str) -> Path:
+        """The folder of the 'hybrid' or the 'final' seismograms."""
+        return self.tmpdata if target == "hybrid" else self.outdata
+
     def input(self, name: object) -> Path:
         """A file that a workflow names: staged into indata, or by a path that may open with a BBP variable."""
         first, _, rest = str(name).partition("/")
         if os.environ.get(_PATH_VARIABLES.get(first, "")):
             return Path(os.environ[_PATH_VARIABLES[first]], rest)
         return self.indata / str(name)
+
+
+class Component:
+    """The arguments that a workflow file gives to each of our steps."""
+
+    def __init__(
+        self,
+        i_r_stations: str | os.PathLike[str],
+        i_r_srcfile: str | os.PathLike[str] | None = None,
+        sim_id: int = 0,
+    ) -> None:
+        self.r_stations = os.fspath(i_r_stations)
+        self.r_srcfile = os.fspath(i_r_srcfile) if i_r_srcfile else None
+        self.sim_id: int = checked("sim_id", sim_id, integer(0, MAX_SEED))
 
 
 @contextmanager

@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-import os
-
 from ..formats.stations import read_stations
-from ..options import MAX_SEED, checked, integer
 from ..reporting import log
 from ..runs.commit import write_folder
-from .component import running
+from .component import Component, running
 
 
-class SpatialCorrelationReport:
+class SpatialCorrelationReport(Component):
     """A BBP step that writes a run's measures and figures, before and after, to `outdata/ID/validations/`.
 
     It takes the arguments of `SpatialCorrelation`, and needs the originals that that step keeps.
     """
-
-    def __init__(
-        self,
-        i_r_stations: str | os.PathLike[str],
-        i_r_srcfile: str | os.PathLike[str] | None = None,
-        sim_id: int = 0,
-    ) -> None:
-        self.r_stations, self.r_srcfile = os.fspath(i_r_stations), i_r_srcfile
-        self.sim_id: int = checked("sim_id", sim_id, integer(0, MAX_SEED))
 
     def run(self) -> None:
         from ..validation.single_run import run_report  # which BBP need not import for every workflow

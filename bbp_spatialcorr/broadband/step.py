@@ -12,12 +12,12 @@ from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.source import read_source
 from ..formats.stations import Stations, read_stations
-from ..options import MAX_SEED, Options, checked, convert_option, format_options, integer, is_path, make_options
+from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
 from ..runs.apply import run_jobs
-from ..runs.manifest import MANIFEST_NAME
+from ..runs.manifest import STEP_MANIFEST
 from ..runs.plan import Job
-from .component import RunFolders, running
+from .component import Component, RunFolders, running
 from .placement import STEP, measured_before, target_at
 from .workflow_file import Module, read_workflow
 
@@ -25,7 +25,7 @@ OPTIONS_NAME = "spatialcorr_options.yaml"
 _SUFFIXES = {"hybrid": ("",), "final": tuple(SUFFIX_QUANTITY)}
 
 
-class SpatialCorrelation:
+class SpatialCorrelation(Component):
     """A BBP step that rewrites a run's seismograms with spatial correlation (Wang, Olsen & Day, 2021).
 
     Parameters
@@ -45,12 +45,10 @@ class SpatialCorrelation:
         sim_id: int = 0,
         **options: object,
     ) -> None:
-        self.r_stations = os.fspath(i_r_stations)
-        self.r_srcfile = os.fspath(i_r_srcfile) if i_r_srcfile else None
-        self.sim_id: int = checked("sim_id", sim_id, integer(0, MAX_SEED))
+        super().__init__(i_r_stations, i_r_srcfile, sim_id)
         self._config = options.pop("config", None)
-        make_options(**options)
-        self._given = {name: convert_option(name, value) for name, value in options.items() if value is not None}
+        self._given = convert_options(options)
+        make_options(**self._given)
 
     def run(self) -> None:
         with running("Spatial Correlation", "spatial_correlation", self.sim_id, self.r_stations) as folders:
@@ -59,13 +57,13 @@ class SpatialCorrelation:
             }
             options = make_options(self._config and folders.input(self._config), **given)
             stations = read_stations(folders.input(self.r_stations))
-            modules = self._workflow(folders)
+            modules = read_workflow(folders.workflow).modules if folders.workflow.exists() else []
             target = self._target(options, modules, folders, stations)
             if target == "hybrid" and options.quantity == "acceleration":
                 raise SpatialCorrError("hybrid seismograms are velocity. Leave out the option quantity")
             quantity = "velocity" if target == "hybrid" else "auto"
             options = replace(options, seed=self._seed(options, folders), quantity=quantity)
-            folder = folders.tmpdata if target == "hybrid" else folders.outdata
+            folder = folders.holding(target)
             log.info("Rewriting the %s seismograms of %d stations in %s", target, len(stations), folder)
             job = Job(
                 source=folder,
@@ -76,17 +74,13 @@ class SpatialCorrelation:
                 suffixes=_SUFFIXES[target],
                 copies=folders.tmpdata if target == "final" and folders.tmpdata.is_dir() else None,
                 scattering=_scattering_file(modules, folders),
-                manifest=f"param_files/{MANIFEST_NAME}",
+                manifest=STEP_MANIFEST,
                 extras={f"param_files/{OPTIONS_NAME}": format_options(options)},
             )
             run_jobs([job], stations, options, folders.outdata, STEP)
 
-    def _workflow(self, folders: RunFolders) -> list[Module]:
-        path = folders.outdata / f"{self.sim_id}.xml"
-        return read_workflow(path).modules if path.exists() else []
-
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
-        path = folders.outdata / f"{self.sim_id}.xml"
+        path = folders.workflow
         places = [number for number, module in enumerate(modules) if module.name == STEP]
         if len(places) > 1:
             raise error_at(path, None, f"holds {len(places)} {STEP} steps, which would count the variability twice")
@@ -105,11 +99,11 @@ class SpatialCorrelation:
             return implied or options.target
         present = [
             target
-            for target, folder in (("hybrid", folders.tmpdata), ("final", folders.outdata))
+            for target, suffixes in _SUFFIXES.items()
             if any(
-                (folder / f"{self.sim_id}.{name}{suffix}.bbp").exists()
+                (folders.holding(target) / f"{self.sim_id}.{name}{suffix}.bbp").exists()
                 for name in stations.required_names()
-                for suffix in _SUFFIXES[target]
+                for suffix in suffixes
             )
         ]
         if not present:

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import SpatialCorrError, error_at, suggest
 from ..formats.text import read_bytes
 from ..models.files import load_samplable
-from ..options import convert_option, is_path, make_options
+from ..options import convert_option, convert_options, is_path, make_options
 from ..reporting import log
 from ..resources import shipped_folder
 from ..runs.commit import write_files
@@ -27,7 +27,7 @@ def add_to_workflows(
     overwrite: bool = False,
 ) -> list[Path]:
     """Add or update the step in XML files, or in each XML file of a folder. With no `output`, in place."""
-    given = {name: convert_option(name, value) for name, value in options.items() if value is not None}
+    given = convert_options(options)
     checked = make_options(**given)
     load_samplable(checked.model)
     if checked.realizations > 1:

@@ -25,7 +25,6 @@ class Module:
 
 @dataclass(frozen=True)
 class Workflow:
-    path: Path
     modules: list[Module]
     station_file: str
     text: str  # decoded by `codec`, which gives the same bytes back
@@ -66,7 +65,7 @@ def read_workflow(path: Path) -> Workflow:
         raise error_at(path, None, "is not a BBP workflow: it needs BBP_Modules, and a name in each BBP_Module")
     run = root.find(".//*[@input_station_file]")
     spans = [(first, text.index(">", last) + 1) for first, last in zip(edges[::2], edges[1::2], strict=True)]
-    return Workflow(path, modules, "" if run is None else run.attrib["input_station_file"], text, codec, spans)
+    return Workflow(modules, "" if run is None else run.attrib["input_station_file"], text, codec, spans)
 
 
 def _module(element: ElementTree.Element) -> Module:

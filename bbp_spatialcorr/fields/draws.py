@@ -45,6 +45,11 @@ def subkeys(keys: Keys, *purpose: object) -> Keys:
     return mix(keys ^ text_keys(["/".join(map(str, purpose))]))
 
 
+def numbered_keys(count: int, *purpose: object) -> Keys:
+    """Keys for things that have only a number, from 0 up."""
+    return subkeys(np.arange(count, dtype=np.uint64), *purpose)
+
+
 def derive_seed(*parts: object) -> int:
     """A seed that differs whenever any part does. It has 53 bits, which any JSON reader keeps."""
     return int(text_keys(["/".join(map(str, parts))])[0]) >> 11

@@ -90,7 +90,7 @@ def event_rows(table: ResidualTable) -> list[Integers]:
 
 def _resampled_counts(events: int, resamples: int, seed: int) -> list[Integers]:
     """How often each event is in each resample."""
-    keys = draws.subkeys(np.arange(resamples * events, dtype=np.uint64), "resample", seed)
+    keys = draws.numbered_keys(resamples * events, "resample", seed)
     chosen = (keys % np.uint64(events)).astype(np.intp).reshape(resamples, events)
     return [np.bincount(row, minlength=events) for row in chosen]
 

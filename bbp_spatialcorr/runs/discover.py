@@ -68,12 +68,14 @@ def realization_folders(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("r[0-9][0-9][0-9][0-9]*") if path.is_dir())
 
 
-def bbp_groups(folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool) -> list[Group]:
-    """As `find_groups`, for work that needs BBP's units and components."""
+def bbp_files(
+    folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool
+) -> dict[str, tuple[str, ...]]:
+    """File names by station, for work that needs BBP's units and components."""
     groups = find_groups(folder, file_names, stations, skip_missing)
     if not groups[0].is_bbp:
         raise error_at(folder, None, "holds miniSEED or SAC, whose units are unknown. This command needs BBP files")
-    return groups
+    return {group.stations[0]: group.files for group in groups}
 
 
 def find_groups(folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool) -> list[Group]:

@@ -11,6 +11,7 @@ from ..formats.documents import format_json, read_json
 from ..version import __version__
 
 MANIFEST_NAME = "spatialcorr_manifest.json"
+STEP_MANIFEST = f"param_files/{MANIFEST_NAME}"  # where the BBP step leaves it
 FORMAT_VERSION = 1
 
 

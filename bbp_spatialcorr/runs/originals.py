@@ -20,7 +20,7 @@ from ..reporting import log
 from ..waveforms.signature import carries_change, signature
 from .commit import WORK_FOLDER, Move, checksum, file_checksum, publish, stage, workspace
 from .discover import Group
-from .manifest import MANIFEST_NAME
+from .manifest import MANIFEST_NAME, STEP_MANIFEST
 from .records import read_one
 from .render import DOUBLE_COUNTING, Receipt
 
@@ -163,7 +163,7 @@ def restore(folder: str | os.PathLike[str], overwrite: bool = False) -> list[Pat
             originals = Originals(home)
             moves = _stage_restoring(originals, stack, overwrite)
             publish(moves)
-            for manifest in (home / MANIFEST_NAME, home / "param_files" / MANIFEST_NAME):
+            for manifest in (home / MANIFEST_NAME, home / STEP_MANIFEST):
                 manifest.unlink(missing_ok=True)
             if originals.stage == "hybrid":
                 # The index stays, to recognize the final seismograms that were made from our output.

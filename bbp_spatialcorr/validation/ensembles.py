@@ -14,8 +14,8 @@ from ..fields.draws import derive_seed
 from ..formats.stations import Stations
 from ..options import FILTER_OPTIONS, Options, make_options
 from ..runs.commit import file_checksum
-from ..runs.discover import bbp_groups, find_groups, list_folder, simulation_folders
-from ..runs.manifest import MANIFEST_NAME, read_manifest
+from ..runs.discover import bbp_files, find_groups, list_folder, simulation_folders
+from ..runs.manifest import MANIFEST_NAME, STEP_MANIFEST, read_manifest
 from ..runs.originals import Originals
 from ..runs.plan import member_seed, refuse_sdsu_correlation
 from ..runs.records import read_one
@@ -111,7 +111,7 @@ def stored_ensemble(
 
 
 def recorded_options(home: Path) -> dict[str, object]:
-    manifest = read_manifest(home / "param_files" / MANIFEST_NAME) or read_manifest(home / MANIFEST_NAME)
+    manifest = read_manifest(home / STEP_MANIFEST) or read_manifest(home / MANIFEST_NAME)
     if manifest is None:
         raise error_at(
             home,
@@ -135,11 +135,10 @@ def _read(paths: Sequence[Path], quantity: str, uncorrelated: bool = False) -> M
 def _uncorrelated(home: Path, stations: Stations, seed: int, options: Options) -> Source:
     if not options.allow_double_counting:
         refuse_sdsu_correlation(home)
+    found = bbp_files(home, list_folder(home), stations.required_names(), options.skip_missing)
+    read = partial(_read, quantity=options.quantity, uncorrelated=not options.allow_double_counting)
     motions: dict[str, Loader] = {
-        group.stations[0]: partial(
-            _read, [home.absolute() / name for name in group.files], options.quantity, not options.allow_double_counting
-        )
-        for group in bbp_groups(home, list_folder(home), stations.required_names(), options.skip_missing)
+        station: partial(read, [home.absolute() / name for name in files]) for station, files in found.items()
     }
     return Source(home.name, seed, motions)
 
@@ -148,12 +147,13 @@ def _correlated(originals: Originals, stations: Stations, seed: int, options: Op
     folder = originals.place("folder")
     motions: dict[str, Loader] = {}
     stored: dict[str, Loader] = {}
-    for group in bbp_groups(originals.kept, originals.files, stations.required_names(), options.skip_missing):
-        paths = [originals.verified(name).absolute() for name in group.files]
-        motions[group.stations[0]] = partial(_read, paths, options.quantity)
+    kept = bbp_files(originals.kept, originals.files, stations.required_names(), options.skip_missing)
+    for station, files in kept.items():
+        paths = [originals.verified(name).absolute() for name in files]
+        motions[station] = partial(_read, paths, options.quantity)
         # Where tmpdata has been discarded, the seed gives the same records again.
-        if all(file_checksum(folder / name) in originals.files[name]["outputs"] for name in group.files):
-            stored[group.stations[0]] = partial(_read, [folder / name for name in group.files], options.quantity)
+        if all(file_checksum(folder / name) in originals.files[name]["outputs"] for name in files):
+            stored[station] = partial(_read, [folder / name for name in files], options.quantity)
     return Source(originals.home.name, seed, motions, stored)
 
 

@@ -18,7 +18,7 @@ from ..measures.summary import all_measures
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..runs.discover import bbp_groups, list_folder, realization_folders, simulation_folders
+from ..runs.discover import bbp_files, list_folder, realization_folders, simulation_folders
 from ..runs.execute import mapped
 from ..runs.records import read_one
 from .statistics import MIN_SOURCES, across_sources
@@ -41,7 +41,7 @@ def station_items(stations: Stations, folder: Path, skip_missing: bool) -> list[
     names = stations.required_names()
     items = []
     for home in simulation_folders(folder, set(names)) or realization_folders(folder) or [folder]:
-        files = {group.stations[0]: group.files for group in bbp_groups(home, list_folder(home), names, skip_missing)}
+        files = bbp_files(home, list_folder(home), names, skip_missing)
         for name, lon, lat in stations.places():
             if name in files:
                 labels = {"event": home.resolve().name, "station": name, "lon": lon, "lat": lat}
