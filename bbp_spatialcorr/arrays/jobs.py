@@ -92,12 +92,12 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     supports = read_supports(supports_path)
     folders = realization_folders(folder) or [folder]
 
-    def records(home: Path) -> list[Record]:
-        files = bbp_files(home, list_folder(home), supports.names, False)
-        return [read_one([home / file for file in files[name]], options.quantity) for name in supports.names]
-
-    dt_s = records(folders[0])[0].motion.dt_s
-    sets = [_on_one_clock(records(home), dt_s) for home in progress(folders, len(folders), "Realizations")]
+    sets, dt_s = [], 0.0
+    for home in progress(folders, len(folders), "Realizations"):
+        found = bbp_files(home, list_folder(home), supports.names, False)
+        records = [read_one([home / file for file in found[name]], options.quantity) for name in supports.names]
+        dt_s = dt_s or records[0].motion.dt_s
+        sets.append(_on_one_clock(records, dt_s))
     analysis = analyze(sets, dt_s, supports.positions_m)
     velocity, azimuth = analysis.wave_passage()
     lags = zip(supports.names, supports.positions_m.tolist(), np.median(analysis.lags_s, axis=0).tolist(), strict=True)

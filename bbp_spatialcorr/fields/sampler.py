@@ -77,7 +77,7 @@ class Sampler:
         self._place_keys = draws.mix(draws.mix(places[:, 0].astype(np.uint64)) ^ places[:, 1].astype(np.uint64))
         self._station_keys = draws.mix(self._place_keys[self._place_of] ^ _label_keys(names, self._place_of))
 
-        self.factor = choose_factor(options.factor, lons, lats)
+        self.factor = choose_factor(options.factor, len(places))
         points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
         self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
         self.components = 3 if options.vertical else 2
@@ -129,11 +129,14 @@ def sample_field(
     return sampler.sample(draws.fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
 
 
-def choose_factor(option: str, lons: ArrayLike, lats: ArrayLike) -> str:
+def choose_factor(option: str, locations: int) -> str:
     if option != "auto":
         return option
-    places, _ = _distinct_places(*checked_coordinates(lons, lats))
-    return "exact" if len(places) <= MAX_AUTO_EXACT else "vecchia"
+    return "exact" if locations <= MAX_AUTO_EXACT else "vecchia"
+
+
+def count_locations(lons: ArrayLike, lats: ArrayLike) -> int:
+    return len(_distinct_places(*checked_coordinates(lons, lats))[0])
 
 
 def _distinct_places(lons: Floats, lats: Floats) -> tuple[Integers, Integers]:

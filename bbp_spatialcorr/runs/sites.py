@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ..errors import error_at, warn
-from ..fields.sampler import Field, Sampler, choose_factor
+from ..fields.sampler import Field, Sampler, choose_factor, count_locations
 from ..formats.stations import Stations, read_stations, stations_from_inventory
 from ..geometry import distances, to_points_km
 from ..models.files import load_samplable, model_checksum
@@ -37,7 +37,7 @@ class Sites:
         self.model = load_samplable(options.model)
         self._full = stations if options.field_stations is None else read_stations(options.field_stations)
         self._rows = None if options.field_stations is None else _rows_in(self._full, stations)
-        self.factor = choose_factor(options.factor, self._full.lons, self._full.lats)
+        self.factor = choose_factor(options.factor, count_locations(self._full.lons, self._full.lats))
 
     def check_model_filters(self) -> None:
         for note in model_notes(self.model):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..runs.manifest import MANIFEST_NAME, STEP_MANIFEST, read_manifest
 from ..runs.originals import Originals
 from ..runs.plan import member_seed, refuse_sdsu_correlation
 from ..runs.records import read_one
+from ..runs.sites import Sites
 from ..waveforms.motion import Motion
 from .events import Event
 from .synthetic import LABEL, stochastic_motion
@@ -47,6 +48,13 @@ class Ensemble:
     options: Options
     event: Event | None = None
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
+
+    @cached_property
+    def sites(self) -> Sites:
+        """One spatial factor for the measures and for the example records."""
+        sites = Sites(self.field_stations, self.options)
+        sites.check_model_filters()
+        return sites
 
 
 def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> Ensemble:
@@ -101,7 +109,8 @@ def stored_ensemble(
             "The first perturbation of each source is the run's own; the others are further draws of its seed.",
         ]
         facts["Each run has a seed of its own"] = len({source.seed for source in sources}) == len(sources)
-        facts["The final seismograms carry the perturbation"] = all(_finals_carry(each, stations) for each in kept)
+        carried = (_finals_carry(each, stations, str(settings[0]["quantity"])) for each in kept)
+        facts["The final seismograms carry the perturbation"] = all(carried)
     names = stations.required_names()
     rows = np.flatnonzero([all(name in source.motions for source in sources) for name in names])
     common = replace(
@@ -157,9 +166,9 @@ def _correlated(originals: Originals, stations: Stations, seed: int, options: Op
     return Source(originals.home.name, seed, motions, stored)
 
 
-def _finals_carry(originals: Originals, stations: Stations) -> bool:
+def _finals_carry(originals: Originals, stations: Stations, quantity: str) -> bool:
     present = set(list_folder(originals.home))
     if not any(name.endswith(".bbp") for name in present):
         return True  # the workflow has not made them yet
     groups = find_groups(originals.home, present, stations.required_names(), skip_missing=True)
-    return originals.carried_by(originals.home, groups, str(recorded_options(originals.home)["quantity"]))
+    return originals.carried_by(originals.home, groups, quantity)

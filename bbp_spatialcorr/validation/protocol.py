@@ -16,7 +16,6 @@ from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
 from ..runs.execute import mapped
-from ..runs.sites import Sites
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from .ensembles import Ensemble, Loader
@@ -80,12 +79,10 @@ def example_records(ensemble: Ensemble, count: int) -> Iterator[tuple[str, Motio
 
 
 def _fields(ensemble: Ensemble, perturbations: int) -> Iterator[Field]:
-    sites = Sites(ensemble.field_stations, ensemble.options)
-    sites.check_model_filters()
     row_of = {name: row for row, name in enumerate(ensemble.field_stations.required_names())}
     rows = [row_of[name] for name in ensemble.stations.required_names()]
     for source in ensemble.sources:
-        yield sites.sample(source.seed, range(perturbations)).of_stations(rows)
+        yield ensemble.sites.sample(source.seed, range(perturbations)).of_stations(rows)
 
 
 def _perturbed(motion: Motion, stored: Loader | None, field: Field, options: Options) -> Iterator[Motion]:
