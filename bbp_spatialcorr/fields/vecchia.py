@@ -22,6 +22,7 @@ from .exact import JITTER, ExactFactor, exact_factors
 NEIGHBOURS = 50
 EXACT_SITES = 1000  # the first and most widely spread, for which near neighbours do not screen off the rest
 _SITES_AT_ONCE = 32  # keeps their kernels in cache
+_COLUMNS_AT_ONCE = 16  # likewise the values, which the neighbours read in no order
 
 
 class VecchiaFactor:
@@ -34,8 +35,12 @@ class VecchiaFactor:
         """Independent unit normals (locations, n) to ones correlated by the kernel."""
         values = white * self._sd[:, None]
         values[self._head] = self._exact.apply(white[self._head])
-        for sites, weights in self._levels:
-            values[sites] += weights @ values
+        for start in range(0, values.shape[1], _COLUMNS_AT_ONCE):
+            columns = slice(start, start + _COLUMNS_AT_ONCE)
+            part = np.ascontiguousarray(values[:, columns])
+            for sites, weights in self._levels:
+                part[sites] += weights @ part
+            values[:, columns] = part
         return values
 
     def covariance(self, sites: Integers) -> Floats:
