@@ -11,12 +11,12 @@ from .version import __version__
 if TYPE_CHECKING:
     from .broadband.report_step import SpatialCorrelationReport
     from .broadband.step import SpatialCorrelation
-    from .fields.sampler import sample_field
+    from .catalog.originals import restore
     from .formats.bbp import read_bbp
     from .formats.stations import read_stations
+    from .jobs.apply import apply
+    from .jobs.field import sample_field
     from .models.files import load_model
-    from .runs.apply import apply
-    from .runs.originals import restore
     from .streams import correlate_stream
 
 __all__ = [
@@ -38,13 +38,13 @@ __all__ = [
 _HOMES = {
     "SpatialCorrelation": "broadband.step",
     "SpatialCorrelationReport": "broadband.report_step",
-    "apply": "runs.apply",
+    "apply": "jobs.apply",
     "correlate_stream": "streams",
     "load_model": "models.files",
     "read_bbp": "formats.bbp",
     "read_stations": "formats.stations",
-    "restore": "runs.originals",
-    "sample_field": "fields.sampler",
+    "restore": "catalog.originals",
+    "sample_field": "jobs.field",
 }
 
 

@@ -12,14 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from .errors import SpatialCorrError, error_at, suggest, warn
+from .fields.settings import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
+from .formats.units import units_option
 from .models.files import Model, built_in_models
+from .waveforms.settings import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1
 
-SigmaTable = tuple[tuple[float, float], ...]  # (frequency in Hz, sigma), rising in frequency
 Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
 
 
@@ -107,13 +109,26 @@ class Options:
     sigma: float | SigmaTable | None = _option(
         None, sigma_or_table, "sd of ln amplitude, or a table HZ:SD,HZ:SD (default: the model's own, else 0.5)", "SD"
     )
+    tau: float | SigmaTable = _option(
+        0.0, sigma_or_table, "sd of a between-event term shared by all stations, or a table HZ:SD (default 0)", "SD"
+    )
+    calibration: str | None = _option(
+        None, _text, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
+    )
     rho: float = _option(0.7, number(-1, 1), "correlation between components (default 0.7)", "RHO")
     out_of_band: str = _one_of("what happens outside the model's band", "paper", "taper", "none")
     phase: str = _one_of("zero phase, or the causal filter with the same amplitudes", "zero", "minimum")
-    preserve: str = _one_of("which average of the Fourier amplitude is kept", "median", "mean")
+    preserve: str = _one_of(
+        "what is kept: the median or mean Fourier amplitude, or the median RotD50", "median", "mean", "response"
+    )
     vertical: bool = _option(False, switch, "perturb the vertical component too (default off)")
     protect_onset: bool = _option(True, switch, "keep silence silent, and add no spike or drift (default on)")
-    quantity: str = _one_of("what files without .vel or .acc hold", "auto", "velocity", "acceleration")
+    quantity: str = _one_of(
+        "what files without .vel, .acc or .dis hold", "auto", "velocity", "acceleration", "displacement"
+    )
+    units: str | None = _option(
+        None, units_option, "the units of .bbp files that state none or the wrong ones, such as m/s or g", "UNITS"
+    )
     seed: int | None = _option(None, integer(0, MAX_SEED), "fixes the random draws", "N")
     realizations: int = _option(1, integer(1, 10**6), "how many fields to draw (default 1)", "N")
     factor: str = _one_of("the spatial factor", "auto", "exact", "vecchia")
@@ -126,6 +141,14 @@ class Options:
     scheduler: str | None = _option(None, _text, "run on the Dask cluster at this address", "ADDRESS")
     target: str = _one_of("which files the BBP step rewrites", "auto", "hybrid", "final")
 
+    @property
+    def field_settings(self) -> FieldSettings:
+        return FieldSettings(self.rho, self.vertical, self.factor)
+
+    @property
+    def filter_settings(self) -> FilterSettings:
+        return FilterSettings(**{setting.name: getattr(self, setting.name) for setting in fields(FilterSettings)})
+
     def result_settings(self) -> dict[str, Any]:
         """The options that decide the seismograms, as plain values."""
         settings = {name: getattr(self, name) for name in RESULT_OPTIONS}
@@ -134,15 +157,31 @@ class Options:
         for name in PATH_OPTIONS:
             if is_path(name, getattr(self, name)):
                 settings[name] = os.path.abspath(settings[name])
-        if isinstance(self.sigma, tuple):
-            settings["sigma"] = [list(pair) for pair in self.sigma]
+        for name in ("sigma", "tau"):
+            if isinstance(settings[name], tuple):
+                settings[name] = [list(pair) for pair in settings[name]]
+        if self.tau == 0:
+            del settings["tau"]
+        if self.calibration:  # which brings its own model
+            del settings["model"]
         return {name: value for name, value in settings.items() if value is not None}
 
 
 OPTIONS = {option.name: option for option in fields(Options)}
-FILTER_OPTIONS = ("model", "sigma", "rho", "out_of_band", "phase", "preserve", "vertical", "protect_onset")
-RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "seed", "realizations", "factor", "field_stations")
-PATH_OPTIONS = ("model", "field_stations")
+FILTER_OPTIONS = (
+    "model",
+    "sigma",
+    "tau",
+    "calibration",
+    "rho",
+    "out_of_band",
+    "phase",
+    "preserve",
+    "vertical",
+    "protect_onset",
+)
+RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "units", "seed", "realizations", "factor", "field_stations")
+PATH_OPTIONS = ("model", "calibration", "field_stations")
 
 
 def is_path(name: str, value: object) -> bool:

@@ -8,9 +8,8 @@ from typing import Any
 from .errors import SpatialCorrError, warn
 from .fields.draws import fresh_seed
 from .options import make_options
-from .runs.records import MARK, remark_for
-from .runs.render import DOUBLE_COUNTING
-from .runs.sites import Sites, as_stations
+from .services.records import DOUBLE_COUNTING, MARK, remark_for
+from .services.sites import Sites, as_stations
 from .waveforms.traces import TracePerturber
 
 
@@ -50,7 +49,7 @@ def correlate_stream(
     names = sites.stations.required_names()
     seed = fresh_seed() if chosen.seed is None else chosen.seed
     field = sites.sample(seed, range(realization, realization + 1))
-    perturber = TracePerturber(list(stream), set(names), field.model, chosen)
+    perturber = TracePerturber(list(stream), set(names), field.model, chosen.filter_settings, chosen.quantity)
     for note in dict.fromkeys(perturber.notes):
         warn(note)
     traces = perturber({name: field.draw(0, row) for row, name in enumerate(names)})

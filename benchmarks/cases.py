@@ -1,60 +1,24 @@
 """Each benchmark yields rows: what, the measured figure, the target, and whether it is met."""
 
-import itertools
 import json
 import shutil
 import sys
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from support import DATA, HERE, best_seconds, large_run, ours, process, sdsu_run, uniform_sites
+from support import DATA, HERE, Rows, best_seconds, faster, large_run, ours, process, sdsu_run, uniform_sites, within
 
-from bbp_spatialcorr import arrays, measures, read_bbp, read_stations, sample_field
+from bbp_spatialcorr import measures, read_bbp, read_stations, sample_field
 from bbp_spatialcorr.fields.sampler import Sampler
 from bbp_spatialcorr.fields.vecchia import vecchia_factors
-from bbp_spatialcorr.formats.bbp import format_bbp
 from bbp_spatialcorr.formats.tables import format_csv
 from bbp_spatialcorr.geometry import distances, to_points_km
 from bbp_spatialcorr.models.files import load_samplable
 from bbp_spatialcorr.options import Options
-from bbp_spatialcorr.runs.execute import keep_freed_memory
-from bbp_spatialcorr.waveforms.motion import Motion, differentiate
-from bbp_spatialcorr.waveforms.perturb import Perturber
+from bbp_spatialcorr.services.parallel import keep_freed_memory
+from bbp_spatialcorr.waveforms.motion import differentiate
 
-Rows = Iterator[tuple[str, str, str, bool]]
 MODEL = load_samplable("wang2021")
-
-
-def faster(what: str, baseline_s: float, ours_s: float, target: float) -> tuple[str, str, str, bool]:
-    ratio = baseline_s / ours_s
-    return what, f"{ratio:.1f} times faster ({ours_s:.3g} s, {baseline_s:.3g} s)", f"{target:g} times", ratio >= target
-
-
-def within(what: str, cost: tuple[float, float], seconds: float, megabytes: float) -> tuple[str, str, str, bool]:
-    met = cost[0] < seconds and cost[1] < megabytes
-    return what, f"{cost[0]:.1f} s, {cost[1]:.0f} MB", f"{seconds:g} s, {megabytes:g} MB", met
-
-
-def station(scratch: Path) -> Rows:
-    path, draw = min(sdsu_run(scratch)[1].glob("*.bbp")), sample_field(MODEL, [0], [0], 1).draw(0, 0)
-
-    new_files = (scratch / f"out{number}" for number in itertools.count())
-
-    def whole() -> None:
-        record = read_bbp(path)
-        (values,) = Perturber([Motion(record.values, record.dt_s, "velocity")], MODEL, Options())(draw)
-        next(new_files).write_bytes(format_bbp(replace(record, values=values)))
-
-    keep_freed_memory()
-    plain = best_seconds(lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), 20)
-    yield faster(
-        "Read, perturb and write one station, against `loadtxt` + `savetxt` at 7 digits",
-        plain,
-        best_seconds(whole, 20),
-        6,
-    )
 
 
 def apply(scratch: Path) -> Rows:
@@ -105,7 +69,7 @@ def field(scratch: Path) -> Rows:
     np.savetxt(scratch / "sites.txt", uniform_sites(100_000).T, "%.6f")
     first = ours("field", scratch / "sites.txt", "--output", scratch / "f.npy", "--seed", 1)
     yield within("First field at 100,000 sites, whole process", first, 60, 2000)
-    sampler = Sampler(MODEL, *uniform_sites(100_000), None, Options())
+    sampler = Sampler(MODEL, *uniform_sites(100_000), None, Options().field_settings)
     further = best_seconds(lambda: sampler.sample(1, range(1, 2)), 3)
     yield faster("Each further field, against the first", first[0], further, 10)
 
@@ -142,29 +106,6 @@ def fit(scratch: Path) -> Rows:
     yield within("`fit` of 13,000 records, 230 events and 32 frequencies, with bands and figure", cost, 10, 1000)
 
 
-def array(scratch: Path) -> Rows:
-    path = DATA / "northridge_gp" / "1096499.2001-SCE.vel.bbp" if DATA else min(sdsu_run(scratch)[1].glob("*.bbp"))
-    record, positions = read_bbp(path), np.array([[0, 0], [10, 0], [30, 0], [60, 0], [100, 0.0]])
-    duration_s = measures.significant_duration(differentiate(record.values[:2], record.dt_s), record.dt_s)
-    for name, effects in (("phase", {"amplitude": False}), ("amplitude", {"incoherence": False}), ("both", {})):
-        simulate = arrays.ArraySimulator(record.values, record.dt_s, "velocity", positions, **effects)
-        sets = [differentiate(simulate(seed)[:, :2], record.dt_s) for seed in range(300)]
-        analysis = arrays.analyze(sets, record.dt_s, positions)
-        table = [row for row in analysis.by_distance_and_frequency() if row["frequency_hz"] <= 20]
-        if name != "amplitude":
-            error = max(abs(row["coherency"] - row["model_coherency"]) for row in table)
-            yield f"Array, {name}: largest error in coherency", f"{error:.2f}", "0.1", error < 0.1
-        errors = [abs(row["amplitude_sd"] / row["model_amplitude_sd"] - 1) for row in table]
-        found = f"{max(errors):.0%} (median {np.median(errors):.0%})"
-        if name == "amplitude":
-            yield "Array, amplitude: largest error in its sd", found, "15%", max(errors) < 0.15
-    yield "Array, both: largest error in the amplitude sd", found, "none", True
-    error = abs(analysis.wave_passage()[0] / 2100 - 1)
-    yield "Array, both: error in apparent velocity", f"{error:.1%}", "5%", error < 0.05
-    error = np.median(measures.significant_duration(sets, record.dt_s) / duration_s) - 1
-    yield "Array, both: median change in 5-95% duration", f"{error:+.0%}", "25%", abs(error) < 0.25
-
-
 def events(scratch: Path) -> Rows:
     seconds, megabytes = ours("validate", "--all", "--output", scratch, "--workers", 2)
     assert len(json.loads((scratch / "validation.json").read_text())["summaries"]) == 7
@@ -173,4 +114,4 @@ def events(scratch: Path) -> Rows:
     )
 
 
-CASES = {case.__name__: case for case in (station, apply, scaling, vecchia, field, rotd, fit, array, events)}
+CASES = {case.__name__: case for case in (apply, scaling, vecchia, field, rotd, fit, events)}

@@ -10,16 +10,19 @@ import tempfile
 from pathlib import Path
 
 import cases
+import filtering
+
+ALL = filtering.CASES | cases.CASES
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(cases.CASES)
-    if unknown := [name for name in names if name not in cases.CASES]:
-        sys.exit(f"unknown benchmark {unknown[0]!r}. Choose from: {', '.join(cases.CASES)}")
+    names = sys.argv[1:] or list(ALL)
+    if unknown := [name for name in names if name not in ALL]:
+        sys.exit(f"unknown benchmark {unknown[0]!r}. Choose from: {', '.join(ALL)}")
     print("| What | Measured | Target |\n|---|---|---|")
     missed = False
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
-            for what, measured, target, met in cases.CASES[name](Path(scratch)):
+            for what, measured, target, met in ALL[name](Path(scratch)):
                 print(f"| {what} | {measured} | {target}{'' if met else ' **(missed)**'} |", flush=True)
                 missed |= not met
     sys.exit(int(missed))

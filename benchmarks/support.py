@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,8 @@ from bbp_spatialcorr.validation.synthetic import stochastic_motion
 
 DATA = Path(os.environ["BBP_SPATIALCORR_TEST_DATA"]).resolve() if os.environ.get("BBP_SPATIALCORR_TEST_DATA") else None
 HERE = Path(__file__).parent
+
+Rows = Iterator[tuple[str, str, str, bool]]  # what, the measured figure, the target, and whether it is met
 
 # A child's peak memory starts from its parent's, so a small process stands in between.
 _MEASURED = """
@@ -42,6 +44,16 @@ def best_seconds(action: Callable[[], object], repeats: int = 1) -> float:
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def faster(what: str, baseline_s: float, ours_s: float, target: float) -> tuple[str, str, str, bool]:
+    ratio = baseline_s / ours_s
+    return what, f"{ratio:.1f} times faster ({ours_s:.3g} s, {baseline_s:.3g} s)", f"{target:g} times", ratio >= target
+
+
+def within(what: str, cost: tuple[float, float], seconds: float, megabytes: float) -> tuple[str, str, str, bool]:
+    met = cost[0] < seconds and cost[1] < megabytes
+    return what, f"{cost[0]:.1f} s, {cost[1]:.0f} MB", f"{seconds:g} s, {megabytes:g} MB", met
 
 
 def sdsu_run(scratch: Path) -> tuple[Path, Path]:

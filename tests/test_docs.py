@@ -53,7 +53,7 @@ def test_links_lead_somewhere_and_every_option_and_page_is_listed():
     assert re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/options.md").read_text(), re.MULTILINE) == list(OPTIONS)
 
 
-@pytest.mark.parametrize("name", ["fields.sampler", "models.files", "models.coregionalization", "arrays.ancheta2011"])
+@pytest.mark.parametrize("name", ["jobs.field", "models.files", "models.coregionalization", "arrays.ancheta2011"])
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(f"bbp_spatialcorr.{name}"))
     assert attempted > failed == 0

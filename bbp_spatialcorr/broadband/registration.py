@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import read_bytes
-from ..runs.commit import write_files
+from ..services.writing import write_files
 from .placement import REPORT_STEP, STEP
 
 _BEGIN, _END = "# >>> bbp_spatialcorr >>>", "# <<< bbp_spatialcorr <<<"

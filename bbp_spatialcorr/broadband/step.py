@@ -6,19 +6,18 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from ..catalog.manifest import STEP_MANIFEST
 from ..errors import SpatialCorrError, error_at, warn
-from ..fields.draws import derive_seed
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
-from ..formats.source import read_source
 from ..formats.stations import Stations, read_stations
+from ..jobs.apply import run_jobs
+from ..jobs.plan import Job
 from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
-from ..runs.apply import run_jobs
-from ..runs.manifest import STEP_MANIFEST
-from ..runs.plan import Job
 from .component import Component, RunFolders, running
 from .placement import STEP, measured_before, target_at
+from .seeds import step_seed
 from .workflow_file import Module, read_workflow
 
 OPTIONS_NAME = "spatialcorr_options.yaml"
@@ -62,7 +61,7 @@ class SpatialCorrelation(Component):
             if target == "hybrid" and options.quantity == "acceleration":
                 raise SpatialCorrError("hybrid seismograms are velocity. Leave out the option quantity")
             quantity = "velocity" if target == "hybrid" else "auto"
-            options = replace(options, seed=self._seed(options, folders), quantity=quantity)
+            options = replace(options, seed=step_seed(options, self.r_srcfile, folders, modules), quantity=quantity)
             folder = folders.holding(target)
             log.info("Rewriting the %s seismograms of %d stations in %s", target, len(stations), folder)
             job = Job(
@@ -114,18 +113,6 @@ class SpatialCorrelation(Component):
                 "Set the option target to hybrid or final"
             )
         return present[0]
-
-    def _seed(self, options: Options, folders: RunFolders) -> int:
-        if options.seed is not None:
-            seed, origin = options.seed, "the option seed"
-        elif self.r_srcfile and "seed" in (source := read_source(folders.input(self.r_srcfile))):
-            # BBP gives realization k of every scenario the same SEED.
-            seed = derive_seed("source", *(f"{key}={value + 0.0!r}" for key, value in sorted(source.items())))
-            origin = f"the SEED, magnitude, location and geometry in {self.r_srcfile}"
-        else:
-            seed, origin = self.sim_id, "the simulation id"
-        log.info("The seed comes from %s. To repeat this run: apply --seed %d", origin, seed)
-        return seed
 
 
 def _scattering_file(modules: list[Module], folders: RunFolders) -> Path:

@@ -14,7 +14,7 @@ from ..models.files import load_samplable
 from ..options import convert_option, convert_options, is_path, make_options
 from ..reporting import log
 from ..resources import shipped_folder
-from ..runs.commit import write_files
+from ..services.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
 from .workflow_file import Module, Workflow, read_workflow, rewritten
 

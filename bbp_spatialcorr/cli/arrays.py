@@ -28,19 +28,19 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument(f"--{name.replace('_', '-')}", action=BooleanOptionalAction, help=f"{about} (default on)")
     about = "where positions in metres are measured from, for the station list"
     add_value(parser, "--origin", number(-180, 360), "DEG", f"longitude and latitude: {about}", nargs=2)
-    add_options(parser, ("seed", "realizations", "quantity"))
+    add_options(parser, ("seed", "realizations", "quantity", "units"))
 
     about = "Measure wave passage, coherency and amplitude variability."
     parser = command(actions, "analyze", analyze, about, "array analyze supports.csv bridge --output analysis")
     parser.add_argument("supports", type=Path, metavar="SUPPORTS", help=_SUPPORTS)
     parser.add_argument("folder", type=Path, metavar="DIR", help="the supports' records; realizations in it are pooled")
     add_output(parser, "DIR", "where to write the tables and the figure")
-    add_options(parser, ["quantity"])
+    add_options(parser, ["quantity", "units"])
 
 
 def simulate(args: Namespace) -> None:
-    from ..arrays.jobs import simulate_files
     from ..arrays.simulate import DEFAULT_VELOCITY_M_S
+    from ..jobs.array_simulate import simulate_files
 
     effects = {name: getattr(args, name) is not False for name in _EFFECTS}
     wave = {"apparent_velocity": args.apparent_velocity or DEFAULT_VELOCITY_M_S, "azimuth": args.azimuth}
@@ -48,6 +48,6 @@ def simulate(args: Namespace) -> None:
 
 
 def analyze(args: Namespace) -> None:
-    from ..arrays.jobs import analyze_files
+    from ..jobs.array_analyze import analyze_files
 
     analyze_files(args.supports, args.folder, args.output, options_of(args))

@@ -71,20 +71,20 @@ def demo(args: Namespace) -> None:
 
 
 def apply(args: Namespace) -> None:
-    from ..runs.apply import apply
+    from ..jobs.apply import apply
 
     apply(args.stations, args.input, args.output, in_place=args.in_place, config=None, **given_options(args))
 
 
 def restore(args: Namespace) -> None:
-    from ..runs.originals import restore
+    from ..catalog.originals import restore
 
     restore(args.folder, bool(args.overwrite))
 
 
 def field(args: Namespace) -> None:
     from ..formats.stations import read_stations
-    from ..runs.export import export_field
+    from ..jobs.field import export_field
 
     options = options_of(args)
     frequencies = np.array(args.frequencies) if args.frequencies else None
@@ -105,7 +105,7 @@ def show_model(args: Namespace) -> None:
     from ..models.figures import describe, model_figure
     from ..models.files import format_model, load_model
     from ..plotting import to_png
-    from ..runs.commit import write_files
+    from ..services.writing import write_files
 
     model = load_model(args.name)
     print(describe(model))

@@ -110,7 +110,7 @@ def _semivariogram(table: ResidualTable, args: Namespace, resamples: int = 0) ->
 
 
 def _write(args: Namespace, model: bytes, beside: dict[str, bytes]) -> None:
-    from ..runs.commit import write_files
+    from ..services.writing import write_files
 
     files = {args.output.with_name(args.output.stem + ending): content for ending, content in beside.items()}
     write_files({**files, args.output: model}, bool(args.overwrite))

@@ -38,7 +38,7 @@ def add_commands(commands: Commands) -> None:
     add_numbers(parser, "--frequencies", "HZ", "for EAS and FAS (default: the 32 of wang2021)")
     add_numbers(parser, "--periods", "S", "for PSA and RotD (default: BBP's 63)", low=1e-3)
     parser.add_argument("--residuals", action="store_true", help="give ln EAS residuals across simulations, for fit")
-    add_options(parser, ("quantity", "skip_missing", *EXECUTION_OPTIONS))
+    add_options(parser, ("quantity", "units", "skip_missing", *EXECUTION_OPTIONS))
 
     parser = command(
         commands,
@@ -59,17 +59,17 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--reference", default="wang2021", metavar="MODEL", help="the model to judge EAS by (wang2021)")
     parser.add_argument("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to plot too")
     parser.add_argument("--residuals", action="store_true", help="also write the ln EAS residuals, for fit")
-    others = ("seed", "quantity", "factor", "field_stations", "skip_missing", "allow_double_counting")
+    others = ("seed", "quantity", "units", "factor", "field_stations", "skip_missing", "allow_double_counting")
     add_options(parser, (*FILTER_OPTIONS, *others, *EXECUTION_OPTIONS), config=True)
 
 
 def measure(args: Namespace) -> None:
     from ..formats.stations import read_stations
+    from ..jobs import measure as tables
     from ..measures import BBP_PERIODS_S
     from ..models.files import load_model
     from ..reporting import silenced
-    from ..runs.commit import refuse_existing, write_files
-    from ..validation import tables
+    from ..services.writing import refuse_existing, write_files
 
     options = options_of(args)
     refuse_existing(filter(None, [args.output]), options.overwrite)

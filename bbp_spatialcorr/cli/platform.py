@@ -91,7 +91,7 @@ def add(args: Namespace) -> None:
 
 def template(args: Namespace) -> None:
     from ..broadband.workflow import read_template, template_names
-    from ..runs.commit import write_files
+    from ..services.writing import write_files
 
     if args.name is None:
         print("\n".join(template_names()))

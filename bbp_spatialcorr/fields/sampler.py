@@ -6,7 +6,6 @@ W P W', so W chol(P) is an exact factor: it is enough to draw one number per nod
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -17,11 +16,10 @@ from numpy.typing import ArrayLike
 from ..errors import SpatialCorrError
 from ..geometry import checked_coordinates, to_points_km
 from ..models.coregionalization import CoregionalizationModel
-from ..models.files import Model, load_samplable
 from ..numerics import Floats, Integers, Keys, symmetric_root
-from ..options import Options, make_options
 from . import draws
 from .exact import exact_factors
+from .settings import FieldSettings
 
 MAX_AUTO_EXACT = 3000  # distinct locations
 MAX_EXACT = 30_000  # beyond this each dense matrix is over 7 GB
@@ -38,6 +36,8 @@ class StationDraw:
 
     values: Floats  # (component, node)
     key: Keys  # one key, for the draws outside the model's band
+    between: Floats | None = None  # (node,): the between-event term at unit variance, the same at every station
+    correction: Floats | None = None  # (horizontal, node): ln of a calibration's factor for this record
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +49,24 @@ class Field:
     keys: Keys  # (realization, station)
     seed: int
     factor: str
+    between: Floats | None = None  # (realization, node)
+    corrections: Floats | None = None  # (station, horizontal, node)
 
     def at(self, frequencies: ArrayLike) -> Floats:
         """The field at frequencies in Hz inside the model's band: (realization, station, component, frequency)."""
         return self.model.interpolation(np.atleast_1d(frequencies))(self.values)
 
     def draw(self, realization: int, station: int) -> StationDraw:
-        return StationDraw(self.values[realization, station], self.keys[realization, station : station + 1])
+        return StationDraw(
+            self.values[realization, station],
+            self.keys[realization, station : station + 1],
+            None if self.between is None else self.between[realization],
+            None if self.corrections is None else self.corrections[station],
+        )
 
     def of_stations(self, stations: Sequence[int]) -> Field:
-        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations])
+        corrections = None if self.corrections is None else self.corrections[stations]
+        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations], corrections=corrections)
 
 
 class Sampler:
@@ -70,19 +78,22 @@ class Sampler:
         lons: ArrayLike,
         lats: ArrayLike,
         names: Sequence[str] | None,
-        options: Options,
+        settings: FieldSettings,
+        between_model: CoregionalizationModel | None = None,
     ) -> None:
+        """`between_model`, at the same nodes, gives the between-event term's correlation if `model` should not."""
         self.model = model.by_frequency()
         places, self._place_of = _distinct_places(*checked_coordinates(lons, lats))
         self._place_keys = draws.mix(draws.mix(places[:, 0].astype(np.uint64)) ^ places[:, 1].astype(np.uint64))
         self._station_keys = draws.mix(self._place_keys[self._place_of] ^ _label_keys(names, self._place_of))
 
-        self.factor = choose_factor(options.factor, len(places))
+        self.factor = choose_factor(settings.factor, len(places))
         points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
         self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
-        self.components = 3 if options.vertical else 2
-        between = draws.component_factor(options.rho, self.components)
+        self.components = 3 if settings.vertical else 2
+        between = draws.component_factor(settings.rho, self.components)
         self._spectral = [np.kron(between, _root(p)).T for p in (*self.model.matrices, self.model.nugget)]
+        self._between_root = _root((between_model or model).by_frequency().same_station)
 
     def correlate(self, white: Sequence[Floats]) -> Floats:
         """Eq. 33, a linear map. One (locations, component * node) array per range, then (stations, ...)."""
@@ -102,31 +113,13 @@ class Sampler:
             own = (draws.subkeys(owner, seed, realization, term) for term, owner in enumerate(owners))
             values[row] = self.correlate([draws.normals(part, width) for part in own])
             keys[row] = draws.subkeys(self._station_keys, seed, realization, "out of band")
-        return Field(self.model, values, keys, seed, self.factor)
+        return Field(self.model, values, keys, seed, self.factor, self._between_event(seed, realizations))
 
-
-def sample_field(
-    model: str | os.PathLike[str] | Model,
-    lons: ArrayLike,
-    lats: ArrayLike,
-    seed: int | None = None,
-    realizations: int = 1,
-    *,
-    names: Sequence[str] | None = None,
-    **options: object,
-) -> Field:
-    """Draw the correlated field at sites given in degrees.
-
-    Pass the station `names` to get the very field that `apply` uses with this seed. With no seed one is
-    drawn, and kept as `Field.seed`. Of the other options, `rho`, `vertical` and `factor` matter here.
-
-    >>> field = sample_field("wang2021", [-118.0, -118.1], [34.0, 34.0], seed=1, realizations=5)
-    >>> field.at([0.2, 1.0, 5.0]).shape
-    (5, 2, 2, 3)
-    """
-    chosen = make_options(seed=seed, realizations=realizations, **options)
-    sampler = Sampler(load_samplable(model), lons, lats, names, chosen)
-    return sampler.sample(draws.fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
+    def _between_event(self, seed: int, realizations: range) -> Floats:
+        """Keyed by no station, so that the pieces of a split run share it."""
+        keys = draws.text_keys(f"between-event/{seed}/{realization}" for realization in realizations)
+        white = draws.normals(keys, len(self.model.nodes))
+        return np.asarray(np.einsum("ij,rj->ri", self._between_root, white), np.float32)
 
 
 def choose_factor(option: str, locations: int) -> str:

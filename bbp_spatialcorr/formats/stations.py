@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,11 @@ class Stations:
         if self.names is None:
             raise error_at(self.source, None, "has no station names. Add a third column, or one headed 'name'")
         return self.names
+
+    def subset(self, rows: Sequence[int]) -> Stations:
+        """These rows of the list, in the order given."""
+        names = None if self.names is None else tuple(self.names[row] for row in rows)
+        return replace(self, lons=self.lons[list(rows)], lats=self.lats[list(rows)], names=names)
 
     def places(self) -> list[tuple[str, float, float]]:
         """Each station's name, longitude and latitude."""

@@ -10,6 +10,8 @@ from ..errors import SpatialCorrError
 from ..formats.residuals import ResidualTable
 from ..numerics import Floats
 
+MIN_SOURCES = 3  # for residuals across sources
+
 
 @dataclass(frozen=True, eq=False)
 class Partition:
@@ -42,3 +44,10 @@ def split_residuals(table: ResidualTable) -> Partition:
     between = (counts * tau2 / (counts * tau2 + phi2) * (means - bias))[event_of]
     normalized = replace(table, values=(table.values - bias - between) / np.sqrt(phi2))
     return Partition(normalized, between, bias, np.sqrt(tau2), np.sqrt(phi2))
+
+
+def across_sources(ln_values: Floats) -> Floats:
+    """(source, station, key) less each station's mean and each source's event term, with unbiased variance."""
+    residuals = ln_values - ln_values.mean(axis=0)
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    return np.asarray(residuals * np.sqrt(len(ln_values) / (len(ln_values) - 1)))

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..formats.bbp import Seismogram, column_header, format_bbp
 from ..formats.stations import format_stations
+from ..jobs.apply import apply
 from ..models.files import load_samplable
 from ..options import Options
 from ..plotting import to_png
 from ..reporting import log
-from ..runs.apply import apply
-from ..runs.commit import write_folder
-from ..runs.records import read_one
+from ..services.records import read_one
+from ..services.writing import write_folder
 from .ensembles import event_ensemble
 from .events import find_event
 from .figures import demo_figure
@@ -46,7 +46,7 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
     kinds = residuals_of(measured)
     entry = summarize(ensemble, measured, kinds, model)["measures"][0]
     name = ensemble.stations.required_names()[0]
-    before, after = (read_one([output / part / f"{name}.vel.bbp"], "auto").motion for part in ("before", "after"))
+    before, after = (read_one([output / part / f"{name}.vel.bbp"], Options()).motion for part in ("before", "after"))
     pairs = pair_correlations(kinds["after"], 0)
     figure = demo_figure((name, before, after), entry, pairs, station_distances(ensemble), model)
     write_folder(output, {"before_after.png": to_png(figure)}, overwrite)

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..catalog.discover import bbp_files, find_groups, list_folder, simulation_folders
+from ..catalog.manifest import MANIFEST_NAME, STEP_MANIFEST, read_manifest
+from ..catalog.originals import Originals
 from ..errors import error_at, warn
 from ..fields.draws import derive_seed
 from ..formats.stations import Stations
+from ..jobs.plan import member_seed, refuse_sdsu_correlation
 from ..options import FILTER_OPTIONS, Options, make_options
-from ..runs.commit import file_checksum
-from ..runs.discover import bbp_files, find_groups, list_folder, simulation_folders
-from ..runs.manifest import MANIFEST_NAME, STEP_MANIFEST, read_manifest
-from ..runs.originals import Originals
-from ..runs.plan import member_seed, refuse_sdsu_correlation
-from ..runs.records import read_one
-from ..runs.sites import Sites
+from ..services.records import read_one
+from ..services.sites import Sites
+from ..services.writing import file_checksum
 from ..waveforms.motion import Motion
 from .events import Event
 from .synthetic import LABEL, stochastic_motion
@@ -131,8 +131,8 @@ def recorded_options(home: Path) -> dict[str, object]:
     return dict(manifest["options"])
 
 
-def _read(paths: Sequence[Path], quantity: str, uncorrelated: bool = False) -> Motion:
-    record = read_one(paths, quantity)
+def _read(paths: Sequence[Path], options: Options, uncorrelated: bool = False) -> Motion:
+    record = read_one(paths, options)
     if uncorrelated and record.is_marked:
         cause = "is already correlated, and has no kept original. Validate the folder that it was made from"
         raise error_at(record.path, None, cause)
@@ -145,7 +145,7 @@ def _uncorrelated(home: Path, stations: Stations, seed: int, options: Options) -
     if not options.allow_double_counting:
         refuse_sdsu_correlation(home)
     found = bbp_files(home, list_folder(home), stations.required_names(), options.skip_missing)
-    read = partial(_read, quantity=options.quantity, uncorrelated=not options.allow_double_counting)
+    read = partial(_read, options=options, uncorrelated=not options.allow_double_counting)
     motions: dict[str, Loader] = {
         station: partial(read, [home.absolute() / name for name in files]) for station, files in found.items()
     }
@@ -159,10 +159,10 @@ def _correlated(originals: Originals, stations: Stations, seed: int, options: Op
     kept = bbp_files(originals.kept, originals.files, stations.required_names(), options.skip_missing)
     for station, files in kept.items():
         paths = [originals.verified(name).absolute() for name in files]
-        motions[station] = partial(_read, paths, options.quantity)
+        motions[station] = partial(_read, paths, options)
         # Where tmpdata has been discarded, the seed gives the same records again.
         if all(file_checksum(folder / name) in originals.files[name]["outputs"] for name in files):
-            stored[station] = partial(_read, [folder / name for name in files], options.quantity)
+            stored[station] = partial(_read, [folder / name for name in files], options)
     return Source(originals.home.name, seed, motions, stored)
 
 
@@ -171,4 +171,4 @@ def _finals_carry(originals: Originals, stations: Stations, quantity: str) -> bo
     if not any(name.endswith(".bbp") for name in present):
         return True  # the workflow has not made them yet
     groups = find_groups(originals.home, present, stations.required_names(), skip_missing=True)
-    return originals.carried_by(originals.home, groups, quantity)
+    return originals.carried_by(originals.home, groups, Options(quantity=quantity))

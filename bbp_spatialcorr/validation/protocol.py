@@ -15,7 +15,7 @@ from ..measures.summary import SCALARS, scalar_measures
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..runs.execute import mapped
+from ..services.parallel import mapped
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from .ensembles import Ensemble, Loader
@@ -86,7 +86,7 @@ def _fields(ensemble: Ensemble, perturbations: int) -> Iterator[Field]:
 
 
 def _perturbed(motion: Motion, stored: Loader | None, field: Field, options: Options) -> Iterator[Motion]:
-    perturber = Perturber([motion], field.model, options)
+    perturber = Perturber([motion], field.model, options.filter_settings)
     for realization in range(len(field.values)):
         if realization == 0 and stored:
             yield stored()

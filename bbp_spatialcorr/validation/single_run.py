@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..catalog.originals import Originals
 from ..errors import error_at
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
@@ -17,7 +18,6 @@ from ..models.files import load_model
 from ..numerics import Floats
 from ..plotting import AFTER, DIVERGING, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
-from ..runs.originals import Originals
 from .ensembles import stored_ensemble
 from .figures import records_figure
 from .protocol import example_records

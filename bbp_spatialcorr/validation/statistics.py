@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geostats.partition import MIN_SOURCES, across_sources
 from ..numerics import Floats
 from .protocol import Measured
 
 BIN_EDGES_KM = (0, 2, 5, 10, 20, 40, 80)
-MIN_SOURCES = 3  # for residuals across sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,6 @@ class Residuals:
     def standard_error(self, influence: Floats) -> float:
         """Of a statistic, from each sample's influence on it."""
         return float(influence.reshape(-1, self.block).mean(axis=1).std() / np.sqrt(self.degrees_of_freedom))
-
-
-def across_sources(ln_values: Floats) -> Floats:
-    """(source, station, key) less each station's mean and each source's event term, with unbiased variance."""
-    residuals = ln_values - ln_values.mean(axis=0)
-    residuals -= residuals.mean(axis=1, keepdims=True)
-    return np.asarray(residuals * np.sqrt(len(ln_values) / (len(ln_values) - 1)))
 
 
 def residuals_of(measured: Measured) -> dict[str, Residuals]:

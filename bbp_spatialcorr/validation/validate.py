@@ -15,7 +15,7 @@ from ..models.files import Model, load_samplable, read_mat_arrays
 from ..numerics import Floats
 from ..plotting import to_png
 from ..reporting import log
-from ..runs.commit import refuse_existing, write_folder
+from ..services.writing import refuse_existing, write_folder
 from ..version import __version__
 from . import figures
 from .ensembles import Ensemble

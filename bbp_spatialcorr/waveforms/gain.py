@@ -9,7 +9,7 @@ from ..fields import draws
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Complexes, Floats, cosine_ramp
-from ..options import Options, SigmaTable
+from .settings import FilterSettings, SigmaTable
 
 DEFAULT_SIGMA = 0.5
 
@@ -26,8 +26,8 @@ def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: Co
 class Gain:
     """What can be worked out once for every record of `length` samples at step `dt_s`."""
 
-    def __init__(self, model: CoregionalizationModel, options: Options, length: int, dt_s: float) -> None:
-        self._options, self._length = options, length
+    def __init__(self, model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> None:
+        self._settings, self._length = settings, length
         frequencies = np.fft.rfftfreq(length, dt_s)
         low, high = model.nodes[0], model.nodes[-1]
         # A bin that sits on an edge is inside, whichever way the time step was rounded.
@@ -36,14 +36,14 @@ class Gain:
         self._interpolation = model.interpolation(np.clip(frequencies[start:stop], low, high))
 
         share = np.ones(len(frequencies))
-        if options.out_of_band == "taper":
+        if settings.out_of_band == "taper":
             share[self._below] = cosine_ramp(frequencies[self._below] / low)
             share[self._above] = cosine_ramp(2 - frequencies[self._above] / high)
         else:
             # Step 6 of Appendix 2 takes the mean of three independent draws.
-            share[self._below] = share[self._above] = 3**-0.5 if options.out_of_band == "paper" else 0.0
+            share[self._below] = share[self._above] = 3**-0.5 if settings.out_of_band == "paper" else 0.0
         share[0] = 0.0
-        self._sd = share * sigma_at(frequencies, options.sigma, model)
+        self._sd = share * sigma_at(frequencies, settings.sigma, model)
 
     def logarithm(self, draw: StationDraw) -> Floats:
         """ln of the amplitude factor: (component, frequency)."""
@@ -52,15 +52,15 @@ class Gain:
         values = draw.values.astype(float)
         field = np.empty((components, len(self._sd)))
         field[:, below.stop : above.start] = self._interpolation(values)
-        if self._options.out_of_band == "paper":
+        if self._settings.out_of_band == "paper":
             keys = np.concatenate([draws.subkeys(draw.key, component) for component in range(components)])
             white = draws.normals(keys, below.stop + above.stop - above.start)
-            noise = np.einsum("ij,jk->ik", draws.component_factor(self._options.rho, components), white)
+            noise = np.einsum("ij,jk->ik", draws.component_factor(self._settings.rho, components), white)
             field[:, below], field[:, above] = noise[:, : below.stop], noise[:, below.stop :]
         else:
             field[:, below], field[:, above] = values[:, :1], values[:, -1:]
         field *= self._sd
-        if self._options.preserve == "mean":
+        if self._settings.preserve == "mean":
             field -= self._sd**2 / 2
         return field
 
@@ -69,7 +69,7 @@ class Gain:
         logarithm = self.logarithm(draw)
         if logarithm.max() > 50:
             raise SpatialCorrError("sigma is so large that amplitudes overflow. It is in ln units: 0.5 is usual")
-        if self._options.phase == "zero":
+        if self._settings.phase == "zero":
             return np.asarray(np.exp(logarithm) - 1)
         return minimum_phase(logarithm, self._length) - 1
 

@@ -11,10 +11,10 @@ from ..errors import SpatialCorrError
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
-from ..options import Options
 from .gain import Gain
 from .motion import Motion
 from .onset import first_motion, padded_length, protected
+from .settings import FilterSettings
 
 _shared_gain = functools.lru_cache(maxsize=8)(Gain)
 
@@ -39,11 +39,11 @@ class Perturber:
     """
 
     def __init__(
-        self, forms: Sequence[Motion], model: CoregionalizationModel, options: Options, first_component: int = 0
+        self, forms: Sequence[Motion], model: CoregionalizationModel, settings: FilterSettings, first_component: int = 0
     ) -> None:
-        self._forms, self._protect = forms, options.protect_onset
+        self._forms, self._protect = forms, settings.protect_onset
         lead = min(forms, key=lambda form: form.quantity != "acceleration")
-        count = min(len(lead.values), (3 if options.vertical else 2) - first_component)
+        count = min(len(lead.values), (3 if settings.vertical else 2) - first_component)
         self._rows = slice(first_component, first_component + count)
         self._samples, self._dt_s = lead.values.shape[1], lead.dt_s
         self._quantity = lead.quantity
@@ -54,7 +54,7 @@ class Perturber:
         else:
             signal, self._length = lead.values[:count], self._samples
         self._spectrum = np.fft.rfft(signal, self._length)
-        self._gain = _shared_gain(model, options, self._length, lead.dt_s)
+        self._gain = _shared_gain(model, settings, self._length, lead.dt_s)
         self.notes = []
         if 0.5 / lead.dt_s < model.nodes[-1]:
             self.notes.append(

@@ -12,9 +12,9 @@ from ..errors import SpatialCorrError
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import MIN_SAMPLES
-from ..options import Options
 from .motion import Motion
 from .perturb import Perturber
+from .settings import FilterSettings
 
 _COMPONENTS = {"N": 0, "1": 0, "E": 1, "2": 1, "Z": 2}
 _SAC_QUANTITIES = {6: "displacement", 7: "velocity", 8: "acceleration"}
@@ -31,7 +31,12 @@ class TracePerturber:
     """Checks a set of traces, then perturbs them by any number of draws."""
 
     def __init__(
-        self, traces: Sequence[Any], names: Container[str], model: CoregionalizationModel, options: Options
+        self,
+        traces: Sequence[Any],
+        names: Container[str],
+        model: CoregionalizationModel,
+        settings: FilterSettings,
+        quantity: str,
     ) -> None:
         _check_channels(traces)
         self._traces = traces
@@ -45,10 +50,10 @@ class TracePerturber:
             if networks.setdefault(station, trace.stats.network) != trace.stats.network:
                 raise SpatialCorrError(f"{trace.id}: two networks have a station {station}. List each as NETWORK.CODE")
             component = _COMPONENTS[trace.stats.channel[-1:].upper()]
-            if component == 2 and not options.vertical:
+            if component == 2 and not settings.vertical:
                 self._parts.append(None)
                 continue
-            perturber = Perturber([_motion(trace, options.quantity)], model, options, component)
+            perturber = Perturber([_motion(trace, quantity)], model, settings, component)
             self._parts.append((station, perturber))
             self.notes += perturber.notes
 

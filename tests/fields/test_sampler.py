@@ -29,7 +29,7 @@ def appendix_2(model, frequencies, rho):
 
 @pytest.mark.parametrize("options", [{}, {"rho": -0.3}, {"rho": 1}, {"factor": "vecchia"}])
 def test_the_exact_covariance_is_that_of_appendix_2(model, options):
-    sampler = Sampler(model, LONS, LATS, None, make_options(**options))
+    sampler = Sampler(model, LONS, LATS, None, make_options(**options).field_settings)
     frequencies = np.array([0.1, 0.15, 0.33, 1.0, 1.5, 7.7, 23.0])
     # The sampler is linear, so its response to each unit input gives the covariance with no simulation.
     inputs = (np.split(unit.reshape(-1, 64), [3, 6]) for unit in np.eye((3 + 3 + 4) * 64))

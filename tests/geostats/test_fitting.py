@@ -191,7 +191,7 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
     def misses(applied, **options):
         field, perturber = (
             sample_field(applied, lons, lats, 2, 400),
-            Perturber([motion], applied, make_options(**options)),
+            Perturber([motion], applied, make_options(**options).filter_settings),
         )
         records = (perturber(field.draw(event, station))[0] for event in range(400) for station in range(40))
         added = np.log([smoothed_eas(np.diff(values), 0.02, 1.0)[0] for values in records])

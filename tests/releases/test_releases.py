@@ -9,7 +9,7 @@ import pytest
 
 from bbp_spatialcorr import apply, load_model, read_bbp, restore, sample_field
 from bbp_spatialcorr.arrays import ArraySimulator
-from bbp_spatialcorr.runs.commit import checksum
+from bbp_spatialcorr.services.writing import checksum
 
 from ..helpers import load, snapshot
 

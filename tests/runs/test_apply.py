@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, __version__, apply, read_bbp, sample_field
-from bbp_spatialcorr.runs import records
-from bbp_spatialcorr.runs.commit import workspace
+from bbp_spatialcorr.services import records
+from bbp_spatialcorr.services.writing import workspace
 
 from ..helpers import STATIONS, differenced, load, make_run, snapshot, velocity, write_bbp, write_stations
 

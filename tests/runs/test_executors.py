@@ -8,7 +8,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, apply
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.runs.execute import mapped
+from bbp_spatialcorr.services.parallel import mapped
 
 from ..helpers import make_run, scattered, snapshot
 

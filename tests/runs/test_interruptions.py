@@ -11,7 +11,8 @@ import warnings
 import pytest
 
 from bbp_spatialcorr import SpatialCorrelation, SpatialCorrError, apply, restore
-from bbp_spatialcorr.runs import plan, records
+from bbp_spatialcorr.jobs import plan
+from bbp_spatialcorr.services import records
 
 from ..helpers import make_run, snapshot
 

@@ -9,7 +9,7 @@ import pytest
 from bbp_spatialcorr import SpatialCorrelation, apply, load_model
 from bbp_spatialcorr.models.files import format_model
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.runs.sites import as_stations
+from bbp_spatialcorr.services.sites import as_stations
 from bbp_spatialcorr.validation.ensembles import event_ensemble, stored_ensemble
 from bbp_spatialcorr.validation.events import EVENTS, find_event
 from bbp_spatialcorr.validation.protocol import measure_ensemble

@@ -19,7 +19,7 @@ def perturbed(model, motion, count=1, **options):
     """(realization, 3, sample), and the field."""
     shared = {name: options[name] for name in ("rho", "vertical") if name in options}
     field = sample_field(model, [-118], [34], seed=3, realizations=count, **shared)
-    perturber = Perturber([motion], model, make_options(**options))
+    perturber = Perturber([motion], model, make_options(**options).filter_settings)
     return np.array([perturber(field.draw(number, 0))[0] for number in range(count)]), field
 
 
@@ -145,7 +145,7 @@ def test_500_realizations_on_sdsu_output(data, model):
     for row, name in enumerate(stations.names):
         record = read_bbp(data / "sdsu_39" / f"100.{name}.bbp")
         motion = Motion(record.values[:2], record.dt_s, "velocity")
-        perturber = Perturber([motion], model, make_options())
+        perturber = Perturber([motion], model, make_options().filter_settings)
         after = differenced(np.array([perturber(field.draw(n, row))[0] for n in range(500)]), record.dt_s)
         eas[:, row] = np.log(smoothed_eas(after, record.dt_s, at) / smoothed_eas(motion.acceleration, record.dt_s, at))
         bins = np.fft.rfftfreq(after.shape[-1], record.dt_s).searchsorted(np.geomspace(0.2, 10, 50))

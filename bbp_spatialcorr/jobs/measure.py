@@ -9,19 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
+from ..catalog.discover import bbp_files, list_folder, realization_folders, simulation_folders
 from ..errors import SpatialCorrError
 from ..formats.residuals import format_residuals
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
+from ..geostats.partition import MIN_SOURCES, across_sources
 from ..measures import smoothed_eas
 from ..measures.summary import all_measures
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..runs.discover import bbp_files, list_folder, realization_folders, simulation_folders
-from ..runs.execute import mapped
-from ..runs.records import read_one
-from .statistics import MIN_SOURCES, across_sources
+from ..services.parallel import mapped
+from ..services.records import read_one
 
 
 @dataclass(frozen=True)
@@ -49,21 +49,23 @@ def station_items(stations: Stations, folder: Path, skip_missing: bool) -> list[
     return items
 
 
-def _row(item: Item, quantity: str, frequencies_hz: Sequence[float], periods_s: Sequence[float]) -> dict[str, object]:
-    return {**item.labels, **all_measures(read_one(item.paths, quantity).motion, frequencies_hz, periods_s)}
+def _row(
+    item: Item, options: Options, frequencies_hz: Sequence[float], periods_s: Sequence[float]
+) -> dict[str, object]:
+    return {**item.labels, **all_measures(read_one(item.paths, options).motion, frequencies_hz, periods_s)}
 
 
 def measures_table(
     items: Sequence[Item], frequencies_hz: Sequence[float], periods_s: Sequence[float], options: Options
 ) -> bytes:
-    measure = partial(_row, quantity=options.quantity, frequencies_hz=frequencies_hz, periods_s=periods_s)
+    measure = partial(_row, options=options, frequencies_hz=frequencies_hz, periods_s=periods_s)
     with mapped(measure, items, options, len(items) * (0.01 + 0.0006 * len(periods_s))) as outcomes:
         rows = list(progress(outcomes, len(items), "Records"))
     return format_csv(list(rows[0]), (list(row.values()) for row in rows))
 
 
-def _eas(item: Item, quantity: str, frequencies_hz: Sequence[float]) -> Floats:
-    motion = read_one(item.paths, quantity).motion
+def _eas(item: Item, options: Options, frequencies_hz: Sequence[float]) -> Floats:
+    motion = read_one(item.paths, options).motion
     eas = smoothed_eas(motion.acceleration[:2], motion.dt_s, frequencies_hz)
     return np.asarray(np.log(np.where(eas > 0, eas, np.nan)))
 
@@ -75,7 +77,7 @@ def residual_table(
     events = list(dict.fromkeys(str(item.labels["event"]) for item in items))
     if len(events) < MIN_SOURCES or len(items) != len(events) * len(stations):
         raise SpatialCorrError(f"residuals need at least {MIN_SOURCES} simulations, each with every listed station")
-    measure = partial(_eas, quantity=options.quantity, frequencies_hz=frequencies_hz)
+    measure = partial(_eas, options=options, frequencies_hz=frequencies_hz)
     with mapped(measure, items, options, 0.003 * len(items)) as outcomes:
         values = np.reshape(list(progress(outcomes, len(items), "Records")), (len(events), len(stations), -1))
     return format_residuals(events, stations, frequencies_hz, across_sources(values))

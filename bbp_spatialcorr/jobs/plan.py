@@ -9,17 +9,19 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..catalog.discover import ANY_SUFFIX, find_groups, list_folder, output_name
+from ..catalog.groups import Group
+from ..catalog.manifest import MANIFEST_NAME, format_manifest, read_manifest
+from ..catalog.originals import Originals, Receipt
 from ..errors import error_at
 from ..fields.draws import derive_seed
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..options import PATH_OPTIONS, Options
+from ..services.records import DOUBLE_COUNTING
+from ..services.sites import Sites
+from ..services.writing import WORK_FOLDER, Move, check_moves, checksum, file_checksum, publish, refuse_existing, stage
 from ..version import __version__
-from .commit import WORK_FOLDER, Move, check_moves, checksum, file_checksum, publish, refuse_existing, stage
-from .discover import ANY_SUFFIX, Group, find_groups, list_folder, output_name
-from .manifest import MANIFEST_NAME, format_manifest, read_manifest
-from .originals import Originals
-from .render import DOUBLE_COUNTING, Batch, Receipt, Task
-from .sites import Sites
+from .render import Batch, Task
 
 _FILES_PER_BATCH = 48  # about a tenth of a second
 _BYTES_PER_SECOND = 150e6  # of input, on one core
@@ -72,7 +74,7 @@ class Plan:
         if check:
             refuse_sdsu_correlation(job.source, job.scattering)
         if job.stage:
-            self._sources = self._originals.sources(job.source, self.groups, check, options.quantity)
+            self._sources = self._originals.sources(job.source, self.groups, check, options)
         else:
             self._sources = {name: job.source / name for group in self.groups for name in group.files}
             if check:
@@ -106,7 +108,7 @@ class Plan:
             made = set((read_manifest(folder / MANIFEST_NAME) or {}).get("outputs", {}).values())
             if made and (ours := [path for path in traces if file_checksum(path) in made]):
                 raise error_at(ours[0], None, f"its manifest says that it is already correlated. {DOUBLE_COUNTING}")
-        if self._originals.carried_by(source, self.groups, self._options.quantity):
+        if self._originals.carried_by(source, self.groups, self._options):
             raise error_at(source, None, f"this run is already correlated. {DOUBLE_COUNTING}")
 
     def _outputs(self, group: Group) -> list[str]:
@@ -159,6 +161,7 @@ class Plan:
                 Task(
                     group,
                     tuple(self._sources[name].absolute() for name in group.files),
+                    self._sites.stations.subset([row_of[station] for station in group.stations]),
                     field.of_stations([row_of[station] for station in group.stations]),
                 )
                 for group in self.to_do[start : start + size]

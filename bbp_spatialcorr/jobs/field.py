@@ -3,25 +3,53 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import error_at, warn
 from ..fields.draws import fresh_seed
+from ..fields.sampler import Field, Sampler
 from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
+from ..models.files import Model, load_samplable
 from ..numerics import Floats
-from ..options import Options
+from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
+from ..services.sites import Sites
+from ..services.writing import Content, refuse_existing, write_files
 from ..waveforms.gain import sigma_at
-from .commit import Content, refuse_existing, write_files
-from .sites import Sites
 
 COMPONENTS = ("north", "east", "up")
 _ROWS_AT_ONCE = 5000
+
+
+def sample_field(
+    model: str | os.PathLike[str] | Model,
+    lons: ArrayLike,
+    lats: ArrayLike,
+    seed: int | None = None,
+    realizations: int = 1,
+    *,
+    names: Sequence[str] | None = None,
+    **options: object,
+) -> Field:
+    """Draw the correlated field at sites given in degrees.
+
+    Pass the station `names` to get the very field that `apply` uses with this seed. With no seed one is
+    drawn, and kept as `Field.seed`. Of the other options, `rho`, `vertical` and `factor` matter here.
+
+    >>> field = sample_field("wang2021", [-118.0, -118.1], [34.0, 34.0], seed=1, realizations=5)
+    >>> field.at([0.2, 1.0, 5.0]).shape
+    (5, 2, 2, 3)
+    """
+    chosen = make_options(seed=seed, realizations=realizations, **options)
+    sampler = Sampler(load_samplable(model), lons, lats, names, chosen.field_settings)
+    return sampler.sample(fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
 
 
 def export_field(

@@ -5,32 +5,31 @@ from __future__ import annotations
 import os
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import SpatialCorrError, error_at
+from ..catalog.discover import output_name
+from ..catalog.groups import Group
+from ..catalog.originals import Receipt
+from ..errors import error_at
 from ..fields.sampler import Field
-from ..formats.bbp import format_bbp
-from ..formats.text import read_bytes
-from ..formats.trace_files import MAX_TRACE_FILE_BYTES, format_traces, parse_traces
+from ..formats.stations import Stations
 from ..options import Options
+from ..services.records import DOUBLE_COUNTING, read_records, remark_for, same_motions
+from ..services.trace_records import TraceFiles
+from ..services.writing import checksum, stage
 from ..waveforms.perturb import Perturber
 from ..waveforms.signature import signature
-from ..waveforms.traces import TracePerturber
-from .commit import checksum, stage
-from .discover import Group, output_name
-from .records import read_records, remark_for, same_motions
-
-DOUBLE_COUNTING = "Perturbing it again would count the variability twice (allow_double_counting overrides this)"
 
 
 @dataclass(frozen=True)
 class Task:
     group: Group
     paths: tuple[Path, ...]  # where each of the group's files is read from
-    field: Field  # at the group's stations
+    stations: Stations  # the group's, in its order
+    field: Field  # at those stations
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,6 @@ class Batch:
     options: Options
     staging: Path
     in_place: bool
-
-
-@dataclass
-class Receipt:
-    """What was made for one group: checksums by name, and for work in place the station's signatures."""
-
-    inputs: dict[str, str] = field(default_factory=dict)
-    outputs: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    signatures: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def render(batch: Batch) -> tuple[Path, list[Receipt]]:
@@ -69,7 +58,7 @@ def render(batch: Batch) -> tuple[Path, list[Receipt]]:
 
 def _bbp_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str, int, bytes]]:
     options = batch.options
-    records = read_records(task.paths, options.quantity)
+    records = read_records(task.paths, options)
     for record in records:
         receipt.inputs[record.path.name] = record.checksum
         if record.is_marked and not options.allow_double_counting:
@@ -78,7 +67,7 @@ def _bbp_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str
     if len(sets) > 1:
         receipt.notes.append("the station's files are not one motion by BBP's differences, so each is filtered alone")
     for forms in sets:
-        perturber = Perturber([form.motion for form in forms], task.field.model, options)
+        perturber = Perturber([form.motion for form in forms], task.field.model, options.filter_settings)
         receipt.notes += perturber.notes
         for realization in range(options.realizations):
             remark = remark_for(task.field.seed, realization)
@@ -87,23 +76,11 @@ def _bbp_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str
                     before, after = signature(form.motion), signature(replace(form.motion, values=values))
                     texts = [" ".join(map(str, np.round(part, 2).tolist())) for part in (before, after - before)]
                     receipt.signatures[task.group.stations[0]] = dict(zip(("original", "change"), texts, strict=True))
-                yield form.path.name, realization, format_bbp(replace(form.seismogram, values=values), remark)
+                yield form.path.name, realization, form.formatted(values, remark)
 
 
 def _trace_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str, int, bytes]]:
-    by_file = {}
-    for path in task.paths:
-        data = read_bytes(path, MAX_TRACE_FILE_BYTES)
-        receipt.inputs[path.name] = checksum(data)
-        by_file[path.name] = parse_traces(data, path)
-    traces = [trace for part in by_file.values() for trace in part]
-    try:
-        perturber = TracePerturber(traces, set(task.group.stations), task.field.model, batch.options)
-    except SpatialCorrError as error:
-        raise error_at(task.paths[0], None, str(error)) from None
-    receipt.notes += perturber.notes
-    for realization in range(batch.options.realizations):
-        draws = {station: task.field.draw(realization, at) for at, station in enumerate(task.group.stations)}
-        perturbed = iter(perturber(draws))
-        for name, part in by_file.items():
-            yield name, realization, format_traces([next(perturbed) for _ in part])
+    files = TraceFiles(task.paths, task.stations, batch.options)
+    receipt.inputs |= files.checksums
+    yield from files.perturbed(task.field)
+    receipt.notes += files.notes

@@ -13,7 +13,7 @@ from ..geometry import distances, to_points_km
 from ..models.files import load_samplable, model_checksum
 from ..options import Options
 from ..waveforms.perturb import model_notes
-from .commit import checksum
+from .writing import checksum
 
 _SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
 
@@ -46,7 +46,7 @@ class Sites:
     @cached_property
     def sampler(self) -> Sampler:
         """Built once, and only if there is something to draw."""
-        return Sampler(self.model, self._full.lons, self._full.lats, self._full.names, self._options)
+        return Sampler(self.model, self._full.lons, self._full.lats, self._full.names, self._options.field_settings)
 
     def sample(self, seed: int, realizations: range) -> Field:
         field = self.sampler.sample(seed, realizations)

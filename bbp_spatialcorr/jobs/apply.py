@@ -9,17 +9,18 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..catalog.discover import simulation_folders
+from ..catalog.originals import Receipt
 from ..errors import SpatialCorrError, error_at, warn
 from ..fields.draws import fresh_seed
 from ..formats.stations import Stations
 from ..options import Options, make_options
 from ..reporting import log, progress
-from .commit import WORK_FOLDER, workspace, write_files
-from .discover import simulation_folders
-from .execute import mapped
+from ..services.parallel import mapped
+from ..services.sites import Sites, as_stations
+from ..services.writing import WORK_FOLDER, workspace, write_files
 from .plan import Job, Plan
-from .render import Receipt, render
-from .sites import Sites, as_stations
+from .render import render
 
 PathLike = str | os.PathLike[str]
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +17,28 @@ import numpy as np
 
 from ..errors import error_at, warn
 from ..formats.documents import format_json, read_json
+from ..options import Options
 from ..reporting import log
+from ..services.records import DOUBLE_COUNTING, read_one
+from ..services.writing import WORK_FOLDER, Move, checksum, file_checksum, publish, stage, workspace
 from ..waveforms.signature import carries_change, signature
-from .commit import WORK_FOLDER, Move, checksum, file_checksum, publish, stage, workspace
-from .discover import Group
+from .groups import Group
 from .manifest import MANIFEST_NAME, STEP_MANIFEST
-from .records import read_one
-from .render import DOUBLE_COUNTING, Receipt
 
 ORIGINALS_FOLDER = "spatialcorr_originals"
 INDEX_NAME = "index.json"
 FORMAT_VERSION = 1
 _STATIONS_COMPARED = 50
+
+
+@dataclass
+class Receipt:
+    """What was made for one group: checksums by name, and for work in place the station's signatures."""
+
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    signatures: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 class Originals:
@@ -53,7 +64,7 @@ class Originals:
         """Whether a checksum is that of a file's original or of one of our outputs."""
         return name in self.files and found in (self.files[name]["original"], *self.files[name]["outputs"])
 
-    def sources(self, folder: Path, groups: Sequence[Group], check: bool, quantity: str) -> dict[str, Path]:
+    def sources(self, folder: Path, groups: Sequence[Group], check: bool, options: Options) -> dict[str, Path]:
         """Where each file's uncorrelated content is: in `folder`, or kept if that holds our output."""
         sources = {name: folder / name for group in groups for name in group.files}
         if not self.files:
@@ -68,31 +79,31 @@ class Originals:
             if new := [name for name, content in found.items() if content and not self.is_known(name, content)]:
                 unknown.append(Group(group.stations, tuple(new)))
         if check:
-            self.refuse_reworked(folder, unknown, quantity)
+            self.refuse_reworked(folder, unknown, options)
         if gone and any(name in self.files for group in unknown for name in group.files):
             raise error_at(folder, None, f"the simulation has been redone, but without {', '.join(gone)}")
         return sources
 
-    def refuse_reworked(self, folder: Path, groups: Sequence[Group], quantity: str) -> None:
+    def refuse_reworked(self, folder: Path, groups: Sequence[Group], options: Options) -> None:
         """Refuse files that another program has made from our output."""
         for group in groups:
             if not group.is_bbp and (changed := [name for name in group.files if name in self.files]):
                 cause = f"has changed since it was correlated. If it was simulated anew, delete {self.kept}"
                 raise error_at(folder / changed[0], None, f"{cause}. {DOUBLE_COUNTING}")
-        if self.carried_by(folder, groups, quantity):
+        if self.carried_by(folder, groups, options):
             cause = (
                 "the seismograms here were made from this tool's earlier output, as when a site step is run on it. "
                 f"Redo the simulation, or put back the originals from {self.kept} with `restore --overwrite`"
             )
             raise error_at(folder, None, f"{cause}. {DOUBLE_COUNTING}")
 
-    def carried_by(self, folder: Path, groups: Sequence[Group], quantity: str) -> bool:
+    def carried_by(self, folder: Path, groups: Sequence[Group], options: Options) -> bool:
         """Whether the spectra of these files show the perturbation that was last applied."""
         stored = self.index["signatures"]
         known = [group for group in groups if group.is_bbp and group.stations[0] in stored][:_STATIONS_COMPARED]
         if not known:
             return False
-        now = [signature(read_one([folder / name for name in group.files], quantity).motion) for group in known]
+        now = [signature(read_one([folder / name for name in group.files], options).motion) for group in known]
         before, change = (
             np.array([stored[group.stations[0]][part].split() for group in known], dtype=float)
             for part in ("original", "change")

@@ -5,27 +5,19 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from ..errors import error_at, warn
 from ..formats.bbp import SUFFIX_QUANTITY
-from ..formats.trace_files import is_trace_file, read_traces
-from ..waveforms.traces import station_of
+from ..formats.stations import Stations
+from ..formats.trace_files import is_trace_file
+from ..options import Options
+from .groups import Group
+from .traces import read_trace_folder
 
 ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
-
-
-@dataclass(frozen=True)
-class Group:
-    """Files that are worked on together: one station's, or several stations' that share a miniSEED file."""
-
-    stations: tuple[str, ...]
-    files: tuple[str, ...]
-
-    @property
-    def is_bbp(self) -> bool:
-        return self.files[0].endswith(".bbp")
 
 
 def list_folder(folder: Path) -> list[str]:
@@ -81,7 +73,12 @@ def bbp_files(
 def find_groups(folder: Path, file_names: Iterable[str], stations: Sequence[str], skip_missing: bool) -> list[Group]:
     """Each listed station's files among `file_names`: BBP files, or failing any, miniSEED and SAC."""
     file_names, listed = sorted(file_names), set(stations)
-    groups = _named_groups(folder, file_names, listed) or _trace_groups(folder, file_names, listed)
+    groups = (
+        _named_groups(folder, file_names, listed)
+        or read_trace_folder(
+            folder, file_names, Stations(np.zeros(len(stations)), np.zeros(len(stations)), tuple(stations)), Options()
+        ).groups
+    )
     found = {station for group in groups for station in group.stations}
     missing = [station for station in stations if station not in found]
     names = f"{len(missing)} of {len(stations)} stations: {', '.join(missing)}"
@@ -105,18 +102,3 @@ def _named_groups(folder: Path, file_names: list[str], stations: set[str]) -> li
             raise error_at(folder, None, f"both {others[0]} and {name} are there for station {station}. Move one away")
         files[station][name] = sim_id
     return [Group((station,), tuple(names)) for station, names in files.items()]
-
-
-def _trace_groups(folder: Path, file_names: list[str], stations: set[str]) -> list[Group]:
-    group_of: dict[str, Group] = {}
-    for name in file_names:
-        if is_trace_file(folder / name):
-            traces = read_traces(folder / name, headonly=True)
-            here = {station for trace in traces if (station := station_of(trace, stations))}
-            joined = {group_of[station] for station in here if station in group_of}
-            group = Group(
-                tuple(sorted(here.union(*(other.stations for other in joined)))),
-                tuple(sorted({name}.union(*(other.files for other in joined)))),
-            )
-            group_of.update(dict.fromkeys(group.stations, group))
-    return list({id(group): group for group in group_of.values()}.values())

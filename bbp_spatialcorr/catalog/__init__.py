@@ -1,0 +1,1 @@
+"""The one reading of a folder: its simulations, their files, and whether they are correlated."""

@@ -1,0 +1,68 @@
+"""`array analyze`: from the records of an array to tables and a figure."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays.analysis import Analysis, analyze
+from ..arrays.estimators import delayed
+from ..arrays.figures import analysis_figure
+from ..catalog.discover import bbp_files, list_folder, realization_folders
+from ..errors import error_at
+from ..formats.supports import read_supports
+from ..formats.tables import format_csv
+from ..numerics import Floats
+from ..options import Options
+from ..plotting import to_png
+from ..reporting import log, progress
+from ..services.records import Record, read_one
+from ..services.writing import write_folder
+
+
+def analyze_files(supports_path: Path, folder: Path, output: Path, options: Options) -> Analysis:
+    """Measure the records in `folder`, or pool its realizations, and write CSV tables and a figure."""
+    supports = read_supports(supports_path)
+    folders = realization_folders(folder) or [folder]
+
+    sets, dt_s = [], 0.0
+    for home in progress(folders, len(folders), "Realizations"):
+        found = bbp_files(home, list_folder(home), supports.names, False)
+        records = [read_one([home / file for file in found[name]], options) for name in supports.names]
+        dt_s = dt_s or records[0].motion.dt_s
+        sets.append(_on_one_clock(records, dt_s))
+    analysis = analyze(sets, dt_s, supports.positions_m)
+    velocity, azimuth = analysis.wave_passage()
+    lags = zip(supports.names, supports.positions_m.tolist(), np.median(analysis.lags_s, axis=0).tolist(), strict=True)
+    tables: dict[str, list[dict[str, Any]]] = {
+        "lags": [{"name": name, "east_m": east, "north_m": north, "lag_s": lag} for name, (east, north), lag in lags],
+        "wave_passage": [{"apparent_velocity_m_s": velocity, "azimuth_deg": azimuth}],
+        "coherency_and_amplitude": analysis.by_distance_and_frequency(),
+        "frequency_to_frequency": analysis.frequency_to_frequency(),
+        "amplitude_to_coherency": analysis.amplitude_to_coherency(),
+    }
+    files = {
+        f"{name}.csv": format_csv(list(rows[0]), [list(row.values()) for row in rows])
+        for name, rows in tables.items()
+        if rows
+    }
+    write_folder(output, files | {"analysis.png": to_png(analysis_figure(analysis))}, options.overwrite)
+    log.info(
+        "Apparent velocity %.0f m/s towards %.0f degrees. Tables and a figure are in %s", velocity, azimuth, output
+    )
+    return analysis
+
+
+def _on_one_clock(records: list[Record], dt_s: float) -> Floats:
+    """Horizontal accelerations from the earliest start to the latest end."""
+    for record in records:
+        if abs(record.motion.dt_s / dt_s - 1) * len(record.seismogram.time_s) > 0.1:
+            raise error_at(record.path, None, f"its time step is {record.motion.dt_s:g} s, not {dt_s:g} s. Resample it")
+    start_s = min(record.seismogram.time_s[0] for record in records)
+    length = math.ceil(max(record.seismogram.time_s[-1] - start_s for record in records) / dt_s) + 1
+    if length > 4 * max(len(record.seismogram.time_s) for record in records):
+        raise error_at(records[0].path.parent, None, "the records' times do not overlap")
+    return np.array([delayed(r.motion.shaking[:2], (r.seismogram.time_s[0] - start_s) / dt_s, length) for r in records])

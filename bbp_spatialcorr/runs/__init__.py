@@ -1,1 +1,0 @@
-"""A job on disk: plan, execute, commit, manifest."""

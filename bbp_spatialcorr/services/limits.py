@@ -1,0 +1,47 @@
+"""Refusing, before it starts, a job that the disk or the memory cannot hold."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import SpatialCorrError
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_disk(needed_bytes: float, place: Path, what: str, advice: str) -> None:
+    """`place` need not exist yet. `what` is a plural noun, such as '39,000 seismograms'."""
+    place = place.absolute()
+    existing = next(folder for folder in (place, *place.parents) if folder.exists())
+    disk = shutil.disk_usage(existing)
+    if disk.total and needed_bytes > disk.free:  # some network file systems report no size
+        cause = f"{what} would take about {_size(needed_bytes)} of disk, and {existing} has {_size(disk.free)} free"
+        raise SpatialCorrError(f"{cause}. {advice}")
+
+
+def check_memory(needed_bytes: float, what: str, advice: str) -> None:
+    if needed_bytes > (limit := memory_limit()):
+        raise SpatialCorrError(
+            f"{what} would take about {_size(needed_bytes)} of memory, and there is {_size(limit)}. {advice}"
+        )
+
+
+def memory_limit() -> int:
+    """The machine's memory in bytes, or less where a container or `ulimit -v` allows less."""
+    import resource
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _size(count: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9)):
+        if count >= scale:
+            return f"{count / scale:,.1f} {unit}"
+    return f"{count / 1e6:.1f} MB"
