@@ -116,7 +116,12 @@ class Options:
         None, _text, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
     )
     rho: float = _option(0.7, number(-1, 1), "correlation between components (default 0.7)", "RHO")
-    out_of_band: str = _one_of("what happens outside the model's band", "paper", "taper", "none")
+    out_of_band: str = _option(
+        "taper",
+        _choice("taper", "paper", "none"),
+        "what happens outside the model's band (default taper, or paper with --no-protect-onset)",
+        "taper|paper|none",
+    )
     phase: str = _one_of("zero phase, or the causal filter with the same amplitudes", "zero", "minimum")
     preserve: str = _one_of(
         "what is kept: the median or mean Fourier amplitude, or the median RotD50", "median", "mean", "response"
@@ -214,7 +219,10 @@ def checked(name: str, value: object, convert: Converter) -> Any:
 def make_options(config: object = None, **given: object) -> Options:
     """The defaults, overridden by the YAML file `config`, overridden by keywords that are not None."""
     values = {} if config is None else read_options(Path(checked("config", config, _text)))
-    options = Options(**(values | convert_options(given)))
+    values |= convert_options(given)
+    if not values.get("protect_onset", True):
+        values.setdefault("out_of_band", "paper")  # together these are Appendix 2 to the letter
+    options = Options(**values)
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
     return options

@@ -10,17 +10,25 @@ from numpy.typing import ArrayLike
 from ..numerics import Floats
 
 BANDWIDTH = 188.5  # Konno and Ohmachi's b, as in the paper and in BBP
-_MIN_DURATION_S = 80.0  # so that the window is never narrower than a bin from about 0.4 Hz up
+# As in BBP's own files. Below 1 Hz the window spans few bins, so the smoothed value depends on the padding.
+_MIN_DURATION_S = 163.84
 
 
 def fas(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
     """Frequencies in Hz, and Fourier amplitudes along the last axis: cm/s for cm/s².
 
-    The record is padded to a power of two, as BBP pads it.
+    The record is padded as BBP pads it: to a power of two, and to at least 163.84 s.
     """
+    frequencies, power = _power(acceleration, dt_s)
+    return frequencies, np.sqrt(power) * dt_s
+
+
+def _power(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
     values = np.asarray(acceleration, dtype=float)
-    length = 1 << (max(values.shape[-1], round(_MIN_DURATION_S / dt_s)) - 1).bit_length()
-    return np.fft.rfftfreq(length, dt_s), np.abs(np.fft.rfft(values, length)) * dt_s
+    shortest = int(_MIN_DURATION_S / dt_s * (1 - 1e-4))  # a time step that was rounded down must not double it
+    length = 1 << (max(values.shape[-1], shortest) - 1).bit_length()
+    spectrum = np.fft.rfft(values, length)
+    return np.fft.rfftfreq(length, dt_s), spectrum.real**2 + spectrum.imag**2
 
 
 def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) -> Floats:
@@ -32,8 +40,8 @@ def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) 
 
 def smoothed_eas(horizontals: ArrayLike, dt_s: float, frequencies_hz: ArrayLike) -> Floats:
     """The smoothed effective amplitude spectrum at these frequencies."""
-    frequencies, amplitudes = fas(horizontals, dt_s)
-    return smoothed(frequencies, np.sqrt(np.mean(amplitudes**2, axis=-2)), frequencies_hz)
+    frequencies, power = _power(horizontals, dt_s)
+    return smoothed(frequencies, np.sqrt(power.mean(axis=-2)), frequencies_hz) * dt_s
 
 
 @functools.lru_cache(maxsize=8)

@@ -31,7 +31,7 @@ def scalar_measures(motion: Motion) -> list[float]:
 
 
 def all_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Sequence[float]) -> dict[str, float]:
-    """One row of the `measure` table, for a record in cm/s or cm/s²."""
+    """One row of the `measure` table, for a record in cm, cm/s or cm/s²."""
     acceleration = motion.acceleration[:2]
     row = dict(zip(SCALARS, scalar_measures(motion), strict=True))
     spectrum = response_spectrum(acceleration / G_CM_S2, motion.dt_s, periods_s)
@@ -47,4 +47,5 @@ def all_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Seq
     by_frequency = {"eas": smoothed_eas(acceleration, motion.dt_s, frequencies_hz), "fas_n": north, "fas_e": east}
     for name, values in by_frequency.items():
         row |= {f"{name}_cm_s_{f:g}hz": float(value) for f, value in zip(frequencies_hz, values, strict=True)}
+    row["pgd_cm"] = float(rotated_peaks(motion.displacement[:2])[2])
     return row

@@ -12,6 +12,8 @@ from ..numerics import Complexes, Floats, cosine_ramp
 from .settings import FilterSettings, SigmaTable
 
 DEFAULT_SIGMA = 0.5
+# For each choice of `preserve`, what is taken off ln amplitude: these multiples of sigma² and of tau².
+_LOWERING = {"median": (0.0, 0.0), "mean": (0.5, 0.5), "response": (0.3, 0.2)}
 
 
 def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: CoregionalizationModel) -> Floats:
@@ -35,33 +37,46 @@ class Gain:
         self._below, self._above = slice(0, start), slice(stop, len(frequencies))
         self._interpolation = model.interpolation(np.clip(frequencies[start:stop], low, high))
 
-        share = np.ones(len(frequencies))
-        if settings.out_of_band == "taper":
-            share[self._below] = cosine_ramp(frequencies[self._below] / low)
-            share[self._above] = cosine_ramp(2 - frequencies[self._above] / high)
-        else:
+        self._frequencies, self._nodes = frequencies, model.nodes
+        self._fade = np.zeros(len(frequencies))
+        self._fade[start:stop] = 1
+        if settings.out_of_band != "none":
+            self._fade[self._below] = cosine_ramp(frequencies[self._below] / low)
+            self._fade[self._above] = cosine_ramp(2 - frequencies[self._above] / high)
+        share = self._fade.copy()
+        if settings.out_of_band == "paper":
             # Step 6 of Appendix 2 takes the mean of three independent draws.
-            share[self._below] = share[self._above] = 3**-0.5 if settings.out_of_band == "paper" else 0.0
+            share[self._below] = share[self._above] = 3**-0.5
         share[0] = 0.0
         self._sd = share * sigma_at(frequencies, settings.sigma, model)
+        self._between_sd = self._fade * sigma_at(frequencies, settings.tau, model)
 
     def logarithm(self, draw: StationDraw) -> Floats:
         """ln of the amplitude factor: (component, frequency)."""
         components = len(draw.values)
         below, above = self._below, self._above
-        values = draw.values.astype(float)
-        field = np.empty((components, len(self._sd)))
-        field[:, below.stop : above.start] = self._interpolation(values)
+        field = self._on_grid(draw.values)
         if self._settings.out_of_band == "paper":
             keys = np.concatenate([draws.subkeys(draw.key, component) for component in range(components)])
             white = draws.normals(keys, below.stop + above.stop - above.start)
             noise = np.einsum("ij,jk->ik", draws.component_factor(self._settings.rho, components), white)
             field[:, below], field[:, above] = noise[:, : below.stop], noise[:, below.stop :]
-        else:
-            field[:, below], field[:, above] = values[:, :1], values[:, -1:]
         field *= self._sd
-        if self._settings.preserve == "mean":
-            field -= self._sd**2 / 2
+        of_sigma, of_tau = _LOWERING[self._settings.preserve]
+        if of_sigma:
+            field -= of_sigma * self._sd**2
+        if draw.between is not None and self._settings.tau != 0:
+            field += self._between_sd * self._on_grid(draw.between[None]) - of_tau * self._between_sd**2
+        if draw.correction is not None:
+            field[:2] += self._fade * [np.interp(self._frequencies, self._nodes, row) for row in draw.correction]
+        return field
+
+    def _on_grid(self, at_nodes: Floats) -> Floats:
+        """Draws of unit variance at every bin. Outside the band they hold their edge values."""
+        values = at_nodes.astype(float)
+        field = np.empty((len(values), len(self._sd)))
+        field[:, self._below.stop : self._above.start] = self._interpolation(values)
+        field[:, self._below], field[:, self._above] = values[:, :1], values[:, -1:]
         return field
 
     def minus_one(self, draw: StationDraw) -> Floats | Complexes:

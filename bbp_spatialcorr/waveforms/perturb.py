@@ -12,7 +12,7 @@ from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
 from .gain import Gain
-from .motion import Motion
+from .motion import QUANTITIES, Motion
 from .onset import first_motion, padded_length, protected
 from .settings import FilterSettings
 
@@ -42,7 +42,10 @@ class Perturber:
         self, forms: Sequence[Motion], model: CoregionalizationModel, settings: FilterSettings, first_component: int = 0
     ) -> None:
         self._forms, self._protect = forms, settings.protect_onset
-        lead = min(forms, key=lambda form: form.quantity != "acceleration")
+        lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
+        self._rules = [form.rule_from(lead) for form in forms]
+        if lead.quantity == "displacement":  # which need not end where it began, as the FFT would have it
+            lead = Motion(lead.velocity, lead.dt_s, "velocity")
         count = min(len(lead.values), (3 if settings.vertical else 2) - first_component)
         self._rows = slice(first_component, first_component + count)
         self._samples, self._dt_s = lead.values.shape[1], lead.dt_s
@@ -69,4 +72,4 @@ class Perturber:
             change = protected(self._spectrum, spectral, self._onsets, self._samples, self._dt_s)
         else:
             change = Motion(np.fft.irfft(spectral, self._length), self._dt_s, self._quantity).acceleration
-        return [form.plus_acceleration(change) for form in self._forms]
+        return [form.plus_acceleration(change, rule) for form, rule in zip(self._forms, self._rules, strict=True)]

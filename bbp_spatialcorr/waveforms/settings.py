@@ -14,7 +14,7 @@ class FilterSettings:
     sigma: float | SigmaTable | None = None
     tau: float | SigmaTable = 0.0
     rho: float = 0.7
-    out_of_band: str = "paper"
+    out_of_band: str = "taper"
     phase: str = "zero"
     preserve: str = "median"
     vertical: bool = False
