@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from .catalog.originals import restore
     from .formats.bbp import read_bbp
     from .formats.stations import read_stations
+    from .jobs.adjust import adjust
     from .jobs.apply import apply
     from .jobs.field import sample_field
+    from .jobs.fit import fit
     from .models.files import load_model
     from .streams import correlate_stream
 
@@ -25,8 +27,10 @@ __all__ = [
     "SpatialCorrelation",
     "SpatialCorrelationReport",
     "__version__",
+    "adjust",
     "apply",
     "correlate_stream",
+    "fit",
     "load_model",
     "read_bbp",
     "read_stations",
@@ -38,8 +42,10 @@ __all__ = [
 _HOMES = {
     "SpatialCorrelation": "broadband.step",
     "SpatialCorrelationReport": "broadband.report_step",
+    "adjust": "jobs.adjust",
     "apply": "jobs.apply",
     "correlate_stream": "streams",
+    "fit": "jobs.fit",
     "load_model": "models.files",
     "read_bbp": "formats.bbp",
     "read_stations": "formats.stations",

@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
-
-from ..errors import SpatialCorrError, warn
-from ..numerics import Axis
 from ..options import integer, number, sigma_or_table
 from ..reporting import log
-from .parsing import Commands, Parser, add_numbers, add_options, add_output, add_value, command, options_of
-
-if TYPE_CHECKING:
-    from ..geostats import ResidualTable, Semivariogram
+from .parsing import Commands, Parser, add_numbers, add_options, add_output, add_value, command
 
 _COLUMNS_PRINTED = 7  # of an adjustment's table; its CSV file has all
 _COLUMNS = {
@@ -83,118 +75,39 @@ def _add_table_flags(parser: Parser) -> None:
     parser.add_argument("--estimator", choices=("classical", "cressie-hawkins"), help=about)
 
 
-def _read(args: Namespace) -> ResidualTable:
-    from ..geostats import Layout, read_residuals
-
-    if args.output.suffix.lower() not in (".yaml", ".yml"):
-        raise SpatialCorrError(f"the output is a model file, so its name must end in .yaml, not {args.output.name!r}")
-    if args.frequencies and args.periods:
-        raise SpatialCorrError("give --frequencies or --periods, not both")
-    columns = {role: getattr(args, f"{role}_column") for role in _COLUMNS}
-    axis: Axis | None = "period" if args.periods else args.axis
-    layout = Layout(**columns, nodes=args.periods or args.frequencies, axis=axis, keep_partial=args.keep_partial)
-    table = read_residuals(args.tables, layout)
-    log.info("%s, by %s: %s", _size(table), table.axis, " ".join(f"{node:g}" for node in table.nodes))
-    return table
-
-
-def _size(table: ResidualTable) -> str:
-    return f"{len(table.events):,} records of {len(set(table.events)):,} events"
-
-
-def _semivariogram(table: ResidualTable, args: Namespace, resamples: int = 0) -> Semivariogram:
-    from ..geostats import semivariogram
-
-    settings = args.bin_km or 2.0, args.max_km or 120.0, args.estimator or "classical", args.min_pairs
-    return semivariogram(table, *settings, resamples, options_of(args).seed or 0)
-
-
-def _write(args: Namespace, model: bytes, beside: dict[str, bytes]) -> None:
-    from ..services.writing import write_files
-
-    files = {args.output.with_name(args.output.stem + ending): content for ending, content in beside.items()}
-    write_files({**files, args.output: model}, bool(args.overwrite))
-    log.info("Wrote %s", ", ".join(map(str, [args.output, *files])))
+def _arguments(args: Namespace) -> dict[str, Any]:
+    """The flags that were given. The functions' keywords have the same names."""
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    return {name: value for name, value in given.items() if name not in ("run", "parser", "quiet")}
 
 
 def fit(args: Namespace) -> None:
-    from ..geostats import fit_range, fit_range_line, goulard_voltz, presentation, split_residuals
-    from ..geostats.exponential import half_largest_separation_km
+    from ..jobs.fit import fit
     from ..models.figures import describe
-    from ..models.files import Model, format_model
-    from ..plotting import to_png
+    from ..models.range_line import RangeLineModel
 
-    table = _read(args)
-    if args.total:
-        parts = split_residuals(table)
-        table = parts.normalized
-        for name, values in (("tau", parts.tau), ("phi", parts.phi)):
-            log.info("%s: %s", name, " ".join(f"{value:.3f}" for value in values))
-    if args.exponential:
-        args.bin_km, args.estimator = args.bin_km or 4.0, args.estimator or "cressie-hawkins"
-        args.max_km = args.max_km or float(np.clip(half_largest_separation_km(table), args.bin_km, 300))
-    groups = {presentation.ALL_EVENTS: _semivariogram(table, args, args.resamples)}
-    for low, high in itertools.pairwise(sorted(args.magnitude_bins or ())):
-        rows = (table.magnitudes >= low) & (table.magnitudes < high)
-        if not rows.any():
-            raise SpatialCorrError(f"no record has a magnitude from {low:g} to {high:g}. See also --magnitude-column")
-        groups[f"M {low:g} to {high:g}"] = _semivariogram(table.rows(rows), args, args.resamples)
-    data = groups[presentation.ALL_EVENTS]
-    log.info("Pairs in the first bins: %s", ", ".join(map(str, data.pairs[:5].max(axis=(1, 2)))))
-
-    measure = args.measure or ("EAS" if table.axis == "frequency" else "Sa")
-    credit = f"Fitted to {_size(table)} in {', '.join(path.name for path in args.tables)}."
-    model: Model
-    if args.exponential:
-        sills = np.nanvar(table.values, axis=0)
-        ranges = np.array([fit_range(data.centres_km, data.gamma[:, at, at] / sill) for at, sill in enumerate(sills)])
-        periods = table.nodes if table.axis == "period" else 1 / table.nodes
-        for period, range_km in zip(periods, ranges, strict=True):
-            print(f"{period:8.3g} s  range {range_km:.1f} km")
-        model = fit_range_line(periods, ranges, args.output.stem, measure, credit)
+    result = fit(**_arguments(args))
+    model = result.model
+    if isinstance(model, RangeLineModel):
+        for period_s, range_km in result.ranges_km.items():
+            print(f"{period_s:8.3g} s  range {range_km:.1f} km")
         print(f"b(T) = {model.intercept_km:.1f} {model.slope_km_per_s:+.1f} T km")
-        figure = presentation.range_figure(groups, sills, ranges, model)
-    else:
-        result = goulard_voltz(data, args.ranges or (10.0, 100.0), args.nugget)
-        state = "converged" if result.converged else "not converged"
-        print(f"WSS {result.wss[-1]:.4g} before normalizing; {state} after {len(result.wss)} iterations")
-        if not result.converged:
-            warn("the fit did not converge. Ranges that are close together are hard to tell apart")
-        model = result.model(args.output.stem, measure, f"{credit} WSS {result.wss[-1]:.4g}, {state}.")
+    elif result.fit is not None:
+        state = "converged" if result.fit.converged else "not converged"
+        print(f"WSS {result.fit.wss[-1]:.4g} before normalizing; {state} after {len(result.fit.wss)} iterations")
         log.info("%s", describe(model))
         if not model.is_fourier:
-            log.info(
-                "This model is of %s by %s, so apply will warn that it is not a Fourier model.", measure, table.axis
-            )
-        figure = presentation.fit_figure(result, groups)
-    _write(
-        args,
-        format_model(model),
-        {"_semivariograms.csv": presentation.semivariogram_table(groups), ".png": to_png(figure)},
-    )
+            about = f"{model.measure} by {model.axis}"
+            log.info("This model is of %s, so apply will warn that it is not a Fourier model.", about)
+    log.info("Wrote %s", ", ".join(map(str, result.files)))
 
 
 def adjust(args: Namespace) -> None:
-    from ..formats.tables import format_csv
-    from ..geostats import adjust, presentation
-    from ..models.files import format_model, load_samplable
-    from ..plotting import to_png
-    from ..waveforms.gain import sigma_at
+    from ..jobs.adjust import adjust
 
-    options, data = options_of(args), _semivariogram(_read(args), args)
-    target = load_samplable(options.model)
-    sigma = sigma_at(data.nodes, args.target_sigma, target)
-    if not sigma.all():
-        raise SpatialCorrError("--target-sigma must be above zero")
-    adjustment = adjust(data, target, sigma, options.rho, args.output.stem)
-    columns = presentation.adjustment_columns(adjustment)
-    rows = np.transpose(list(columns.values())).tolist()
-    log.info("%s", "".join(f"{label:>17}" for label in list(columns)[:_COLUMNS_PRINTED]))
-    for row in rows:
-        log.info("%s", "".join(f"{value:17.3f}" for value in row[:_COLUMNS_PRINTED]))
-    for note in presentation.shortfalls(adjustment):
-        warn(note)
-    figure = presentation.fit_figure(adjustment.inherent, {presentation.ALL_EVENTS: data})
-    _write(
-        args, format_model(adjustment.model), {"_totals.csv": format_csv(list(columns), rows), ".png": to_png(figure)}
-    )
+    result = adjust(**_arguments(args))
+    labels = list(result.columns)[:_COLUMNS_PRINTED]
+    log.info("%s", "".join(f"{label:>17}" for label in labels))
+    for row in zip(*(result.columns[label] for label in labels), strict=True):
+        log.info("%s", "".join(f"{value:17.3f}" for value in row))
+    log.info("Wrote %s", ", ".join(map(str, result.files)))

@@ -18,7 +18,7 @@ from .text import COMMENT_MARKS, decode, one_line, read_bytes, to_number
 
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
-SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration"}
+SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration", ".dis": "displacement"}
 
 _MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
 _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
@@ -30,6 +30,7 @@ _VERTICAL_NOT_LAST = re.compile(
 _UNITS = {
     "acceleration": re.compile(r"\b[cm]?m/s(ec)?(/s(ec)?\b|\^?2|\*\*2|²)|\(g\)|\bgal\b", re.IGNORECASE),
     "velocity": re.compile(r"\b[cm]?m/s(ec)?(?![/^*²\w]|$)", re.IGNORECASE),
+    "displacement": re.compile(r"\([cm]?m\).*\([cm]?m\).*\([cm]?m\)", re.IGNORECASE),
 }
 
 
@@ -62,7 +63,7 @@ def named_quantity(file_name: str) -> str | None:
 
 
 def column_header(quantity: str) -> str:
-    units = "cm/s" if quantity == "velocity" else "cm/s/s"
+    units = {"displacement": "cm", "velocity": "cm/s", "acceleration": "cm/s/s"}[quantity]
     return f"# time(sec)  N-S({units})  E-W({units})  U-D({units})"
 
 

@@ -16,7 +16,7 @@ from .sample_rows import parse_rows
 from .text import COMMENT_MARKS, decode, read_bytes
 
 _BYTES_PROBED = 2**16
-_INSTRUMENT_CODES = {"velocity": "H", "acceleration": "N", None: "X"}
+_INSTRUMENT_CODES = {"velocity": "H", "acceleration": "N", "displacement": "X", None: "X"}
 
 
 def is_format(file: Any) -> bool:

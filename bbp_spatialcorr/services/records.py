@@ -63,7 +63,7 @@ def read_records(paths: Sequence[Path], options: Options) -> list[Record]:
 
 def read_one(paths: Sequence[Path], options: Options) -> Record:
     """The one of a station's files to measure: acceleration if there is a choice."""
-    rank: Mapping[str | None, int] = {"acceleration": 0, "velocity": 1, None: 2}
+    rank: Mapping[str | None, int] = {"acceleration": 0, "velocity": 1, None: 2, "displacement": 3}
     best = min(paths, key=lambda path: rank[named_quantity(path.name)])
     if len(paths) > 1 and named_quantity(best.name):
         options = replace(options, quantity="auto")

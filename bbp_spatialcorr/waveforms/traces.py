@@ -95,7 +95,7 @@ def _motion(trace: Any, quantity: str) -> Motion:
         raise SpatialCorrError(f"{trace.id}: sample {np.isfinite(values).argmin()} is NaN or infinity")
     if quantity == "auto":
         quantity = stated_quantity(trace) or "not stated"
-    if quantity not in ("velocity", "acceleration"):
+    if quantity not in ("velocity", "acceleration", "displacement"):
         raise SpatialCorrError(
             f"{trace.id}: the quantity is {quantity}. For velocity or acceleration, say which with the option quantity"
         )

@@ -1,0 +1,81 @@
+"""`adjust`: from an ensemble's residuals to the model that adds only what the ensemble lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import SpatialCorrError, warn
+from ..formats.tables import format_csv
+from ..geostats import adjustment, presentation
+from ..models.coregionalization import CoregionalizationModel
+from ..models.files import Model, format_model, load_samplable
+from ..numerics import Floats
+from ..options import checked, is_path, make_options, sigma_or_table
+from ..plotting import to_png
+from ..waveforms.gain import sigma_at
+from .residual_fits import Bins, PathLike, model_path, read_tables, table_paths, write_model
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustResult:
+    """What `adjust` found."""
+
+    model: CoregionalizationModel  # to give to `apply`
+    adjustment: adjustment.Adjustment  # the ensemble's own, the wanted and the added covariances
+    columns: dict[str, Floats]  # of the table of totals, by heading
+    files: list[Path] = field(default_factory=list)
+
+
+def adjust(
+    tables: PathLike | Sequence[PathLike],
+    output: PathLike | None = None,
+    *,
+    target_sigma: float | Mapping[float, float] | str,
+    model: PathLike | Model | None = None,
+    rho: float | None = None,
+    bin_km: float = 2.0,
+    max_km: float = 120.0,
+    min_pairs: int = 30,
+    estimator: str = "classical",
+    overwrite: bool = False,
+    **layout: Any,
+) -> AdjustResult:
+    """Make the model that brings partly correlated simulations to a target. See docs/fitting.md.
+
+    Parameters
+    ----------
+    tables
+        The path of a table of the simulations' within-event residuals of ln EAS, or several paths.
+    output
+        A model file to write, with the totals and a figure beside it. With None, nothing is written.
+    target_sigma, model
+        The wanted standard deviation of ln EAS, as a number or by frequency in Hz, and the wanted correlation.
+    **layout
+        How the tables are laid out, as for `fit`.
+    """
+    paths, output = table_paths(tables), model_path(output)
+    options = make_options(model=model, rho=rho, overwrite=overwrite)
+    data = Bins(bin_km, max_km, min_pairs, estimator).semivariogram(read_tables(paths, layout))
+    target = load_samplable(options.model)
+    sigma = sigma_at(data.nodes, checked("target_sigma", target_sigma, sigma_or_table), target)
+    if not sigma.all():
+        raise SpatialCorrError("--target-sigma must be above zero")
+
+    adjusted = adjustment.adjust(data, target, sigma, options.rho, output.stem if output else "adjusted")
+    for note in presentation.shortfalls(adjusted):
+        warn(note)
+    columns = presentation.adjustment_columns(adjusted)
+    result = AdjustResult(adjusted.model, adjusted, columns)
+    if output is None:
+        return result
+
+    figure = presentation.fit_figure(adjusted.inherent, {presentation.ALL_EVENTS: data})
+    table = format_csv(list(columns), np.transpose(list(columns.values())).tolist())
+    beside = {"_totals.csv": table, ".png": to_png(figure)}
+    inputs = [*paths, Path(str(options.model))] if is_path("model", options.model) else paths
+    return replace(result, files=write_model(output, format_model(adjusted.model), beside, inputs, options.overwrite))
