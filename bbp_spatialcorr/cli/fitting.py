@@ -10,7 +10,6 @@ from ..options import integer, number, sigma_or_table
 from ..reporting import log
 from .parsing import Commands, Parser, add_numbers, add_options, add_output, add_value, command
 
-_COLUMNS_PRINTED = 7  # of an adjustment's table; its CSV file has all
 _COLUMNS = {
     "event": "the earthquake",
     "lon": "the station's longitude",
@@ -103,11 +102,9 @@ def fit(args: Namespace) -> None:
 
 
 def adjust(args: Namespace) -> None:
+    from ..geostats.totals import totals_table
     from ..jobs.adjust import adjust
 
     result = adjust(**_arguments(args))
-    labels = list(result.columns)[:_COLUMNS_PRINTED]
-    log.info("%s", "".join(f"{label:>17}" for label in labels))
-    for row in zip(*(result.columns[label] for label in labels), strict=True):
-        log.info("%s", "".join(f"{value:17.3f}" for value in row))
+    log.info("%s", totals_table(result.totals))
     log.info("Wrote %s", ", ".join(map(str, result.files)))

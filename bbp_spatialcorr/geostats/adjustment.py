@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
-from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
+from ..models.coregionalization import ADJUSTED_CREDIT, CoregionalizationModel, exponential_kernel, normalized
 from ..numerics import Floats, nearest_semidefinite
 from .goulard_voltz import Fit, goulard_voltz
 from .semivariogram import Semivariogram
+from .totals import Scatter, Totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,16 @@ class Adjustment:
         """Between two stations, at each frequency."""
         shared = exponential_kernel(distance_km, self.model.ranges_km) @ np.diagonal(structures[:-1], axis1=1, axis2=2)
         return np.asarray(shared / np.maximum(self.sigma(structures) ** 2, 1e-300))
+
+    def totals(self) -> Totals:
+        """The scatter before, expected after and wanted, out to the semivariogram's last bin."""
+        distances_km = np.arange(1.0, max(self.inherent.data.centres_km[-1], 40) + 1)
+
+        def scatter(structures: Floats) -> Scatter:
+            return Scatter(self.sigma(structures), np.array([self.correlation(structures, h) for h in distances_km]))
+
+        before, after, wanted = map(scatter, (self.inherent.structures, self.total, self.wanted))
+        return Totals(self.model.nodes, distances_km, before, after, wanted)
 
 
 def adjust(
@@ -67,6 +78,6 @@ def adjust(
     unit, sd = normalized(added)
     # EAS averages two components, so its sd is less than theirs.
     component_sigma = sd / np.sqrt((1 + rho) / 2)
-    credit = f"{target.name} less an ensemble's own covariance. It is for that ensemble's method, with rho {rho:g}."
+    credit = f"{target.name} {ADJUSTED_CREDIT} {rho:g}."
     changed = {"nodes": data.nodes, "matrices": unit[:-1], "nugget": unit[-1], "sigma": component_sigma}
     return Adjustment(replace(target, name=name, credit=credit, **changed), inherent, wanted, added)

@@ -1,4 +1,4 @@
-"""Fitting a linear model of coregionalization (Wang, Olsen & Day, 2021, Eq. 13-15)."""
+"""Fitting a linear model of coregionalization (Wang, Olsen & Day, 2021)."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Fit:
     converged: bool
 
     def gamma(self, distance_km: Floats) -> Floats:
-        """The fitted semivariogram, before normalizing: (distance, node, node)."""
+        """The fitted semivariogram of Eq. 10 and Eq. 11, before normalizing: (distance, node, node)."""
         return np.tensordot(_basis(self.ranges_km, distance_km).T, self.structures, 1)
 
     def model(self, name: str, measure: str, credit: str = "") -> CoregionalizationModel:
@@ -37,6 +37,7 @@ class Fit:
 
 
 def _basis(ranges_km: Sequence[float], distance_km: Floats) -> Floats:
+    """The functions g(h) of Eq. 14: one for each range, and then the nugget's (Eq. 12)."""
     return np.vstack(
         [*(1 - exponential_kernel(distance_km, range_km) for range_km in ranges_km), np.ones(len(distance_km))]
     )
@@ -51,7 +52,8 @@ def goulard_voltz(
 ) -> Fit:
     """Weighted least squares with weights 1/h, keeping each matrix positive semidefinite.
 
-    It stops when an iteration lowers WSS by less than `tolerance` of itself.
+    WSS is the weighted sum of squared misfits (Eq. 13). The fit stops when an iteration lowers it by less
+    than `tolerance` of itself.
     """
     if not ranges_km or min(ranges_km) <= 0 or len(set(ranges_km)) < len(ranges_km):
         raise SpatialCorrError(f"the ranges must be different positive distances in km, not {list(ranges_km)}")
@@ -72,7 +74,7 @@ def goulard_voltz(
     converged = False
     while not converged and len(wss) <= max_iterations:
         for shape, structure in zip(basis[: len(ranges_km) + nugget], structures, strict=False):
-            best = structure + (weights * shape) @ misfit / (weights @ shape**2)
+            best = structure + (weights * shape) @ misfit / (weights @ shape**2)  # Eq. 15
             change = nearest_semidefinite(best.reshape(size, size)).ravel() - structure
             structure += change
             misfit -= shape[:, None] * change * known

@@ -1,4 +1,4 @@
-"""Total residuals into between-event and within-event parts (Wang, Olsen & Day, 2021, Eq. 3-4)."""
+"""Total residuals into between-event and within-event parts (Wang, Olsen & Day, 2021, Eq. 3 and Eq. 4)."""
 
 from __future__ import annotations
 

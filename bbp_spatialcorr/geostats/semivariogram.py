@@ -1,4 +1,8 @@
-"""Direct and cross semivariograms, pooled over events (Wang, Olsen & Day, 2021, Eq. 26)."""
+"""Direct and cross semivariograms, pooled over events.
+
+Wang, Olsen & Day (2021) define the semivariogram in Eq. 20 and Eq. 22, and the cross semivariogram in
+Eq. 25. Their Eq. 26 is the classical estimator.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ _EVENTS_AT_ONCE = 32
 
 @dataclass(frozen=True, eq=False)
 class Semivariogram:
-    """Arrays are (bin, node, node). `gamma` is NaN where a bin has too few pairs."""
+    """Arrays are (bin, node, node). `gamma` is the matrix of Eq. 5, with NaN where a bin has too few pairs."""
 
     nodes: Floats
     axis: Axis

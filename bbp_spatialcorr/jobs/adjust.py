@@ -12,9 +12,9 @@ import numpy as np
 from ..errors import SpatialCorrError, warn
 from ..formats.tables import format_csv
 from ..geostats import adjustment, presentation
+from ..geostats.totals import Totals, totals_figure
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, format_model, load_samplable
-from ..numerics import Floats
 from ..options import checked, is_path, make_options, sigma_or_table
 from ..plotting import to_png
 from ..waveforms.gain import sigma_at
@@ -27,7 +27,7 @@ class AdjustResult:
 
     model: CoregionalizationModel  # to give to `apply`
     adjustment: adjustment.Adjustment  # the ensemble's own, the wanted and the added covariances
-    columns: dict[str, Floats]  # of the table of totals, by heading
+    totals: Totals  # the sd and correlation before, expected after and wanted
     files: list[Path] = field(default_factory=list)
 
 
@@ -69,12 +69,12 @@ def adjust(
     adjusted = adjustment.adjust(data, target, sigma, options.rho, output.stem if output else "adjusted")
     for note in presentation.shortfalls(adjusted):
         warn(note)
-    columns = presentation.adjustment_columns(adjusted)
-    result = AdjustResult(adjusted.model, adjusted, columns)
+    result = AdjustResult(adjusted.model, adjusted, adjusted.totals())
     if output is None:
         return result
 
-    figure = presentation.fit_figure(adjusted.inherent, {presentation.ALL_EVENTS: data})
+    figure = totals_figure(result.totals)
+    columns = presentation.adjustment_columns(adjusted)
     table = format_csv(list(columns), np.transpose(list(columns.values())).tolist())
     beside = {"_totals.csv": table, ".png": to_png(figure)}
     inputs = [*paths, Path(str(options.model))] if is_path("model", options.model) else paths

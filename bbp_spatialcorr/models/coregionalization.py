@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +12,12 @@ from ..errors import SpatialCorrError
 from ..numerics import Axis, Floats, Integers
 
 AXIS_UNITS = {"frequency": "Hz", "period": "s"}
+# `adjust` ends a model's credit with these words and its rho. Stored models are recognized by them.
+ADJUSTED_CREDIT = "less an ensemble's own covariance. It is for that ensemble's method, with rho"
 
 
 def exponential_kernel(distance_km: ArrayLike, range_km: ArrayLike) -> Floats:
-    """Correlation that has fallen to 5% at the range."""
+    """Correlation that has fallen to 5% at the range. One minus this is the semivariogram of Eq. 8 and Eq. 9."""
     return np.asarray(np.exp(np.asarray(distance_km) * (-3 / np.asarray(range_km))))
 
 
@@ -60,6 +63,9 @@ class Interpolation:
 class CoregionalizationModel:
     """C(h) = sum of `matrices[k] * exp(-3h / ranges_km[k])`, plus `nugget` at one station.
 
+    This is the matrix of Eq. 6, which holds the covariance of Eq. 21 and Eq. 23 for each pair of nodes.
+    It follows from the fitted semivariogram by C(h) = C(0) - Gamma(h), which is Eq. 7 and Eq. 24.
+
     `nodes` are rising frequencies in Hz, or periods in s, as `axis` says. `sigma`, if there, is the
     standard deviation to apply at each node.
     """
@@ -77,12 +83,18 @@ class CoregionalizationModel:
 
     @property
     def same_station(self) -> Floats:
-        """C(0): the correlation between nodes at one station."""
+        """C(0): the correlation between nodes at one station (Eq. 16)."""
         return np.asarray(self.matrices.sum(axis=0) + self.nugget)
 
     @property
     def is_fourier(self) -> bool:
         return self.axis == "frequency" and self.measure in ("EAS", "FAS")
+
+    @property
+    def adjusted_rho(self) -> float | None:
+        """The correlation between components that `adjust` made this model for; None for any other model."""
+        stated = re.search(re.escape(ADJUSTED_CREDIT) + r" (\d+(\.\d+)?(e-\d+)?)", " ".join(self.credit.split()))
+        return float(stated[1]) if stated else None
 
     def correlation(self, f1: ArrayLike, f2: ArrayLike, distance_km: ArrayLike, nugget: bool = True) -> Floats:
         """Correlation between two frequencies (periods, if `axis` says so). Arguments broadcast.
@@ -95,7 +107,7 @@ class CoregionalizationModel:
         """
         distance = checked_distance(distance_km)
         first, second = self.interpolation(f1), self.interpolation(f2)
-        total = first.between(second, self.nugget) * ((distance == 0) & nugget)
+        total = first.between(second, self.nugget) * ((distance == 0) & nugget)  # the indicator of Eq. 18
         for matrix, range_km in zip(self.matrices, self.ranges_km, strict=True):
             total = total + first.between(second, matrix) * exponential_kernel(distance, range_km)
         return np.asarray(total)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..numerics import Floats
-from ..plotting import COLOURS, literal, panels
+from ..plotting import COLOURS, literal, panels, shared_legend
 from .coregionalization import AXIS_UNITS, CoregionalizationModel
 from .files import Model
 
@@ -37,7 +37,12 @@ def describe(model: Model) -> str:
     title = f"{model.name}: correlation of {model.measure}, {model.nodes[0]:g} to {model.nodes[-1]:g} {unit}"
     table = ["".join(f"{label:>18}" for label in columns)]
     table += ["".join(f"{value:18.3g}" for value in row) for row in zip(*columns.values(), strict=True)]
-    return "\n".join([*filter(None, [title, model.citation, model.credit]), "", *table])
+    key = ["The last column is the distance at which the correlation between two stations falls to 0.5."]
+    if isinstance(model, CoregionalizationModel):
+        key.insert(
+            0, "A share is the part of the variance with that range. The nugget is the part that no stations share."
+        )
+    return "\n".join([*filter(None, [title, model.citation, model.credit]), "", *table, "", *key])
 
 
 def model_figure(model: Model) -> Figure:
@@ -53,22 +58,20 @@ def model_figure(model: Model) -> Figure:
     for colour, node in zip(COLOURS, shown, strict=False):
         same.plot(distance, model.correlation(node, node, distance, False), color=colour, label=f"{node:g} {unit}")
     same.set(title=f"Same {model.axis} at both stations", xlabel="Distance (km)", ylabel="Correlation")
-    same.legend(ncols=2)
-    half.semilogx(model.nodes, model.half_distance_km(), "o-", color=COLOURS[0], markersize=3)
+    half.semilogx(model.nodes, model.half_distance_km(), "o-", color="black", markersize=3)
     half.set(title="Where correlation falls to 0.5", xlabel=label, ylabel="Distance (km)", ylim=(0, None))
     if joint:
         across, *pairs = others
         dense = np.geomspace(model.nodes[0], model.nodes[-1], 400)
-        references = model.nodes[nearest_nodes(model.nodes, (0.2, 0.5, 2, 5, 10))]
-        for colour, node in zip(COLOURS, references, strict=False):
-            across.semilogx(dense, model.correlation(node, dense, 0), color=colour, label=f"{node:g} {unit}")
-        across.set(title="At one station", xlabel=label, ylabel="Correlation")
-        across.legend(fontsize="small")
+        for colour, node in zip(COLOURS, shown, strict=False):
+            across.semilogx(dense, model.correlation(node, dense, 0), color=colour)
+        across.set(title=f"One station, with each {model.axis}", xlabel=label, ylabel="Correlation")
         for axes, first in zip(pairs, shown, strict=False):
             for colour, second in zip(COLOURS, shown, strict=False):
                 axes.plot(distance, model.correlation(first, second, distance, False), color=colour)
-            axes.set(title=f"{first:g} {unit} with each of the first panel's", xlabel="Distance (km)")
+            axes.set(title=f"{first:g} {unit} with each {model.axis}", xlabel="Distance (km)")
             axes.set(ylabel="Correlation", ylim=(-0.1, 1))
         for axes in pairs[len(shown) :]:
             axes.remove()
+    shared_legend(figure)  # a colour means the same node in every panel
     return figure

@@ -42,6 +42,11 @@ class Sites:
     def check_model_filters(self) -> None:
         for note in model_notes(self.model):
             warn(note)
+        made_for, options = self.model.adjusted_rho, self._options
+        if made_for is not None and options.sigma is not None:
+            warn(f"sigma replaces the sigma that `adjust` put in {self.model.name}, so its target will be missed")
+        if made_for is not None and abs(options.rho - made_for) > 1e-5:
+            warn(f"`adjust` made {self.model.name} for rho {made_for:g}. With rho {options.rho:g} its target is missed")
 
     @cached_property
     def sampler(self) -> Sampler:
