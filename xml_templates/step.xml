@@ -1,19 +1,21 @@
 <!--
-  The step alone. Copy its BBP_Module into a workflow, right after BBToolbox, and fill in each
-  name that starts with REPLACE. After another method's last seismogram step, set target to final.
+  The step alone. Copy its BBP_Module into a workflow, right after BBToolbox.
+  After another method's last seismogram step, set target to final.
+  In the template, each name that starts with REPLACE is a placeholder. The command
+  `bbp-spatialcorr workflow template step` fills them in from the files that you give it.
 -->
 <BBP_Run_Specification>
-	<Scenario_Run input_station_file="$BBP_DATA_DIR/run/REPLACE_stations.stl" version="22.4.0"/>
+	<Scenario_Run input_station_file="REPLACE_stations_path" version="22.4.0"/>
 	<BBP_Modules>
 		<BBP_Module>
 			<name>SpatialCorrelation</name>
 			<staged_files>
-				<file>$BBP_DATA_DIR/run/REPLACE_stations.stl</file>
-				<file>$BBP_DATA_DIR/run/REPLACE_source.src</file>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">REPLACE_source.src</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
 			</arguments>
 			<keyword_arguments>
 				<keyword_argument keyword="target" type="str">hybrid</keyword_argument>

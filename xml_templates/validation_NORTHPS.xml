@@ -1,65 +1,64 @@
 <!--
-  SDSU validation of North Palm Springs, with spatial correlation.
-  A name that starts with REPLACE is a placeholder. The other names, and GPGof's 120 km cutoff, may
-  differ in your release of the validation package. The sure way is to generate the workflow with
-  run_bbp.py -g, and then to run: bbp-spatialcorr workflow add
+  SDSU validation of the North Palm Springs earthquake, with spatial correlation.
+  In the template, each name that starts with REPLACE is a placeholder. The command
+  `bbp-spatialcorr workflow template validation_NORTHPS` fills them in from the installed packages.
 -->
 <BBP_Run_Specification>
-	<Validation_Run event="NORTHPS" input_station_file="$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl" version="22.4.0"/>
+	<Validation_Run event="NORTHPS" input_station_file="REPLACE_stations_path" version="22.4.0"/>
 	<BBP_Modules>
 		<BBP_Module>
 			<name>Genslip</name>
 			<staged_files>
-				<file>$BBP_INSTALL_GF/Mojave500/gp/REPLACE_velocity_model.fk1d</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
+				<file>REPLACE_gp_model_path</file>
+				<file>REPLACE_source_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_velocity_model.fk1d</argument>
-				<argument type="str">REPLACE_source.src</argument>
-				<argument type="str">REPLACE_source.srf</argument>
-				<argument type="str">Mojave500</argument>
+				<argument type="str">REPLACE_gp_model</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_rupture</argument>
+				<argument type="str">REPLACE_region</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>Jbsim</name>
 			<staged_files>
-				<file>$BBP_INSTALL_GF/Mojave500/gp/REPLACE_velocity_model.fk1d</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_gp_model_path</file>
+				<file>REPLACE_source_path</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_velocity_model.fk1d</argument>
-				<argument type="str">REPLACE_source.src</argument>
-				<argument type="str">REPLACE_source.srf</argument>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">Mojave500</argument>
+				<argument type="str">REPLACE_gp_model</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_rupture</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_region</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>BBToolbox</name>
 			<staged_files>
-				<file>$BBP_INSTALL_GF/Mojave500/sdsu/REPLACE_sdsu_velocity_model.txt</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_sdsu_model_path</file>
+				<file>REPLACE_source_path</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
 				<argument type="str"></argument>
-				<argument type="str">REPLACE_sdsu_velocity_model.txt</argument>
-				<argument type="str">REPLACE_source.src</argument>
-				<argument type="str">REPLACE_source.srf</argument>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">Mojave500</argument>
+				<argument type="str">REPLACE_sdsu_model</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_rupture</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_region</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>SpatialCorrelation</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">REPLACE_source.src</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
 			</arguments>
 			<keyword_arguments>
 				<keyword_argument keyword="target" type="str">hybrid</keyword_argument>
@@ -68,42 +67,92 @@
 		<BBP_Module>
 			<name>WccSiteamp</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
+				<argument type="str">REPLACE_stations</argument>
 				<argument type="str">SDSU</argument>
-				<argument type="str">Mojave500</argument>
+				<argument type="str">REPLACE_region</argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>Plot_Map</name>
+			<staged_files>
+				<file>REPLACE_source_path</file>
+				<file>REPLACE_stations_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_stations</argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>PlotSeis</name>
+			<staged_files>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="bool">True</argument>
+				<argument type="bool">True</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>RotD100</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
+				<argument type="str">REPLACE_stations</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>ObsSeismograms</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">$BBP_INSTALL_VAL/REPLACE_package/obs/Acc</argument>
-				<argument type="str">acc_peer</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_recordings_path</argument>
+				<argument type="str">REPLACE_recordings_format</argument>
 				<argument type="str"></argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>CalculateGMPE</name>
+			<staged_files>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="bool">False</argument>
+				<argument type="str">REPLACE_gmpe_set</argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>GMPEComparison</name>
+			<staged_files>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">NORTHPS</argument>
+				<argument type="str">REPLACE_gmpe_set</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>GenPlots</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
+				<argument type="str">REPLACE_stations</argument>
 				<argument type="str">acc</argument>
 				<argument type="str">NORTHPS</argument>
 			</arguments>
@@ -111,27 +160,68 @@
 		<BBP_Module>
 			<name>GPGof</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
+				<file>REPLACE_source_path</file>
+				<file>REPLACE_stations_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_source.src</argument>
-				<argument type="str">REPLACE_stations.stl</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_stations</argument>
 				<argument type="str">NORTHPS</argument>
 				<argument type="str">SDSU</argument>
-				<argument type="int">120</argument>
-				<argument type="float">0.01</argument>
+				<argument type="int">REPLACE_cutoff_km</argument>
+				<argument type="float">REPLACE_shortest_period</argument>
+			</arguments>
+			<keyword_arguments>
+				<keyword_argument keyword="single_component" type="bool">False</keyword_argument>
+			</keyword_arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>FAS</name>
+			<staged_files>
+				<file>REPLACE_stations_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">NORTHPS</argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>FASGof</name>
+			<staged_files>
+				<file>REPLACE_source_path</file>
+				<file>REPLACE_stations_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">NORTHPS</argument>
+				<argument type="str">SDSU</argument>
+				<argument type="int">REPLACE_cutoff_km</argument>
 			</arguments>
 		</BBP_Module>
 		<BBP_Module>
 			<name>SpatialCorrelationReport</name>
 			<staged_files>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_stations.stl</file>
-				<file>$BBP_INSTALL_VAL/REPLACE_package/common/REPLACE_source.src</file>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
 			</staged_files>
 			<arguments>
-				<argument type="str">REPLACE_stations.stl</argument>
-				<argument type="str">REPLACE_source.src</argument>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
+			</arguments>
+		</BBP_Module>
+		<BBP_Module>
+			<name>GenHTML</name>
+			<staged_files>
+				<file>REPLACE_stations_path</file>
+				<file>REPLACE_source_path</file>
+			</staged_files>
+			<arguments>
+				<argument type="str">REPLACE_stations</argument>
+				<argument type="str">REPLACE_source</argument>
+				<argument type="str">REPLACE_region</argument>
+				<argument type="str">NORTHPS</argument>
+				<argument type="str">SDSU</argument>
 			</arguments>
 		</BBP_Module>
 	</BBP_Modules>

@@ -30,7 +30,7 @@ _PART_MAKERS = ("Jbsim", "Hfsims", "IrikuraHF")
 _MEASURING = ("RotD50", "RotD100", "FAS", "RZZ2015", "AndersonGOF", "GenPlots", "PlotSeis", "SDSUMOGoF")
 
 
-def _reads_hybrid(module: Module) -> bool:
+def reads_hybrid(module: Module) -> bool:
     if module.name == "WccSiteamp":
         return module.arguments[1:2] in (("SDSU",), ("UCSB",))
     if module.name == "CopySeismograms":
@@ -44,7 +44,7 @@ def target_at(modules: Sequence[Module], place: int) -> str | None:
     after = [module for module in modules[place + 1 :] if module.name not in (STEP, REPORT_STEP)]
     writers = [module for module in after if module.name in STATION_ARGUMENT]
     last = before[-1].name if before else None
-    if writers and _reads_hybrid(writers[0]) and last in (None, *HYBRID_MAKERS):
+    if writers and reads_hybrid(writers[0]) and last in (None, *HYBRID_MAKERS):
         return "hybrid"
     if writers:
         raise SpatialCorrError(
@@ -79,4 +79,4 @@ def usual_target(modules: Sequence[Module]) -> str:
     writers = [module for module in modules if module.name in STATION_ARGUMENT]
     if not writers:
         raise SpatialCorrError("no step of this workflow makes seismograms. If an earlier run did, give the target")
-    return "hybrid" if any(module.name == "BBToolbox" for module in writers) or _reads_hybrid(writers[0]) else "final"
+    return "hybrid" if any(module.name == "BBToolbox" for module in writers) or reads_hybrid(writers[0]) else "final"

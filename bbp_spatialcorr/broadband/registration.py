@@ -7,8 +7,6 @@ import importlib
 import os
 import re
 import runpy
-import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +15,11 @@ from pathlib import Path
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import read_bytes
 from ..services.writing import write_files
+from .installation import module_folders, platform_environment
+from .marks import carry_marks
 from .placement import REPORT_STEP, STEP
+from .workflow import unfilled
+from .workflow_file import read_workflow
 
 _BEGIN, _END = "# >>> bbp_spatialcorr >>>", "# <<< bbp_spatialcorr <<<"
 _BLOCK = re.compile(rf"^{_BEGIN}\r?\n.*?^{_END}\r?\n", re.MULTILINE | re.DOTALL)
@@ -37,7 +39,14 @@ _EDITS = (
         "the steps are registered",
         r"^class Module\b",
         # Other users of a shared installation may not have this package.
-        ("try:", f"    from bbp_spatialcorr import {STEP}, {REPORT_STEP}", "except ImportError:", "    pass"),
+        (
+            "try:",
+            f"    from bbp_spatialcorr import {STEP}, {REPORT_STEP}",
+            "    from bbp_spatialcorr.broadband.marks import carry_marks",
+            "    carry_marks(globals())",
+            "except ImportError:",
+            "    pass",
+        ),
     ),
     _Edit(
         "tests/UnitTests.py",
@@ -49,16 +58,6 @@ _EDITS = (
         ),
     ),
 )
-
-
-def find_bbp(given: Path | None = None) -> Path:
-    if given is None and not os.environ.get("BBP_DIR"):
-        raise SpatialCorrError("BBP_DIR is not set. Set it to the platform's folder, or give --bbp-dir")
-    top = given or Path(os.environ["BBP_DIR"])
-    for folder in (top, top / "bbp"):
-        if (folder / "comps" / "module.py").is_file():
-            return folder.absolute()
-    raise error_at(top, None, "is not a Broadband Platform folder: it has no comps/module.py")
 
 
 def set_registered(bbp: Path, registered: bool, dry_run: bool = False) -> str:
@@ -96,39 +95,22 @@ def _with_block(text: str, edit: _Edit, path: Path) -> str:
     return text[: anchor.start()] + block + text[anchor.start() :]
 
 
-def check(given: Path | None = None) -> list[tuple[bool, str]]:
-    """Each thing that a run needs: whether it is there, and a line that says so or says what to do."""
-    try:
-        bbp = find_bbp(given)
-    except SpatialCorrError as error:
-        return [(False, str(error))]
-    findings = [(True, f"the platform is in {bbp}")]
+def registration_findings(bbp: Path) -> list[tuple[bool, str]]:
+    """For each of our blocks: whether it is there and up to date, and a line that says so or says what to do."""
+    findings = []
     for edit in _EDITS:
         path = bbp / edit.file
         there = path.is_file() and all(line in _read(path) for line in edit.lines)
         findings.append((there, f"{edit.purpose} in {edit.file}" + ("" if there else ": run `platform install`")))
-    for variable in ("BBP_DATA_DIR", "BBP_GF_DIR"):
-        findings.append((Path(os.environ.get(variable) or os.devnull).is_dir(), f"{variable} names a folder"))
-    python = _interpreter(bbp)
-    command = [python or sys.executable, "-c", f"from bbp_spatialcorr import {STEP}"]
-    imports = python is not None and subprocess.run(command, capture_output=True, cwd=bbp).returncode == 0
-    advice = "" if imports else ": install it into the environment that BBP uses, and activate that"
-    findings.append((imports, f"the Python that starts run_bbp.py ({python or 'not found'}) has this package{advice}"))
     return findings
-
-
-def _interpreter(bbp: Path) -> str | None:
-    script = bbp / "comps" / "run_bbp.py"
-    first = _read(script).partition("\n")[0] if script.is_file() else ""
-    return shutil.which((first[2:].split() or ["python"])[-1] if first.startswith("#!") else "python")
 
 
 def run_platform(bbp: Path, arguments: Sequence[str]) -> None:
     """Run the stock run_bbp.py in this process, with the steps registered in memory only."""
-    folders = [str(bbp / "comps"), str(bbp / "comps" / "PySeismoSoil")]
-    sys.path[:0] = folders
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*folders, os.environ.get("PYTHONPATH")]))
-    os.environ["BBP_DIR"] = str(bbp)
+    for argument in arguments:
+        _refuse_unfilled(argument)
+    sys.path[:0] = module_folders(bbp)
+    os.environ.update(platform_environment(bbp))
     sys.argv = [str(bbp / "comps" / "run_bbp.py"), *arguments]
     try:
         registry = importlib.import_module("module")
@@ -136,4 +118,16 @@ def run_platform(bbp: Path, arguments: Sequence[str]) -> None:
         raise SpatialCorrError(f"BBP does not start under {sys.executable}: {error}") from None
     for name in (STEP, REPORT_STEP):
         setattr(registry, name, getattr(importlib.import_module("bbp_spatialcorr"), name))
+    carry_marks(vars(registry))
     runpy.run_path(sys.argv[0], run_name="__main__")
+
+
+def _refuse_unfilled(argument: str) -> None:
+    """Stop before the first step if this argument of run_bbp.py names a workflow that has placeholders."""
+    path = Path(re.sub(r"^(-x|--xml-file=)", "", argument))
+    try:
+        cause = unfilled(read_workflow(path)) if path.is_file() else None
+    except SpatialCorrError:  # some other file, or one for BBP to judge
+        return
+    if cause:
+        raise error_at(path, None, cause)

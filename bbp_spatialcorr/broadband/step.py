@@ -16,8 +16,10 @@ from ..jobs.plan import Job
 from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
 from .component import Component, RunFolders, running
+from .marks import carry_marks
 from .placement import STEP, measured_before, target_at
 from .seeds import step_seed
+from .workflow import check_running_workflow
 from .workflow_file import Module, read_workflow
 
 OPTIONS_NAME = "spatialcorr_options.yaml"
@@ -57,6 +59,8 @@ class SpatialCorrelation(Component):
             options = make_options(self._config and folders.input(self._config), **given)
             stations = read_stations(folders.input(self.r_stations))
             modules = read_workflow(folders.workflow).modules if folders.workflow.exists() else []
+            check_running_workflow(folders.workflow)
+            carry_marks()
             target = self._target(options, modules, folders, stations)
             if target == "hybrid" and options.quantity == "acceleration":
                 raise SpatialCorrError("hybrid seismograms are velocity. Leave out the option quantity")

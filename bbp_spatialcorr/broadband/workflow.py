@@ -8,14 +8,14 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..errors import SpatialCorrError, error_at, suggest
+from ..errors import SpatialCorrError, error_at, warn
 from ..formats.text import read_bytes
-from ..models.files import load_samplable
+from ..models.files import Model, load_samplable
 from ..options import convert_option, convert_options, is_path, make_options
 from ..reporting import log
-from ..resources import shipped_folder
 from ..services.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
+from .sources import SUMMED_SEGMENTS, argument_of, lone_segment, source_file
 from .workflow_file import Module, Workflow, read_workflow, rewritten
 
 
@@ -27,13 +27,7 @@ def add_to_workflows(
     overwrite: bool = False,
 ) -> list[Path]:
     """Add or update the step in XML files, or in each XML file of a folder. With no `output`, in place."""
-    given = convert_options(options)
-    checked = make_options(**given)
-    load_samplable(checked.model)
-    if checked.realizations > 1:
-        raise SpatialCorrError("a BBP run holds one realization. For more, run apply on its output")
-    keywords = {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
-
+    keywords = step_keywords(options)
     files = [file for path in paths for file in (_xml_files(path) if path.is_dir() else [path])]
     if output is None:
         places = [file.resolve() for file in files]
@@ -43,7 +37,7 @@ def add_to_workflows(
         places = [output / file.name for file in files]
     if len(set(places)) < len(places):
         raise SpatialCorrError("two of the workflow files have one name. Add the step to one folder at a time")
-    if checked.seed is not None and len(files) > 1:
+    if "seed" in keywords and len(files) > 1:
         log.warning("with one seed, all %d runs get the same field. Leave it out to use each source file's", len(files))
     contents = {}
     for file, place in zip(files, places, strict=True):
@@ -52,6 +46,8 @@ def add_to_workflows(
             modules = with_step(workflow, keywords, report)
         except SpatialCorrError as error:
             raise error_at(file, None, str(error)) from None
+        if cause := unfilled(workflow):
+            warn(f"{place} {cause}")
         contents[place] = rewritten(workflow, modules)
         at = [module.name for module in modules].index(STEP)
         where = f"after {modules[at - 1].name}" if at else "first"
@@ -67,9 +63,25 @@ def _xml_files(folder: Path) -> list[Path]:
     return files
 
 
+def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
+    """The options, checked, as the text that a workflow file gives to the step."""
+    given = convert_options(options)
+    checked = make_options(**given)
+    if checked.realizations > 1:
+        raise SpatialCorrError("a BBP run holds one realization. For more, run apply on its output")
+    # A path that opens with one of BBP's variables is known only when the workflow runs.
+    if not str(checked.model).startswith("$"):
+        load_samplable(checked.model)
+    if checked.calibration and not checked.calibration.startswith("$"):
+        read_bytes(Path(checked.calibration))
+    return {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
+
+
 def _keyword_text(name: str, value: Any) -> str:
     if is_path(name, value):
         return str(value if value.startswith("$") else os.path.abspath(value))
+    if isinstance(value, Model):
+        raise SpatialCorrError("a workflow file can only name a model. Give a built-in name, or a model file's path")
     if isinstance(value, tuple):
         return ",".join(f"{frequency!r}:{sigma!r}" for frequency, sigma in value)
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -77,10 +89,13 @@ def _keyword_text(name: str, value: Any) -> str:
 
 def with_step(workflow: Workflow, keywords: Mapping[str, str], report: bool) -> list[Module]:
     """The workflow's modules with the step in its place. A step that is there keeps its other options."""
+    if segment := lone_segment(workflow.modules):
+        raise SpatialCorrError(f"{segment} {SUMMED_SEGMENTS}")
     present = [number for number, module in enumerate(workflow.modules) if module.name == STEP]
     modules = [module for module in workflow.modules if module.name != STEP]
     old = workflow.modules[present[0]] if present else Module(STEP)
     merged = {"target": "auto", **{name: value for name, value in old.keywords.items() if value}, **keywords}
+    make_options(**{name: value for name, value in merged.items() if name != "config"})  # old and new may conflict
     standing = None
     if present and not measured_before(workflow.modules, present[0]):
         with suppress(SpatialCorrError):
@@ -107,22 +122,30 @@ def _inputs(workflow: Workflow, old: Module) -> list[str]:
     """The station list and, if there is one, the source file: by staged path, or else by bare name."""
     paths = [workflow.station_file, *(file for module in reversed(workflow.modules) for file in module.staged_files)]
     path_of = {PurePosixPath(path).name: path for path in paths if path}
-    writers = [module for module in reversed(workflow.modules) if module.name in STATION_ARGUMENT]
-    lists = [module.arguments[STATION_ARGUMENT[module.name] :][:1] for module in writers]
-    stations = next(filter(None, [*old.arguments[:1], *(name for found in lists for name in found)]), None)
-    stations = stations or PurePosixPath(workflow.station_file).name
+    stations = (
+        argument_of([old], {STEP: 0})
+        or argument_of(workflow.modules[::-1], STATION_ARGUMENT)
+        or PurePosixPath(workflow.station_file).name
+    )
     if not stations:
         raise SpatialCorrError("the workflow names no station list")
-    arguments = (argument for module in workflow.modules for argument in module.arguments)
-    source = next(filter(None, [*old.arguments[1:2], *(name for name in arguments if name.endswith(".src"))]), None)
+    source = argument_of([old], {STEP: 1}) or source_file(workflow.modules)
     return [path_of.get(name, name) for name in (stations, source) if name]
 
 
-def template_names() -> list[str]:
-    return sorted(path.stem for path in shipped_folder("xml_templates").glob("*.xml"))
+def unfilled(workflow: Workflow) -> str | None:
+    """What to tell the user if the workflow still has placeholders."""
+    if not workflow.placeholders:
+        return None
+    return f"has placeholders that must be filled in before it can run: {', '.join(workflow.placeholders)}"
 
 
-def read_template(name: str) -> bytes:
-    if name.removesuffix(".xml") not in template_names():
-        raise SpatialCorrError(f"there is no template {name!r}. {suggest(name, template_names())}")
-    return read_bytes(shipped_folder("xml_templates") / f"{name.removesuffix('.xml')}.xml")
+def check_running_workflow(path: Path) -> None:
+    """The checks of `workflow add`, for a workflow that may have been written by hand."""
+    if not path.is_file():
+        return
+    workflow = read_workflow(path)
+    if cause := unfilled(workflow):
+        raise error_at(path, None, cause)
+    if segment := lone_segment(workflow.modules):
+        warn(f"{segment} {SUMMED_SEGMENTS}")

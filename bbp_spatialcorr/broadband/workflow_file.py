@@ -14,6 +14,8 @@ from xml.sax.saxutils import escape, quoteattr
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import read_bytes
 
+PLACEHOLDER = re.compile(r"\bREPLACE_[a-z_]+")
+
 
 @dataclass(frozen=True)
 class Module:
@@ -31,9 +33,20 @@ class Workflow:
     codec: str
     spans: list[tuple[int, int]]  # of each module in `text`
 
+    @property
+    def placeholders(self) -> list[str]:
+        """The names from a template that have not been filled in."""
+        texts = [self.station_file]
+        for module in self.modules:
+            texts += [*module.staged_files, *module.arguments, *module.keywords.values()]
+        return sorted(set(PLACEHOLDER.findall(" ".join(texts))))
+
 
 def read_workflow(path: Path) -> Workflow:
-    data = read_bytes(path)
+    return parse_workflow(read_bytes(path), path)
+
+
+def parse_workflow(data: bytes, path: object) -> Workflow:
     codec = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(data[:2], "latin-1")
     parser, builder = expat.ParserCreate(), ElementTree.TreeBuilder()
     edges: list[int] = []

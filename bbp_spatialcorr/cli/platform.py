@@ -46,14 +46,23 @@ def add_commands(commands: Commands) -> None:
     )
 
     parser = command(
-        actions, "template", template, "Print or copy a template.", "workflow template validation_NR -o nr.xml"
+        actions,
+        "template",
+        template,
+        "Write a ready-made workflow, with the file names of the installed packages filled in.",
+        "workflow template validation_NR --output nr.xml",
+        "workflow template scenario_SDSU --source quake.src --stations sites.stl --output quake.xml",
     )
-    parser.add_argument("name", nargs="?", metavar="NAME", help="leave it out to list them")
-    add_output(parser, "FILE", "where to copy it", required=False)
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the template; leave it out to list them")
+    parser.add_argument("--source", type=Path, metavar="FILE", help="a scenario's source file")
+    parser.add_argument("--stations", type=Path, metavar="FILE", help="the station list (default: an event's own)")
+    parser.add_argument("--region", metavar="NAME", help="a scenario's velocity model (default LABasin500)")
+    add_output(parser, "FILE", "where to write it (default: print it)", required=False)
 
 
 def install(args: Namespace, registered: bool = True) -> None:
-    from ..broadband.registration import find_bbp, set_registered
+    from ..broadband.installation import find_bbp
+    from ..broadband.registration import set_registered
 
     diff = set_registered(find_bbp(args.bbp_dir), registered, args.dry_run)
     done = "Nothing was changed (--dry-run)." if args.dry_run else "Done."
@@ -65,7 +74,7 @@ def uninstall(args: Namespace) -> None:
 
 
 def check(args: Namespace) -> int:
-    from ..broadband.registration import check
+    from ..broadband.readiness import check
 
     findings = check(args.bbp_dir)
     for holds, line in findings:
@@ -74,7 +83,8 @@ def check(args: Namespace) -> int:
 
 
 def run(args: Namespace) -> None:
-    from ..broadband.registration import find_bbp, run_platform
+    from ..broadband.installation import find_bbp
+    from ..broadband.registration import run_platform
 
     run_platform(find_bbp(args.bbp_dir), args.arguments[args.arguments[:1] == ["--"] :])
 
@@ -90,12 +100,15 @@ def add(args: Namespace) -> None:
 
 
 def template(args: Namespace) -> None:
-    from ..broadband.workflow import read_template, template_names
+    from ..broadband.templates import filled_template, template_names
     from ..services.writing import write_files
 
     if args.name is None:
         print("\n".join(template_names()))
-    elif args.output is None:
-        sys.stdout.write(read_template(args.name).decode())
+        return
+    content = filled_template(args.name, args.source, args.stations, args.region)
+    if args.output is None:
+        sys.stdout.write(content.decode())
     else:
-        write_files({args.output: read_template(args.name)}, bool(args.overwrite))
+        write_files({args.output: content}, bool(args.overwrite))
+        log.info("Wrote %s", args.output)

@@ -1,6 +1,5 @@
 """The step's contract, on a data folder laid out as BBP lays it out."""
 
-import json
 import re
 import shutil
 import sys
@@ -11,49 +10,10 @@ import pytest
 from bbp_spatialcorr import SpatialCorrelation, SpatialCorrelationReport, SpatialCorrError, apply, restore
 from bbp_spatialcorr.broadband.regression import TestSpatialCorrelation  # noqa: F401  (pytest runs it from here)
 
-from ..helpers import STATIONS, load, make_run, snapshot, write_stations
-from ..runs.test_in_place import amplify_in_place, seismograms
-from .workflows import GP, SDSU, workflow_xml
-
-SOURCE = "MAGNITUDE = 6.7\nLAT_TOP_CENTER = 34.3\nLON_TOP_CENTER = -118.5\nSEED = 1343642\n"
-
-
-class Run:
-    def __init__(self, root, sim_id=100, stations=STATIONS):
-        self.sim_id, self.stations = sim_id, stations
-        self.indata, self.tmp, self.out, self.logs = (
-            root / k / str(sim_id) for k in ("indata", "tmpdata", "outdata", "logs")
-        )
-        write_stations(self.indata / "nr.stl", stations)
-        (self.indata / "nr.src").write_text(SOURCE)
-        self.out.mkdir(parents=True)
-
-    def hybrid(self, seed=0):
-        make_run(self.tmp, self.stations, ("",), f"{self.sim_id}.", seed)
-        return self
-
-    def final(self):
-        for folder in (self.tmp, self.out):
-            make_run(folder, self.stations, prefix=f"{self.sim_id}.")
-        return self
-
-    def workflow(self, modules):
-        (self.out / f"{self.sim_id}.xml").write_text(workflow_xml(modules))
-
-    def step(self, source="nr.src", **options):
-        SpatialCorrelation("nr.stl", source, sim_id=self.sim_id, **options).run()
-        return json.loads((self.out / "param_files" / "spatialcorr_manifest.json").read_text())
-
-    def site_response(self):
-        for path in self.tmp.glob("*.bbp"):
-            shutil.copy(path, self.out / path.name.replace(".bbp", ".vel.bbp"))
-        amplify_in_place(self.out)
-
-
-@pytest.fixture
-def bbp(tmp_path, monkeypatch):
-    monkeypatch.setenv("BBP_DATA_DIR", str(tmp_path))
-    return Run(tmp_path)
+from ..helpers import STATIONS, load, snapshot
+from ..runs.test_in_place import seismograms
+from .runs import SOURCE, Run
+from .workflows import GP, SDSU
 
 
 def test_it_behaves_as_a_bbp_step_and_apply_repeats_it(bbp, tmp_path, monkeypatch):
@@ -155,15 +115,15 @@ def test_resuming_never_perturbs_twice(bbp):
     assert seismograms(bbp.out / "spatialcorr_originals") == redone
 
 
-@pytest.mark.parametrize("name", ["", "mine.dat"])
-def test_sdsu_s_own_correlation_is_refused(bbp, name):
+@pytest.mark.parametrize(("name", "flag"), [("", "corr_flag"), ("mine.dat", "corr_flag"), ("", "infcorr_flag")])
+def test_sdsu_s_own_correlation_is_refused(bbp, name, flag):
     bbp.hybrid().workflow([("BBToolbox", name), "SpatialCorrelation", SDSU[2]])
     settings = bbp.indata / (name or "scattering.dat")
-    settings.write_text("1  \\* other\n2    \\* corr_flag - correlation -> [0]: not include\n")
+    settings.write_text(f"1  \\* other\n2    \\* {flag} - correlation -> [0]: not include\n")
     with pytest.raises(SpatialCorrError, match=r"line 2: corr_flag is on.*allow_double_counting"):
         bbp.step()
     bbp.step(allow_double_counting="true")
-    settings.write_text("0    \\* corr_flag\n")
+    settings.write_text(f"0    \\* {flag}\n")
     assert bbp.step()["outputs"]
 
 

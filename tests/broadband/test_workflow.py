@@ -99,7 +99,9 @@ def test_bbp_s_own_workflows(data, tmp_path, cli):
         )
 
 
-def test_the_templates_have_the_step_where_workflow_add_would_put_it(tmp_path, cli):
+def test_the_templates_have_the_step_where_workflow_add_would_put_it(tmp_path, cli, monkeypatch):
+    for variable in ("BBP_GF_DIR", "BBP_VAL_DIR"):
+        monkeypatch.delenv(variable, raising=False)
     names = cli("workflow", "template").split()
     assert len(names) == 9
     for name in names:
@@ -107,3 +109,11 @@ def test_the_templates_have_the_step_where_workflow_add_would_put_it(tmp_path, c
         cli("workflow", "add", path, "--in-place")
         assert path.read_bytes() == (ROOT / "xml_templates" / path.name).read_bytes()
         assert step_in(path)[3] == {"target": "hybrid"}
+
+
+def test_a_calibration_and_tau_are_carried(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (path := tmp_path / "w.xml").write_text(workflow_xml(SDSU))
+    assert "nr.cal: cannot be read" in cli("workflow", "add", path, "--in-place", "--calibration", "nr.cal", status=2)
+    cli("workflow", "add", path, "--in-place", "--calibration", "$BBP_DATA_DIR/nr.cal", "--tau", "1:0.3,0.1:0.4")
+    assert step_in(path)[3] == {"target": "hybrid", "tau": "0.1:0.4,1.0:0.3", "calibration": "$BBP_DATA_DIR/nr.cal"}

@@ -1,0 +1,54 @@
+"""Finding an installed BBP and its data folders, and the environment that its scripts need."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from pathlib import Path
+
+from ..errors import SpatialCorrError, error_at
+from ..formats.text import read_bytes
+
+_HOLDS = {
+    "BBP_DATA_DIR": "the folder where BBP keeps its runs",
+    "BBP_GF_DIR": "the folder of BBP's velocity-model packages",
+    "BBP_VAL_DIR": "the folder of BBP's validation packages",
+}
+
+
+def find_bbp(given: str | os.PathLike[str] | None = None) -> Path:
+    if given is None and not os.environ.get("BBP_DIR"):
+        raise SpatialCorrError("BBP_DIR is not set. Set it to the platform's folder, or give --bbp-dir")
+    top = Path(given or os.environ["BBP_DIR"])
+    for folder in (top, top / "bbp"):
+        if (folder / "comps" / "module.py").is_file():
+            return folder.absolute()
+    raise error_at(top, None, "is not a Broadband Platform folder: it has no comps/module.py")
+
+
+def data_folder(variable: str) -> Path:
+    """The folder that one of BBP's environment variables names."""
+    value = os.environ.get(variable)
+    if not value or not Path(value).is_dir():
+        state = f"is {value}, which is not a folder" if value else "is not set"
+        raise SpatialCorrError(f"{variable} {state}. Set it to {_HOLDS[variable]}")
+    return Path(value).absolute()
+
+
+def module_folders(bbp: Path) -> list[str]:
+    return [str(bbp / "comps"), str(bbp / "comps" / "PySeismoSoil")]
+
+
+def platform_environment(bbp: Path) -> dict[str, str]:
+    """This process's environment, with BBP's modules on the path and its data folders made absolute."""
+    search_path = os.pathsep.join(filter(None, [*module_folders(bbp), os.environ.get("PYTHONPATH")]))
+    folders = {variable: os.path.abspath(os.environ[variable]) for variable in _HOLDS if os.environ.get(variable)}
+    return {**os.environ, **folders, "BBP_DIR": str(bbp), "PYTHONPATH": search_path}
+
+
+def bbp_python(bbp: Path) -> str | None:
+    """The interpreter that the first line of run_bbp.py asks for, if there is one."""
+    script = bbp / "comps" / "run_bbp.py"
+    first_line = read_bytes(script).decode("latin-1").partition("\n")[0] if script.is_file() else ""
+    words = first_line[2:].split() if first_line.startswith("#!") else []
+    return shutil.which(words[-1] if words else "python")

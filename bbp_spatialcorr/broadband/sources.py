@@ -1,0 +1,58 @@
+"""What a workflow says about its earthquake: the source file, and a rupture that the user supplied."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+
+from .workflow_file import Module
+
+RUPTURE_GENERATORS = ("Genslip", "UCrmg", "SongRMGSS", "SongRMGMS", "IrikuraGenSrf")
+SUMMED_SEGMENTS = (
+    "is one segment of a rupture. The segments' seismograms are summed afterwards, and separate fields would partly "
+    "cancel in the sum. Merge the segments first, then run `bbp-spatialcorr apply` on the merged seismograms"
+)
+
+# Which of a step's arguments is the source file, and which the rupture (SRF) file. BBP fixes no extension.
+_SOURCE_ARGUMENT = {
+    **dict.fromkeys([*RUPTURE_GENERATORS, "Jbsim", "Hfsims", "Syn1D", "PlotSeis", "GenHTML"], 1),
+    **dict.fromkeys(["ExSim", "CSM", "IrikuraHF", "SeismoSoil"], 0),
+    "BBToolbox": 2,
+}
+_RUPTURE_ARGUMENT = {"Jbsim": 2, "Hfsims": 2, "Syn1D": 2, "BBToolbox": 3, "IrikuraHF": 1}
+_SEGMENT_NAME = re.compile(r"_seg\d+\.src", re.IGNORECASE)
+
+
+def argument_of(modules: Sequence[Module], positions: Mapping[str, int]) -> str | None:
+    """The first argument that is not empty, where `positions` says which one to look at in each step."""
+    for module in modules:
+        position = positions.get(module.name, len(module.arguments))
+        if position < len(module.arguments) and module.arguments[position]:
+            return module.arguments[position]
+    return None
+
+
+def source_file(modules: Sequence[Module]) -> str | None:
+    by_extension = (name for module in modules for name in module.arguments if name.endswith(".src"))
+    return argument_of(modules, _SOURCE_ARGUMENT) or next(by_extension, None)
+
+
+def supplied_rupture(modules: Sequence[Module]) -> str | None:
+    """The SRF file, unless the workflow makes it from the source file."""
+    if any(module.name in RUPTURE_GENERATORS for module in modules):
+        return None
+    return argument_of(modules, _RUPTURE_ARGUMENT)
+
+
+def has_all_segments(modules: Sequence[Module]) -> bool:
+    """Whether this one job simulates a rupture of several segments. BBP then names them src0, src1 and so on."""
+    return any("src0" in module.keywords for module in modules)
+
+
+def lone_segment(modules: Sequence[Module]) -> str | None:
+    """The source file, if this job simulates one segment and leaves the others to other jobs."""
+    source = source_file(modules)
+    simulates = argument_of(modules, {**_RUPTURE_ARGUMENT, "ExSim": 0, "CSM": 0})
+    if source and simulates and _SEGMENT_NAME.search(source) and not has_all_segments(modules):
+        return source
+    return None
