@@ -11,13 +11,14 @@ from .version import __version__
 if TYPE_CHECKING:
     from .broadband.report_step import SpatialCorrelationReport
     from .broadband.step import SpatialCorrelation
-    from .catalog.originals import restore
     from .formats.bbp import read_bbp
     from .formats.stations import read_stations
     from .jobs.adjust import adjust
     from .jobs.apply import apply
     from .jobs.field import sample_field
     from .jobs.fit import fit
+    from .jobs.inspect import inspect
+    from .jobs.restore import restore
     from .models.files import load_model
     from .streams import correlate_stream
 
@@ -31,6 +32,7 @@ __all__ = [
     "apply",
     "correlate_stream",
     "fit",
+    "inspect",
     "load_model",
     "read_bbp",
     "read_stations",
@@ -49,7 +51,8 @@ _HOMES = {
     "load_model": "models.files",
     "read_bbp": "formats.bbp",
     "read_stations": "formats.stations",
-    "restore": "catalog.originals",
+    "inspect": "jobs.inspect",
+    "restore": "jobs.restore",
     "sample_field": "jobs.field",
 }
 

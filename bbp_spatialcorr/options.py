@@ -138,6 +138,9 @@ class Options:
     realizations: int = _option(1, integer(1, 10**6), "how many fields to draw (default 1)", "N")
     factor: str = _one_of("the spatial factor", "auto", "exact", "vecchia")
     field_stations: str | None = _option(None, _text, "the full station list, for a run split over jobs", "FILE")
+    layout: str = _one_of(
+        "whether numbered folders are pieces of a split run, or separate simulations", "auto", "split", "separate"
+    )
     skip_missing: bool = _option(False, switch, "pass over stations that have no seismogram")
     keep_originals: bool = _option(True, switch, "keep the originals of files rewritten in place (default on)")
     allow_double_counting: bool = _option(False, switch, "perturb records that are already correlated")
@@ -153,6 +156,11 @@ class Options:
     @property
     def filter_settings(self) -> FilterSettings:
         return FilterSettings(**{setting.name: getattr(self, setting.name) for setting in fields(FilterSettings)})
+
+    @property
+    def files(self) -> list[str]:
+        """The files that these options name, which no output may replace."""
+        return [getattr(self, name) for name in PATH_OPTIONS if is_path(name, getattr(self, name))]
 
     def result_settings(self) -> dict[str, Any]:
         """The options that decide the seismograms, as plain values."""

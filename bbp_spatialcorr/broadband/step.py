@@ -6,13 +6,14 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ..catalog.manifest import STEP_MANIFEST
+from ..catalog.layout import read_step_catalog
+from ..catalog.manifest import STEP_MANIFEST, STEP_OPTIONS
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.stations import Stations, read_stations
-from ..jobs.apply import run_jobs
-from ..jobs.plan import Job
+from ..jobs.apply import correlate_runs
+from ..jobs.plan import Destination
 from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
 from .component import Component, RunFolders, running
@@ -22,7 +23,6 @@ from .seeds import step_seed
 from .workflow import check_running_workflow
 from .workflow_file import Module, read_workflow
 
-OPTIONS_NAME = "spatialcorr_options.yaml"
 _SUFFIXES = {"hybrid": ("",), "final": tuple(SUFFIX_QUANTITY)}
 
 
@@ -68,19 +68,19 @@ class SpatialCorrelation(Component):
             options = replace(options, seed=step_seed(options, self.r_srcfile, folders, modules), quantity=quantity)
             folder = folders.holding(target)
             log.info("Rewriting the %s seismograms of %d stations in %s", target, len(stations), folder)
-            job = Job(
-                source=folder,
-                destination=folder,
-                home=folders.outdata,
-                stage=target,
-                sim_id=str(self.sim_id),
-                suffixes=_SUFFIXES[target],
-                copies=folders.tmpdata if target == "final" and folders.tmpdata.is_dir() else None,
-                scattering=_scattering_file(modules, folders),
-                manifest=STEP_MANIFEST,
-                extras={f"param_files/{OPTIONS_NAME}": format_options(options)},
+            scattering = _scattering_file(modules, folders)
+            catalog = read_step_catalog(
+                stations, folder, folders.outdata, str(self.sim_id), _SUFFIXES[target], scattering
             )
-            run_jobs([job], stations, options, folders.outdata, STEP)
+            destination = Destination(
+                folder,
+                run_folder=folders.outdata,
+                stage=target,
+                copies=folders.tmpdata if target == "final" and folders.tmpdata.is_dir() else None,
+                manifest=STEP_MANIFEST,
+                extras={STEP_OPTIONS: format_options(options)},
+            )
+            correlate_runs(catalog.checked(options), {catalog.runs[0]: destination}, options, folders.outdata, STEP)
 
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
         path = folders.workflow

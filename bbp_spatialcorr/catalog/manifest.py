@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
 from ..version import __version__
+from .names import is_realization
 
 MANIFEST_NAME = "spatialcorr_manifest.json"
 STEP_MANIFEST = f"param_files/{MANIFEST_NAME}"  # where the BBP step leaves it
+STEP_OPTIONS = "param_files/spatialcorr_options.yaml"
 FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class FoundManifest:
+    path: Path
+    content: dict[str, Any]
+    prefix: str  # of the folder's files among the outputs: 'r0003/' for a realization, else ''
 
 
 def format_manifest(
@@ -30,3 +40,16 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     if not all(isinstance(manifest.get(key), dict) for key in ("inputs", "outputs")):
         raise error_at(path, None, "this manifest file is damaged")
     return manifest
+
+
+def find_manifest(folder: Path) -> FoundManifest | None:
+    """The manifest that covers a folder's seismograms. That of a realization is in the folder above."""
+    places = [(folder / STEP_MANIFEST, ""), (folder / MANIFEST_NAME, "")]
+    if is_realization(name := folder.resolve().name):
+        places.append((folder.resolve().parent / MANIFEST_NAME, f"{name}/"))
+    present = [(path, prefix) for path, prefix in places if path.exists()]
+    if not present:
+        return None
+    # A run that the step correlated may since have been drawn anew by `apply`.
+    path, prefix = max(present, key=lambda place: (not place[1], place[0].stat().st_mtime_ns))
+    return FoundManifest(path, read_manifest(path) or {}, prefix)

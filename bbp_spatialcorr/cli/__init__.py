@@ -12,6 +12,7 @@ from contextlib import nullcontext
 
 from ..errors import SpatialCorrError, os_errors_explained
 from ..reporting import messages_to
+from ..services.signals import terminate_as_interrupt
 from ..version import __version__
 from . import arrays, correlating, fitting, measuring, platform
 from .parsing import Parser, parse
@@ -39,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(build_parser(), sys.argv[1:] if argv is None else argv)
         # BBP itself decides where its steps' messages go.
-        with nullcontext() if args.run is platform.run else messages_to(_write, args.quiet), os_errors_explained():
+        messages = nullcontext() if args.run is platform.run else messages_to(_write, args.quiet)
+        with messages, os_errors_explained(), terminate_as_interrupt():
             return int(args.run(args) or 0)
     except SpatialCorrError as error:
         if not isinstance(error.__cause__, BrokenPipeError):

@@ -1,4 +1,4 @@
-"""demo, apply, restore, field and model."""
+"""demo, inspect, apply, restore, field and model."""
 
 from __future__ import annotations
 
@@ -16,6 +16,12 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, "demo", demo, "Correlate test motions; needs no data and no BBP.", "demo --output demo")
     add_output(parser, "DIR", "where to leave the files (default spatialcorr_demo)", False, "spatialcorr_demo")
     add_options(parser, ["seed"])
+
+    about = "Say what a folder holds: its simulations and stations, and whether they are correlated."
+    parser = command(commands, "inspect", inspect, about, "inspect stations.stl outdata")
+    parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="seismograms, or a folder of runs")
+    add_options(parser, ["layout"])
 
     parser = command(
         commands,
@@ -70,6 +76,12 @@ def demo(args: Namespace) -> None:
     log.info("Now look at %s", demo(args.output, 1 if options.seed is None else options.seed, options.overwrite))
 
 
+def inspect(args: Namespace) -> None:
+    from ..jobs.inspect import inspect
+
+    print(inspect(args.stations, args.folder, **given_options(args)))
+
+
 def apply(args: Namespace) -> None:
     from ..jobs.apply import apply
 
@@ -77,7 +89,7 @@ def apply(args: Namespace) -> None:
 
 
 def restore(args: Namespace) -> None:
-    from ..catalog.originals import restore
+    from ..jobs.restore import restore
 
     restore(args.folder, bool(args.overwrite))
 
@@ -115,5 +127,6 @@ def show_model(args: Namespace) -> None:
     if args.output.suffix.lower() not in (".png", ".yaml", ".yml"):
         raise error_at(args.output, None, "the output's name must end in .png or .yaml")
     is_figure = args.output.suffix.lower() == ".png"
-    write_files({args.output: to_png(model_figure(model)) if is_figure else format_model(model)}, bool(args.overwrite))
+    content = to_png(model_figure(model)) if is_figure else format_model(model)
+    write_files({args.output: content}, bool(args.overwrite), inputs=[args.name])
     log.info("Wrote %s", args.output)

@@ -78,11 +78,7 @@ def measure(args: Namespace) -> None:
     if not by_station and (args.residuals or args.inputs[0].is_dir()):
         raise SpatialCorrError("give a station list and then a folder: measure STATIONS DIR")
     stations = read_stations(args.inputs[0]) if by_station else None
-    items = (
-        tables.station_items(stations, args.inputs[1], options.skip_missing)
-        if stations
-        else tables.file_items(args.inputs)
-    )
+    items = tables.station_items(stations, args.inputs[1], options) if stations else tables.file_items(args.inputs)
     with silenced(args.output is None):
         if stations and args.residuals:
             table = tables.residual_table(items, stations, frequencies, options)

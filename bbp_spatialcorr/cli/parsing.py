@@ -21,6 +21,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
         self.command_names: Iterable[str] = ()
+        self.needs_output = False
 
     def add_commands(self) -> Commands:
         commands = self.add_subparsers(metavar="COMMAND", required=True)
@@ -41,7 +42,11 @@ def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
     if unknown:
         word = unknown[0].partition("=")[0]
         hint = f" {suggest(word, args.parser.flags())}" if word.startswith("-") else ""
+        if not hint and "--output" in args.parser.flags() and args.output == args.parser.get_default("output"):
+            hint = f" If that is where to write, give it as --output {word}"
         args.parser.error(f"unknown argument {word!r}.{hint}")
+    if args.parser.needs_output and args.output is None:
+        args.parser.error("--output is required. It says where to write the result")
     return args
 
 
@@ -77,7 +82,10 @@ def command(commands: Commands, name: str, run: Run, about: str, *examples: str)
 
 
 def add_output(parser: Parser, metavar: str, about: str, required: bool = True, default: str | None = None) -> None:
-    parser.add_argument("--output", "-o", type=Path, metavar=metavar, help=about, required=required, default=default)
+    about = f"{about} (required)" if required else about
+    parser.add_argument("--output", "-o", type=Path, metavar=metavar, help=about, default=default)
+    # Checked in `parse`, since argparse would not say that a stray argument may be the output.
+    parser.needs_output = required
     add_options(parser, ["overwrite"])
 
 

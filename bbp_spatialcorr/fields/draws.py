@@ -75,9 +75,10 @@ def normals(keys: Keys, count: int) -> Floats:
 
 
 def component_factor(rho: float, components: int) -> Floats:
-    """The Cholesky factor for 2 or 3 components that all correlate at rho (Eq. 27-28).
+    """The Cholesky factor for 2 or 3 components that all correlate at rho (Eq. 27 and Eq. 28).
 
-    In closed form, so that rho = ±1 works, and a third component leaves the first two unchanged.
+    It mixes the components' draws (Eq. 29).
+    It is in closed form, so that rho = ±1 works, and a third component leaves the first two unchanged.
     """
     second = np.sqrt(1 - rho**2)
     if components == 2:

@@ -1,4 +1,4 @@
-"""The dense Cholesky factor of each exponential kernel (Eq. 30 and 32)."""
+"""The dense Cholesky factor of each exponential kernel (Eq. 30 and Eq. 32)."""
 
 from __future__ import annotations
 

@@ -166,5 +166,6 @@ def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float]) -
 
 
 def _root(matrix: Floats) -> Floats:
+    """The factor K of a matrix P (Eq. 31)."""
     # Whether Cholesky gets through a singular matrix is down to rounding, so it is not left to try.
     return np.linalg.cholesky(matrix) if np.linalg.eigvalsh(matrix)[0] > 1e-9 else symmetric_root(matrix)

@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..catalog.discover import simulation_folders
-from ..catalog.originals import Receipt
+from ..catalog import Catalog, Run, Simulation, read_catalog
+from ..catalog.hints import sibling_runs
+from ..catalog.manifest import MANIFEST_NAME
+from ..catalog.names import ROTD_SUFFIXES, some
 from ..errors import SpatialCorrError, error_at, warn
 from ..fields.draws import fresh_seed
-from ..formats.stations import Stations
 from ..options import Options, make_options
 from ..reporting import log, progress
+from ..services.access import share
+from ..services.limits import check_disk, check_memory
+from ..services.locks import WORK_FOLDER, workspace
 from ..services.parallel import mapped
-from ..services.sites import Sites, as_stations
-from ..services.writing import WORK_FOLDER, workspace, write_files
-from .plan import Job, Plan
-from .render import render
+from ..services.sites import Sites
+from ..services.writing import check_present, delete, refuse_inputs, write_files
+from .commit import Commit
+from .obsolete import obsolete_outputs, warn_of_stale
+from .plan import Destination, Plan
+from .render import Batch, Written, render
+
+_MEMORY_PER_OUTPUT = 1200  # bytes, for its name, checksum and place
+_GROWTH = 1.25  # of a file, as it is printed with more digits
 
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Result:
-    """The seed that repeats a run, the seismograms that it wrote, and one manifest for each simulation."""
+    """The seed that repeats a run, the seismograms that it wrote, and one manifest for each run folder."""
 
     seed: int
     files: list[Path]
@@ -61,85 +71,167 @@ def apply(
         raise SpatialCorrError("give either an output folder or in_place (--output DIR or --in-place)")
     if chosen.target != "auto":
         warn("target is for the BBP step. apply takes every seismogram of each listed station")
-    listed, source = as_stations(stations), Path(input_dir)
-    top = source if output is None else Path(output)
-    if not in_place and top.resolve() == source.resolve():
+    catalog = read_catalog(stations, input_dir, chosen).checked(chosen)
+    top = catalog.folder if output is None else Path(output)
+    if not in_place and top.resolve() == catalog.folder.resolve():
         raise error_at(top, None, "is the input folder. Use --in-place, which keeps the originals")
-    stage = "files" if in_place else None
-    members = simulation_folders(source, set(listed.required_names()))
-    jobs = [Job(folder, top / folder.name, top / folder.name, stage, folder.name) for folder in members]
-    return run_jobs(jobs or [Job(source, top, top, stage)], listed, chosen, top, "apply")
+    _warn_of_shared_field(catalog, chosen)
+    folders = {run: top / run.folder.relative_to(catalog.folder) for run in catalog.runs}
+    destinations = {run: Destination(folder, folder, "files" if in_place else None) for run, folder in folders.items()}
+    return correlate_runs(catalog, destinations, chosen, top, "apply")
 
 
-def run_jobs(jobs: Sequence[Job], stations: Stations, options: Options, top: Path, command: str) -> Result:
-    """Make every output of every job, and only then put any in place. `top` remembers a drawn seed."""
-    if options.realizations > 1 and jobs[0].stage:
+def correlate_runs(
+    catalog: Catalog, destinations: Mapping[Run, Destination], options: Options, top: Path, command: str
+) -> Result:
+    """Make every output of every run, and only then put any in place. `top` is held, and remembers a drawn seed."""
+    in_place = any(destination.stage for destination in destinations.values())
+    if options.realizations > 1 and in_place:
         raise SpatialCorrError("files rewritten in place hold one realization. For more, use apply with --output")
-    sites = Sites(stations, options)
+    sites = Sites(catalog.stations, options)
     sites.check_model_filters()
-    folders = [top, *(folder for job in jobs for folder in (job.home, job.destination, job.copies) if folder)]
-    _allow_open_files(len(jobs))
+    _check_size(catalog, sites, options, top, in_place)
     with ExitStack() as stack:
-        for folder in {folder.resolve(): folder for folder in folders}.values():
-            stack.enter_context(workspace(folder))
+        _hold(stack, top, list(destinations.values()))
         seed = _drawn_seed(top) if options.seed is None else options.seed
-        plans = [Plan(job, sites, options, seed) for job in jobs]
-        _make_outputs(plans, options)
-        prepared = [plan.prepare(command) for plan in plans]
-        for plan, moves in zip(plans, prepared, strict=True):
-            plan.commit(moves)
-    _pass_on_notes([receipt for plan in plans for receipt in plan.receipts.values()])
-    files = [plan.job.destination / name for plan in plans for name in sorted(plan.outputs)]
-    where = top if len(jobs) > 1 else jobs[0].destination
+        plans = {
+            simulation: [Plan(run, destinations[run], sites, options, simulation.seed(seed)) for run in simulation.runs]
+            for simulation in catalog.simulations
+        }
+        _make_outputs(plans, sites, options)
+        _put_in_place(plans, seed, top, command)
+    all_plans = list(itertools.chain.from_iterable(plans.values()))
+    _pass_on_notes(all_plans)
+    outputs = [plan.destination.folder / name for plan in all_plans for name in sorted(plan.outputs)]
+    files = [path for path in outputs if path.suffix not in ROTD_SUFFIXES]
+    where = top if len(all_plans) > 1 else all_plans[0].destination.folder
     log.info(
         "Wrote %d files to %s (seed %d, model %s, %s factor)", len(files), where, seed, sites.model.name, sites.factor
     )
-    return Result(seed, files, [job.home / job.manifest for job in jobs])
+    if len(outputs) > len(files):
+        log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
+    return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])
+
+
+def _warn_of_shared_field(catalog: Catalog, options: Options) -> None:
+    if options.seed is None or options.field_stations or catalog.simulations[0].seed_key:
+        return
+    others = (sibling for sibling in sibling_runs(catalog.folder) if any(sibling.glob("*.*")))
+    if other := next(others, None):
+        warn(
+            f"{catalog.folder} stands beside other runs, such as {other.name}. If each is given --seed {options.seed}, "
+            f"they all get the same field. Give the folder above, {other.parent}, and each gets its own"
+        )
+
+
+def _check_size(catalog: Catalog, sites: Sites, options: Options, top: Path, in_place: bool) -> None:
+    paths = [run.folder / name for run in catalog.runs for group in run.groups for name in group.files]
+    sample = [path.stat().st_size for path in paths[:: max(1, len(paths) // 50)] if path.exists()]
+    count = len(paths) * options.realizations
+    what, advice = (
+        f"{count:,} seismograms",
+        "Ask for fewer --realizations, or use `measure --correlate`, which writes none",
+    )
+    # An interrupted or finished job has already taken some of its room.
+    if sample and not (top / WORK_FOLDER).exists():
+        growth = _GROWTH + in_place
+        check_disk(count * growth * sum(sample) / len(sample), top, what, "Make room" if in_place else advice)
+    check_memory(count * _MEMORY_PER_OUTPUT + sites.field_bytes * options.realizations, what, advice)
+
+
+def _hold(stack: ExitStack, top: Path, destinations: Sequence[Destination]) -> None:
+    stack.enter_context(workspace(top, [destination.run_folder for destination in destinations]))
+    for destination in destinations:  # the BBP step also writes to tmpdata
+        for folder in {destination.folder, destination.copies} - {destination.run_folder}:
+            if folder:
+                stack.enter_context(workspace(folder))
 
 
 def _drawn_seed(top: Path) -> int:
-    """A new seed, or the one that an interrupted run drew."""
+    """A new seed, or the one that an interrupted job drew."""
     memory = top / WORK_FOLDER / "seed"
     if not memory.exists():
         write_files({memory: b"%d\n" % fresh_seed()}, overwrite=True)
+        share(memory)
     seed = int(memory.read_text())
     log.info("No seed was given, so one was drawn: --seed %d repeats this run", seed)
     return seed
 
 
-def _make_outputs(plans: Sequence[Plan], options: Options) -> None:
-    total, remaining = sum(len(plan.groups) for plan in plans), sum(len(plan.to_do) for plan in plans)
+def _make_outputs(plans: Mapping[Simulation, list[Plan]], sites: Sites, options: Options) -> None:
+    by_pending = {plan.pending.absolute(): plan for pieces in plans.values() for plan in pieces}
+    total = sum(len(plan.run.groups) for plan in by_pending.values())
+    remaining = sum(len(plan.to_do) for plan in by_pending.values())
     if remaining < total:
         log.info("%d of %d stations are already done", total - remaining, total)
     if not remaining:
         return
-    by_staging = {plan.staging.absolute(): plan for plan in plans}
-    batches = (batch for plan in plans for batch in plan.batches())
-    with mapped(render, batches, options, sum(plan.seconds() for plan in plans)) as outcomes:
+    unfinished = [pieces for pieces in plans.values() if any(plan.to_do for plan in pieces)]
 
-        def noted() -> Iterator[Receipt]:
-            for staging, receipts in outcomes:
-                by_staging[staging].note(receipts)
-                yield from receipts
+    def batches() -> Iterator[Batch]:
+        for pieces in unfinished:
+            field = sites.sample(pieces[0].seed, range(options.realizations))
+            for plan in pieces:
+                yield from plan.batches(field)
+
+    with mapped(render, batches(), options, sum(plan.seconds() for plan in by_pending.values())) as outcomes:
+
+        def noted() -> Iterator[Written]:
+            for pending, results in outcomes:
+                by_pending[pending].note(results)
+                yield from results
 
         for _ in progress(noted(), remaining, "Stations"):
             pass
 
 
-def _pass_on_notes(receipts: Sequence[Receipt]) -> None:
+def _put_in_place(plans: Mapping[Simulation, list[Plan]], seed: int, top: Path, command: str) -> None:
+    all_plans = list(itertools.chain.from_iterable(plans.values()))
+    obsolete: dict[Path, list[Path]] = defaultdict(list)
+    if not all_plans[0].destination.stage:
+        if all_plans[0].options.overwrite:
+            obsolete |= _obsolete_by_folder(all_plans, top)
+        places = (plan.destination.folder / name for plan in all_plans for name in plan.outputs)
+        inputs = (path for plan in all_plans for path in plan.sources.values())
+        refuse_inputs(itertools.chain(places, *obsolete.values()), inputs)
+    commits = [
+        Commit(plan, command, seed if simulation.seed_key else None, obsolete.pop(plan.destination.folder, []))
+        for simulation, pieces in plans.items()
+        for plan in pieces
+    ]
+    check_present(move for commit in commits for move in commit.moves)
+    for folder, paths in obsolete.items():
+        delete(paths, folder)
+    for commit in commits:
+        commit.carry_out()
+
+
+def _obsolete_by_folder(plans: Sequence[Plan], top: Path) -> dict[Path, list[Path]]:
+    """The outputs of an earlier job that this one does not replace, and that would pass for part of its result."""
+    obsolete = {plan.destination.folder: obsolete_outputs(plan.destination.folder, plan.outputs) for plan in plans}
+    if top not in obsolete:
+        names = {str((plan.destination.folder / name).relative_to(top)) for plan in plans for name in plan.outputs}
+        if paths := obsolete_outputs(top, names):
+            obsolete[top] = [*paths, top / MANIFEST_NAME]
+    # These may be the only correlated copies of other simulations, so they are not ours to delete.
+    others = sorted(path.parent.name for path in top.glob(f"[0-9]*/{MANIFEST_NAME}") if path.parent not in obsolete)
+    if others:
+        warn(f"{top} also holds an earlier job's output for other simulations: {some(others)}. Delete it if unwanted")
+    return obsolete
+
+
+def _pass_on_notes(plans: Sequence[Plan]) -> None:
     files_by_note = defaultdict(list)
-    for receipt in receipts:
-        for note in dict.fromkeys(receipt.notes):
-            files_by_note[note].append(min(receipt.inputs))
+    for written in (written for plan in plans for written in plan.written.values()):
+        for note in dict.fromkeys(written.notes):
+            files_by_note[note].append(written.first_file)
     for note, files in files_by_note.items():
-        warn(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
-
-
-def _allow_open_files(locks: int) -> None:
-    """Each simulation's folder stays locked to the end, and the usual limit is 1,024 open files."""
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 < soft < locks + 512:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (locks + 512, hard))
+        warn(f"{some(files, 1)}: {note}")
+    stale = (
+        plan.run.folder / name
+        for plan in plans
+        if plan.destination.stage == "files"
+        for name in plan.run.other_names
+        if not name.endswith(ROTD_SUFFIXES)
+    )
+    warn_of_stale(stale, "earlier", plans[0].options.vertical)

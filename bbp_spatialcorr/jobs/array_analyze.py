@@ -11,10 +11,13 @@ import numpy as np
 from ..arrays.analysis import Analysis, analyze
 from ..arrays.estimators import delayed
 from ..arrays.figures import analysis_figure
-from ..catalog.discover import bbp_files, list_folder, realization_folders
+from ..catalog import read_catalog
+from ..catalog.hints import refuse_swapped
 from ..errors import error_at
+from ..formats.stations import Stations
 from ..formats.supports import read_supports
 from ..formats.tables import format_csv
+from ..geometry import from_local_m
 from ..numerics import Floats
 from ..options import Options
 from ..plotting import to_png
@@ -25,13 +28,15 @@ from ..services.writing import write_folder
 
 def analyze_files(supports_path: Path, folder: Path, output: Path, options: Options) -> Analysis:
     """Measure the records in `folder`, or pool its realizations, and write CSV tables and a figure."""
+    refuse_swapped(supports_path, folder)
     supports = read_supports(supports_path)
-    folders = realization_folders(folder) or [folder]
+    stations = Stations(*from_local_m(supports.positions_m, (0.0, 0.0)), supports.names, str(supports_path))
+    simulations = read_catalog(stations, folder, options).checked(options, bbp_only=True).simulations
 
     sets, dt_s = [], 0.0
-    for home in progress(folders, len(folders), "Realizations"):
-        found = bbp_files(home, list_folder(home), supports.names, False)
-        records = [read_one([home / file for file in found[name]], options) for name in supports.names]
+    for simulation in progress(simulations, len(simulations), "Realizations"):
+        paths = simulation.files()
+        records = [read_one(paths[name], options) for name in supports.names]
         dt_s = dt_s or records[0].motion.dt_s
         sets.append(_on_one_clock(records, dt_s))
     analysis = analyze(sets, dt_s, supports.positions_m)
@@ -49,10 +54,13 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
         for name, rows in tables.items()
         if rows
     }
-    write_folder(output, files | {"analysis.png": to_png(analysis_figure(analysis))}, options.overwrite)
-    log.info(
-        "Apparent velocity %.0f m/s towards %.0f degrees. Tables and a figure are in %s", velocity, azimuth, output
-    )
+    files["analysis.png"] = to_png(analysis_figure(analysis))
+    write_folder(output, files, options.overwrite, inputs=[supports_path])
+    if math.isfinite(velocity):
+        log.info("The apparent velocity is %.0f m/s, towards %.0f degrees clockwise from north.", velocity, azimuth)
+    else:
+        log.info("No wave passage was found: the motion reaches all the supports at once.")
+    log.info("The tables and a figure are in %s", output)
     return analysis
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays.simulate import ArraySimulator
-from ..catalog.discover import output_name
 from ..catalog.manifest import MANIFEST_NAME, format_manifest
+from ..catalog.names import output_name
 from ..fields.draws import fresh_seed
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.stations import Stations, format_stations

@@ -20,8 +20,9 @@ from ..numerics import Floats
 from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
+from ..services.limits import check_disk, check_memory
 from ..services.sites import Sites
-from ..services.writing import Content, refuse_existing, write_files
+from ..services.writing import Content, refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
 
 COMPONENTS = ("north", "east", "up")
@@ -48,7 +49,10 @@ def sample_field(
     (5, 2, 2, 3)
     """
     chosen = make_options(seed=seed, realizations=realizations, **options)
-    sampler = Sampler(load_samplable(model), lons, lats, names, chosen.field_settings)
+    loaded = load_samplable(model)
+    size = chosen.realizations * np.size(lons) * 4 * (2 + chosen.vertical) * len(loaded.nodes)
+    check_memory(size, f"{chosen.realizations:,} realizations", "Draw fewer at a time, or use the command `field`")
+    sampler = Sampler(loaded, lons, lats, names, chosen.field_settings)
     return sampler.sample(fresh_seed() if chosen.seed is None else chosen.seed, range(chosen.realizations))
 
 
@@ -63,6 +67,8 @@ def export_field(
     """Write the field as .npy or .csv, one realization at a time. `scaled` multiplies it by sigma."""
     if output.suffix.lower() not in (".npy", ".csv"):
         raise error_at(output, None, "the output's name must end in .npy or .csv")
+    inputs = [stations.source, *options.files]
+    refuse_inputs(filter(None, [output, map_path]), inputs)
     refuse_existing(filter(None, [output, map_path]), options.overwrite)
     sites = Sites(stations, options)
     model = sites.model.by_frequency()
@@ -76,11 +82,14 @@ def export_field(
         values = sites.sample(seed, range(realization, realization + 1)).values[0]
         return (interpolate(values) * scale).astype("<f4")
 
+    count = options.realizations * len(stations) * (2 + options.vertical) * len(at)
+    size = count * (4 if output.suffix.lower() == ".npy" else 11)
+    check_disk(size, output, f"{count:,} values", "Ask for fewer --realizations or --frequencies")
     write = _npy if output.suffix.lower() == ".npy" else _csv
     files: dict[Path, Content] = {output: write(draw, options.realizations, stations, at)}
     if map_path:
         files[map_path] = _map(draw(0), stations, at, seed, scaled)
-    write_files(files, options.overwrite)
+    write_files(files, options.overwrite, inputs)
     if options.seed is None:  # said even when quiet, since no manifest records it
         warn(f"no seed was given, so one was drawn: --seed {seed} repeats this field")
     log.info("Wrote %s (seed %d, %s factor)", output, seed, sites.factor)

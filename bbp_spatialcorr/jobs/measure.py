@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..catalog.discover import bbp_files, list_folder, realization_folders, simulation_folders
+from ..catalog import read_catalog
 from ..errors import SpatialCorrError
 from ..formats.residuals import format_residuals
 from ..formats.stations import Stations
@@ -36,16 +36,14 @@ def file_items(paths: Sequence[Path]) -> list[Item]:
     return [Item({"file": str(path)}, (path.absolute(),)) for path in paths]
 
 
-def station_items(stations: Stations, folder: Path, skip_missing: bool) -> list[Item]:
-    """Each listed station of a folder, of each simulation id in it, or of each realization from `apply`."""
-    names = stations.required_names()
+def station_items(stations: Stations, folder: Path, options: Options) -> list[Item]:
+    """Each listed station of each simulation in a folder."""
     items = []
-    for home in simulation_folders(folder, set(names)) or realization_folders(folder) or [folder]:
-        files = bbp_files(home, list_folder(home), names, skip_missing)
+    for simulation in read_catalog(stations, folder, options).checked(options, bbp_only=True).simulations:
+        files = simulation.files()
         for name, lon, lat in stations.places():
             if name in files:
-                labels = {"event": home.resolve().name, "station": name, "lon": lon, "lat": lat}
-                items.append(Item(labels, tuple(home.absolute() / file for file in files[name])))
+                items.append(Item({"event": simulation.name, "station": name, "lon": lon, "lat": lat}, files[name]))
     return items
 
 

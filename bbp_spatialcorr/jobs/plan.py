@@ -1,221 +1,157 @@
-"""One folder's share of a run: what is to be made, what an earlier run has made, and its commit."""
+"""One run's share of `apply`: where its files are read from, what is done already, and what is still to do."""
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-from ..catalog.discover import ANY_SUFFIX, find_groups, list_folder, output_name
-from ..catalog.groups import Group
-from ..catalog.manifest import MANIFEST_NAME, format_manifest, read_manifest
-from ..catalog.originals import Originals, Receipt
-from ..errors import error_at
-from ..fields.draws import derive_seed
-from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
+from ..catalog import Group, Run, refuse_correlated
+from ..catalog.manifest import MANIFEST_NAME, read_manifest
+from ..catalog.names import output_name
+from ..fields.sampler import Field
 from ..options import PATH_OPTIONS, Options
-from ..services.records import DOUBLE_COUNTING
+from ..services.access import check_replaceable, make_folder
+from ..services.locks import WORK_FOLDER
 from ..services.sites import Sites
-from ..services.writing import WORK_FOLDER, Move, check_moves, checksum, file_checksum, publish, refuse_existing, stage
+from ..services.writing import checksum, file_checksum, refuse_existing, refuse_inputs
 from ..version import __version__
-from .render import Batch, Task
+from .journal import Journal
+from .render import Batch, Task, Written
 
 _FILES_PER_BATCH = 48  # about a tenth of a second
 _BYTES_PER_SECOND = 150e6  # of input, on one core
+_SECONDS_PER_SPECTRUM = 0.05
 
 
 @dataclass(frozen=True)
-class Job:
-    """`home` takes the manifest and any originals. A `stage` means that the files are rewritten in place."""
+class Destination:
+    """Where a run's seismograms go, and in `run_folder` its manifest and any originals."""
 
-    source: Path
-    destination: Path
-    home: Path
-    stage: str | None = None
-    member: str | None = None  # the simulation id, within an ensemble
-    sim_id: str | None = None  # if set, only this id's files with these suffixes are taken
-    suffixes: tuple[str, ...] = ANY_SUFFIX
+    folder: Path
+    run_folder: Path
+    stage: str | None = None  # 'hybrid', 'final' or 'files', if the inputs are rewritten in place
     copies: Path | None = None  # a folder that may hold copies of the files
-    scattering: Path | None = None  # SDSU's settings, if they are not with the files
-    manifest: str = MANIFEST_NAME  # this and `extras` are relative to `home`
+    manifest: str = MANIFEST_NAME  # this and `extras` are relative to `run_folder`
     extras: Mapping[str, bytes] = field(default_factory=dict)
 
-
-def member_seed(seed: int, member: str | None) -> int:
-    return seed if member is None else derive_seed(seed, "simulation", member)
-
-
-def refuse_sdsu_correlation(folder: Path, scattering: Path | None = None) -> None:
-    for path in [scattering] if scattering else [folder / SCATTERING_NAME, folder / "param_files" / SCATTERING_NAME]:
-        if path.is_file() and (line := correlation_flag_line(path)):
-            raise error_at(path, line, f"corr_flag is on, so SDSU has correlated this run itself. {DOUBLE_COUNTING}")
+    @property
+    def manifest_path(self) -> Path:
+        return self.run_folder / self.manifest
 
 
 class Plan:
-    """Made and used while the job's folders are held by `workspace`."""
+    """Made and used while the destination's folders are held by `workspace`."""
 
-    def __init__(self, job: Job, sites: Sites, options: Options, seed: int) -> None:
-        self.job, self._sites, self._options = job, sites, options
-        self._given_seed, self.seed = seed, member_seed(seed, job.member)
-        self._originals = Originals(job.home if job.stage else job.source)
-        self.groups = self._find_groups()
-        self._settings = replace(options, seed=self.seed).result_settings()
-        decisive = {key: value for key, value in self._settings.items() if key not in PATH_OPTIONS}
-        self._identity = checksum(repr([__version__, decisive, sites.checksums, self.groups]).encode())
+    def __init__(self, run: Run, destination: Destination, sites: Sites, options: Options, seed: int) -> None:
+        self.run, self.destination, self.sites, self.options, self.seed = run, destination, sites, options, seed
+        self.settings = replace(options, seed=seed).result_settings()
+        decisive = {key: value for key, value in self.settings.items() if key not in PATH_OPTIONS}
+        self.identity = checksum(repr([__version__, decisive, sites.checksums, run.groups]).encode())
+        work = destination.folder / WORK_FOLDER / self.identity[:16]
+        self.pending, self.journal = work / "pending", Journal(work)
 
-        work = job.destination / WORK_FOLDER / self._identity[:16]
-        self.staging, self._journal = work / "staged", work / "receipts.jsonl"
-        earlier = read_manifest(job.home / job.manifest) if job.stage or not options.overwrite else None
-        self._finished = earlier if earlier and earlier.get("job") == self._identity else None
-        check = not options.allow_double_counting
-        if check:
-            refuse_sdsu_correlation(job.source, job.scattering)
-        if job.stage:
-            self._sources = self._originals.sources(job.source, self.groups, check, options)
+        self.sources = self._find_sources()
+        finished = self._finished_work()
+        if destination.stage:
+            check_replaceable([*(run.folder / name for name in self.sources), run.originals.kept / "file"])
         else:
-            self._sources = {name: job.source / name for group in self.groups for name in group.files}
-            if check:
-                self._refuse_correlated()
-            if not (self._finished or self._journal.exists()):
-                outputs = (job.destination / name for group in self.groups for name in self._outputs(group))
-                refuse_existing([*outputs, job.home / job.manifest], options.overwrite)
+            places = [destination.folder / name for group in run.groups for name in self._output_names(group)]
+            refuse_inputs(places, self.sources.values())
+            if not (finished or self.journal.is_resumed):
+                refuse_existing([*places, destination.manifest_path], options.overwrite)
 
-        self.receipts = self._earlier_receipts()
-        self.to_do = [group for group in self.groups if group.files[0] not in self.receipts]
-        for name in (name for group in self.to_do for name in group.files):
-            if self._sources[name].parent != job.source:
-                self._originals.verified(name)
+        claimed = {written.first_file: written for written in (*finished, *self.journal.earlier_work())}
+        self.written = {first: written for first, written in claimed.items() if self._is_intact(written)}
+        self.to_do = [group for group in run.groups if group.files[0] not in self.written]
+        for name in (name for group in self.to_do for name in group.files if self.is_kept(name)):
+            run.originals.verified(name)
         for realization in range(options.realizations):
-            (self.staging / output_name("file", realization, options.realizations)).parent.mkdir(0o777, True, True)
+            make_folder((self.pending / output_name("file", realization, options.realizations)).parent)
 
-    def _find_groups(self) -> list[Group]:
-        job, stations = self.job, self._sites.stations.required_names()
-        names = set(list_folder(job.source))
-        if job.stage == self._originals.stage == "hybrid":
-            names |= set(self._originals.files)  # cluster jobs discard tmpdata
-        if job.sim_id is not None:
-            names &= {f"{job.sim_id}.{station}{suffix}.bbp" for station in stations for suffix in job.suffixes}
-        return find_groups(job.source, names, stations, self._options.skip_missing)
+    def _find_sources(self) -> dict[str, Path]:
+        """Where each file's uncorrelated content is: in the run's folder, or kept if that holds our output."""
+        run = self.run
+        names = [name for group in run.groups for name in group.files]
+        replaced = run.originals.replaced(run.folder, names) if self.destination.stage else set()
+        refuse_correlated(run, self.options, replaced)
+        sources = {name: (run.originals.kept if name in replaced else run.folder) / name for name in names}
+        return sources | {name: run.folder / name for group in run.groups for name in self.rotd_files(group)}
 
-    def _refuse_correlated(self) -> None:
-        """miniSEED has no header to mark, so the manifests around the input are asked too."""
-        source = self.job.source
-        traces = [source / name for group in self.groups if not group.is_bbp for name in group.files]
-        for folder in (source, source.parent) if traces else ():
-            made = set((read_manifest(folder / MANIFEST_NAME) or {}).get("outputs", {}).values())
-            if made and (ours := [path for path in traces if file_checksum(path) in made]):
-                raise error_at(ours[0], None, f"its manifest says that it is already correlated. {DOUBLE_COUNTING}")
-        if self._originals.carried_by(source, self.groups, self._options):
-            raise error_at(source, None, f"this run is already correlated. {DOUBLE_COUNTING}")
+    def rotd_files(self, group: Group) -> tuple[str, ...]:
+        """Inside a workflow, BBP's own later steps write these anew."""
+        return self.run.rotd_files(group) if self.destination.stage == "files" and group.is_bbp else ()
 
-    def _outputs(self, group: Group) -> list[str]:
-        count = self._options.realizations
+    def is_kept(self, name: str) -> bool:
+        return self.sources[name].parent != self.run.folder
+
+    def _output_names(self, group: Group) -> list[str]:
+        count = self.options.realizations
         return [output_name(name, realization, count) for name in group.files for realization in range(count)]
 
-    def _earlier_receipts(self) -> dict[str, Receipt]:
-        """The work of an interrupted or finished run of this very job, as far as its files bear it out."""
-        claimed = {}
-        for group in self.groups if self._finished else ():
-            assert self._finished is not None
-            inputs, outputs = self._finished["inputs"], self._finished["outputs"]
-            claimed[group.files[0]] = Receipt(
-                {name: inputs.get(name, "") for name in group.files},
-                {name: outputs.get(name, "") for name in self._outputs(group)},
+    def _finished_work(self) -> list[Written]:
+        """What the manifest of this very job says was made."""
+        is_consulted = self.destination.stage or not self.options.overwrite
+        manifest = read_manifest(self.destination.manifest_path) if is_consulted else None
+        if not manifest or manifest.get("job") != self.identity:
+            return []
+        return [
+            Written(
+                group.files[0],
+                {name: manifest["inputs"].get(name, "") for name in (*group.files, *self.rotd_files(group))},
+                {
+                    name: manifest["outputs"].get(name, "")
+                    for name in (*self._output_names(group), *self.rotd_files(group))
+                },
             )
-        for line in self._journal.read_text().splitlines() if self._journal.exists() else ():
-            try:
-                receipt = Receipt(**json.loads(line))
-            except (ValueError, TypeError):  # cut short by the interruption
-                continue
-            claimed[min(receipt.inputs)] = receipt
-        return {first: receipt for first, receipt in claimed.items() if self._holds(receipt)}
+            for group in self.run.groups
+        ]
 
-    def _holds(self, receipt: Receipt) -> bool:
-        def content(name: str) -> str | None:
-            if self._sources[name].parent == self.job.source:
-                return file_checksum(self._sources[name])
-            return str(self._originals.files[name]["original"])
+    def _is_intact(self, written: Written) -> bool:
+        """Whether earlier work is borne out by its inputs and outputs as they are now."""
+        try:
+            return all(self._is_same_input(name, then) for name, then in written.inputs.items()) and all(
+                (file_checksum(self.pending / name) or file_checksum(self.destination.folder / name)) == then
+                for name, then in written.outputs.items()
+            )
+        except PermissionError:  # another user's unfinished work
+            return False
 
-        return all(content(name) == then for name, then in receipt.inputs.items()) and all(
-            (file_checksum(self.staging / name) or file_checksum(self.job.destination / name)) == then
-            for name, then in receipt.outputs.items()
-        )
+    def _is_same_input(self, name: str, then: str) -> bool:
+        originals = self.run.originals
+        if name not in self.sources:
+            return False
+        if self.is_kept(name):
+            return bool(originals.files[name]["original"] == then)
+        found = file_checksum(self.sources[name])
+        return found == then or originals.is_output(name, found)  # a response spectrum that is already rewritten
 
     def seconds(self) -> float:
         """A guess at the remaining work on one core."""
         sample = self.to_do[:: max(1, len(self.to_do) // 20)]
-        size = sum(self._sources[name].stat().st_size + 50_000 for group in sample for name in group.files)
-        return size * len(self.to_do) / max(len(sample), 1) * self._options.realizations / _BYTES_PER_SECOND
+        size = sum(self.sources[name].stat().st_size + 50_000 for group in sample for name in group.files)
+        spectra = sum(bool(self.rotd_files(group)) for group in sample)
+        seconds = size * self.options.realizations / _BYTES_PER_SECOND + spectra * _SECONDS_PER_SPECTRUM
+        return seconds * len(self.to_do) / max(len(sample), 1)
 
-    def batches(self) -> Iterator[Batch]:
-        if not self.to_do:
-            return
-        field = self._sites.sample(self.seed, range(self._options.realizations))
-        row_of = {name: row for row, name in enumerate(self._sites.stations.required_names())}
-        size = math.ceil(_FILES_PER_BATCH / self._options.realizations / len(self.to_do[0].files))
+    def batches(self, field: Field) -> Iterator[Batch]:
+        """The remaining work. `field` is that of the run's simulation, at all the stations."""
+        size = math.ceil(_FILES_PER_BATCH / self.options.realizations / len(self.run.groups[0].files))
         for start in range(0, len(self.to_do), size):
-            tasks = [
-                Task(
-                    group,
-                    tuple(self._sources[name].absolute() for name in group.files),
-                    self._sites.stations.subset([row_of[station] for station in group.stations]),
-                    field.of_stations([row_of[station] for station in group.stations]),
-                )
-                for group in self.to_do[start : start + size]
-            ]
-            yield Batch(tasks, self._options, self.staging.absolute(), self.job.stage is not None)
+            tasks = [self._task(group, field) for group in self.to_do[start : start + size]]
+            yield Batch(tasks, self.options, self.pending.absolute(), self.destination.stage is not None)
 
-    def note(self, receipts: list[Receipt]) -> None:
-        with self._journal.open("a") as journal:
-            journal.write("".join(f"\n{json.dumps(asdict(receipt))}" for receipt in receipts))
-        self.receipts |= {min(receipt.inputs): receipt for receipt in receipts}
+    def _task(self, group: Group, field: Field) -> Task:
+        rows = [self.sites.row_of[station] for station in group.stations]
+        paths = tuple(self.sources[name].absolute() for name in group.files)
+        rotd_paths = tuple(self.sources[name].absolute() for name in self.rotd_files(group))
+        return Task(group, paths, rotd_paths, self.sites.stations.subset(rows), field.of_stations(rows))
+
+    def note(self, results: list[Written]) -> None:
+        self.journal.note(results)
+        self.written |= {written.first_file: written for written in results}
 
     @property
     def outputs(self) -> dict[str, str]:
-        return {name: content for receipt in self.receipts.values() for name, content in receipt.outputs.items()}
-
-    def prepare(self, command: str) -> list[Move]:
-        """Do all that can fail for lack of room, and return the renames that remain, the manifest's last."""
-        job, outputs = self.job, self.outputs
-        moves = [(self.staging / name, job.destination / name) for name in outputs if (self.staging / name).exists()]
-        for name in outputs if job.copies else ():
-            assert job.copies is not None
-            found = file_checksum(job.copies / name)
-            is_copy = self._originals.is_known(name, found) or found == file_checksum(job.destination / name)
-            if found and found != outputs[name] and is_copy:
-                made = self.staging / name if (self.staging / name).exists() else job.destination / name
-                moves.append((job.copies / WORK_FOLDER / name, job.copies / name))
-                stage(moves[-1][0], made.read_bytes())
-        check_moves(moves, self._options.overwrite or job.stage is not None)
-        inputs = {name: content for receipt in self.receipts.values() for name, content in receipt.inputs.items()}
-        manifest = format_manifest(command, self._details(), inputs, outputs)
-        for name, content in {**job.extras, job.manifest: manifest}.items():
-            moves.append((job.home / WORK_FOLDER / Path(name).name, job.home / name))
-            stage(moves[-1][0], content)
-        if job.stage:
-            place = {"stage": job.stage, "folder": job.destination, "copies": job.copies}
-            self._originals.keep(place, self._sources, self.receipts.values())
-        return moves
-
-    def commit(self, moves: list[Move]) -> None:
-        if self.to_do:  # an older manifest must not vouch for a mixture of old and new files
-            (self.job.home / self.job.manifest).unlink(missing_ok=True)
-        publish(moves)
-        if self.job.stage and not self._options.keep_originals:
-            self._originals.drop(self._sources)
-
-    def _details(self) -> dict[str, Any]:
-        sites = self._sites
-        details = {
-            "seed": self.seed,
-            "model": {"name": sites.model.name, "sha256": sites.checksums["model"]},
-            "options": self._settings,
-            "factor": sites.factor,
-            "stations": {"count": len(sites.stations), "sha256": sites.checksums["stations"]},
-            "stage": self.job.stage,
-            "job": self._identity,
-        }
-        return details if self.job.member is None else details | {"ensemble_seed": self._given_seed}
+        return {name: content for written in self.written.values() for name, content in written.outputs.items()}

@@ -1,33 +1,40 @@
-"""A worker's share of a job: read some stations once, and stage their files for every realization."""
+"""A worker's share of `apply`: read some stations once, and write their pending files for every realization."""
 
 from __future__ import annotations
 
 import os
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..catalog.discover import output_name
-from ..catalog.groups import Group
-from ..catalog.originals import Receipt
-from ..errors import error_at
+from ..catalog import Group
+from ..catalog.names import output_name
+from ..errors import SpatialCorrError, error_at
 from ..fields.sampler import Field
+from ..formats.rotd import parse_rotd
 from ..formats.stations import Stations
+from ..formats.text import read_bytes
+from ..measures.intensity import G_CM_S2
+from ..measures.response import response_spectrum
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, read_records, remark_for, same_motions
+from ..services.records import DOUBLE_COUNTING, Record, read_records, remark_for, same_motions
 from ..services.trace_records import TraceFiles
-from ..services.writing import checksum, stage
+from ..services.writing import checksum, write_pending
+from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from ..waveforms.signature import signature
+
+Output = tuple[str, int, bytes]  # file name, realization, content
 
 
 @dataclass(frozen=True)
 class Task:
     group: Group
     paths: tuple[Path, ...]  # where each of the group's files is read from
+    rotd_paths: tuple[Path, ...]  # BBP's response spectra, to be written anew
     stations: Stations  # the group's, in its order
     field: Field  # at those stations
 
@@ -36,51 +43,91 @@ class Task:
 class Batch:
     tasks: list[Task]
     options: Options
-    staging: Path
+    pending: Path  # the folder to write to
     in_place: bool
 
 
-def render(batch: Batch) -> tuple[Path, list[Receipt]]:
-    # A worker that outlived an earlier run may be writing the same files, so each appears only when whole.
-    scratch = batch.staging / f".{uuid.uuid4().hex}"
-    receipts = []
+@dataclass
+class Written:
+    """What was made for one group: checksums by name, and for work in place the station's signatures."""
+
+    first_file: str
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    signatures: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+def render(batch: Batch) -> tuple[Path, list[Written]]:
+    # A worker that outlived an earlier job may be writing the same files, so each appears only when whole.
+    scratch = batch.pending / f".{uuid.uuid4().hex}"
+    results = []
     for task in batch.tasks:
-        receipt = Receipt()
-        make = _bbp_files if task.group.is_bbp else _trace_files
-        for file_name, realization, data in make(task, batch, receipt):
+        written = Written(task.group.files[0])
+        make = perturbed_bbp_files if task.group.is_bbp else perturbed_trace_files
+        for file_name, realization, data in make(task, batch, written):
             name = output_name(file_name, realization, batch.options.realizations)
-            stage(scratch, data, durable=batch.in_place)
-            os.replace(scratch, batch.staging / name)
-            receipt.outputs[name] = checksum(data)
-        receipts.append(receipt)
-    return batch.staging, receipts
+            write_pending(scratch, data, durable=batch.in_place)
+            os.replace(scratch, batch.pending / name)
+            written.outputs[name] = checksum(data)
+        results.append(written)
+    return batch.pending, results
 
 
-def _bbp_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str, int, bytes]]:
+def perturbed_bbp_files(task: Task, batch: Batch, written: Written) -> Iterator[Output]:
     options = batch.options
     records = read_records(task.paths, options)
     for record in records:
-        receipt.inputs[record.path.name] = record.checksum
+        written.inputs[record.path.name] = record.checksum
         if record.is_marked and not options.allow_double_counting:
             raise error_at(record.path, None, f"its header says that it is already correlated. {DOUBLE_COUNTING}")
     sets = same_motions(records)
     if len(sets) > 1:
-        receipt.notes.append("the station's files are not one motion by BBP's differences, so each is filtered alone")
+        written.notes.append("the station's files are not one motion by BBP's differences, so each is filtered alone")
     for forms in sets:
         perturber = Perturber([form.motion for form in forms], task.field.model, options.filter_settings)
-        receipt.notes += perturber.notes
+        written.notes += perturber.notes
         for realization in range(options.realizations):
             remark = remark_for(task.field.seed, realization)
             for form, values in zip(forms, perturber(task.field.draw(realization, 0)), strict=True):
-                if batch.in_place and form is records[0]:
-                    before, after = signature(form.motion), signature(replace(form.motion, values=values))
-                    texts = [" ".join(map(str, np.round(part, 2).tolist())) for part in (before, after - before)]
-                    receipt.signatures[task.group.stations[0]] = dict(zip(("original", "change"), texts, strict=True))
                 yield form.path.name, realization, form.formatted(values, remark)
+                if batch.in_place and form is records[0]:
+                    after = replace(form.motion, values=values)
+                    written.signatures[task.group.stations[0]] = _signatures(form.motion, after)
+                if task.rotd_paths and form is _read_by_rotd(records):
+                    yield from _rotd_files(task.rotd_paths, replace(form.motion, values=values), written)
 
 
-def _trace_files(task: Task, batch: Batch, receipt: Receipt) -> Iterator[tuple[str, int, bytes]]:
+def perturbed_trace_files(task: Task, batch: Batch, written: Written) -> Iterator[Output]:
     files = TraceFiles(task.paths, task.stations, batch.options)
-    receipt.inputs |= files.checksums
+    written.inputs |= files.checksums
     yield from files.perturbed(task.field)
-    receipt.notes += files.notes
+    written.notes += files.notes
+
+
+def _signatures(before: Motion, after: Motion) -> dict[str, str]:
+    original = signature(before)
+    parts = {"original": original, "change": signature(after) - original}
+    return {name: " ".join(map(str, np.round(values, 2).tolist())) for name, values in parts.items()}
+
+
+def _read_by_rotd(records: Sequence[Record]) -> Record:
+    """BBP computes its response spectra from the final velocity."""
+    return next((record for record in records if record.path.name.endswith(".vel.bbp")), records[0])
+
+
+def _rotd_files(paths: Sequence[Path], motion: Motion, written: Written) -> Iterator[Output]:
+    spectra = {}
+    for path in paths:
+        data = read_bytes(path)
+        try:
+            layout = parse_rotd(data, path.name)
+        except SpatialCorrError as error:
+            written.notes.append(f"a response spectrum is stale, since it could not be written anew ({error})")
+            continue
+        key = layout.periods_s.tobytes(), layout.damping
+        if key not in spectra:
+            found = response_spectrum(motion.acceleration[:2] / G_CM_S2, motion.dt_s, layout.periods_s, layout.damping)
+            spectra[key] = np.column_stack([*found.psa, found.rotd50, found.rotd100])
+        written.inputs[path.name] = checksum(data)
+        yield path.name, 0, layout.formatted(spectra[key])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from ..errors import error_at, warn
@@ -11,6 +12,7 @@ from ..fields.sampler import Field, Sampler, choose_factor, count_locations
 from ..formats.stations import Stations, read_stations, stations_from_inventory
 from ..geometry import distances, to_points_km
 from ..models.files import load_samplable, model_checksum
+from ..numerics import Floats
 from ..options import Options
 from ..waveforms.perturb import model_notes
 from .writing import checksum
@@ -23,6 +25,8 @@ def as_stations(stations: object) -> Stations:
     if isinstance(stations, Stations):
         return stations
     if isinstance(stations, str | os.PathLike):
+        if os.path.isdir(stations):
+            raise error_at(stations, None, "is a folder, where a station list is needed. The station list comes first")
         return read_stations(stations)
     if not hasattr(stations, "networks"):
         raise error_at("stations", None, f"expected a path or an ObsPy Inventory, not {type(stations).__name__}")
@@ -53,9 +57,19 @@ class Sites:
         """Built once, and only if there is something to draw."""
         return Sampler(self.model, self._full.lons, self._full.lats, self._full.names, self._options.field_settings)
 
-    def sample(self, seed: int, realizations: range) -> Field:
+    def sample(self, seed: int, realizations: range, corrections: Floats | None = None) -> Field:
+        """The field at the stations. `corrections` are a calibration's, for the records of one simulation."""
         field = self.sampler.sample(seed, realizations)
-        return field if self._rows is None else field.of_stations(self._rows)
+        return replace(field if self._rows is None else field.of_stations(self._rows), corrections=corrections)
+
+    @property
+    def field_bytes(self) -> int:
+        """The memory that one realization of the field takes."""
+        return len(self._full) * (4 * (2 + self._options.vertical) * len(self.model.nodes) + 8)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.stations.required_names())}
 
     @cached_property
     def checksums(self) -> dict[str, str]:

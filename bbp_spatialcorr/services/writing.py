@@ -6,20 +6,19 @@ import errno
 import filecmp
 import hashlib
 import os
-import shutil
-import signal
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
-from ..errors import SpatialCorrError, error_at, os_errors_explained, warn
-
-WORK_FOLDER = ".spatialcorr_work"
-LOCK_FILE = ".spatialcorr_lock"
+from ..errors import error_at, os_errors_explained
+from .access import check_replaceable, copy_access, make_folder
+from .locks import workspace
+from .signals import signals_deferred, terminate_as_interrupt
 
 Content = bytes | Iterable[bytes]
-Move = tuple[Path, Path]  # staged file, destination
+Move = tuple[Path, Path]  # a pending file, and its place
+
+_MAX_LINKS = 40
 
 
 def checksum(data: bytes) -> str:
@@ -38,68 +37,11 @@ def file_checksum(path: Path) -> str | None:
     return digest.hexdigest()
 
 
-@contextmanager
-def workspace(folder: Path) -> Iterator[Path]:
-    """Hold `folder` against other runs, and give a hidden folder inside it for unfinished work.
-
-    That work outlives an interruption or a full disk, so that running again resumes. Refused input
-    leaves nothing behind.
-    """
-    work = folder / WORK_FOLDER
-    with os_errors_explained():
-        created = [path for path in (folder, *folder.parents) if not path.exists()]
-        if not created and not folder.is_dir():
-            raise error_at(folder, None, "is a file, where a folder is needed")
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            with _locked(folder):
-                resumed = work.exists()
-                work.mkdir(exist_ok=True)
-                try:
-                    yield work
-                except SpatialCorrError as error:
-                    if not resumed and not isinstance(error.__cause__, OSError):
-                        shutil.rmtree(work, ignore_errors=True)
-                    raise
-                shutil.rmtree(work, ignore_errors=True)
-        except SpatialCorrError:
-            for path in created:
-                with suppress(OSError):
-                    path.rmdir()
-            raise
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system drops this lock when its process dies, so a killed run never blocks the next."""
-    import fcntl
-
-    path = folder / LOCK_FILE
-    while True:
-        with path.open("ab") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise error_at(folder, None, "another run is working in this folder. Wait for it to end") from None
-            except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                    raise
-                warn(f"the file system of {folder} has no locks, so start only one run on it at a time")
-            try:
-                if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
-                    continue
-            except FileNotFoundError:  # the last holder removed it between our open and our lock
-                continue
-            try:
-                yield
-            finally:
-                path.unlink(missing_ok=True)
-            return
-
-
-def stage(path: Path, content: Content, durable: bool = False) -> None:
+def write_pending(path: Path, content: Content, durable: bool = False) -> None:
     """Write a file that is not yet in its place. `durable` waits for the disk."""
     try:
+        with suppress(FileNotFoundError):
+            path.unlink()  # what an interrupted job left here may be another user's
         with path.open("wb") as file:
             file.writelines([content] if isinstance(content, bytes) else content)
             if durable:
@@ -117,67 +59,112 @@ def refuse_existing(paths: Iterable[Path], overwrite: bool) -> None:
         raise error_at(existing[0], None, f"already exists{others}. Choose another output, or use --overwrite")
 
 
+def refuse_inputs(places: Iterable[Path], inputs: Iterable[object]) -> None:
+    """Refuse to replace or delete an input, by whatever path. Those `inputs` that are no paths are passed over.
+
+    Only the entries that lead to an input matter. Renaming a file over any other link to it leaves it whole.
+    """
+    existing = [place for place in places if os.path.lexists(place)]
+    if not existing:
+        return
+    paths = [Path(path) for path in inputs if isinstance(path, str | os.PathLike)]
+    input_at = {entry: path for path in paths for entry in _entries_leading_to(path)}
+    for place in existing:
+        if (path := input_at.get(_entry(place))) is not None:
+            which = "an input" if path == place else f"the input {path}"
+            raise error_at(place, None, f"is also {which}, which would be lost. Choose another output")
+
+
+def _entry(path: Path) -> tuple[int, int, str]:
+    folder = path.parent.stat()
+    return folder.st_dev, folder.st_ino, path.name
+
+
+def _entries_leading_to(path: Path) -> Iterator[tuple[int, int, str]]:
+    with suppress(OSError):  # readlink fails at the first entry that is no link
+        for _ in range(_MAX_LINKS):
+            yield _entry(path)
+            path = path.parent / os.readlink(path)
+
+
 def check_moves(moves: Sequence[Move], overwrite: bool) -> None:
     """Refuse, before anything has moved, what would fail or would destroy other content."""
-    taken = [(staged, place) for staged, place in moves if os.path.lexists(place)]
+    check_replaceable(place for _, place in moves)
+    taken = [(pending, place) for pending, place in moves if os.path.lexists(place)]
     for _, place in taken:
         if place.exists() and not place.is_file():
             raise error_at(place, None, "is a folder or a device, where a file is to be written")
-    different = (place for staged, place in taken if not (place.exists() and filecmp.cmp(staged, place, False)))
+    different = (place for pending, place in taken if not (place.exists() and filecmp.cmp(pending, place, False)))
     refuse_existing(different, overwrite)
 
 
+def check_present(moves: Iterable[Move]) -> None:
+    for pending, place in moves:
+        if not pending.exists():
+            raise OSError(errno.ENOENT, "its new content has vanished from the work folder", str(place))
+
+
 def publish(moves: Sequence[Move]) -> None:
-    """Rename staged files into place, in order. Ctrl-C waits until all have moved."""
+    """Rename pending files into place, in order, with the mode and group of those they replace. Ctrl-C waits."""
+    check_present(moves)
     for folder in {place.parent for _, place in moves}:
-        folder.mkdir(parents=True, exist_ok=True)
-    with _signals_deferred():
-        for staged, place in moves:
-            with suppress(OSError):
-                shutil.copymode(place, staged)
-            os.replace(staged, place)
+        make_folder(folder)
+    with signals_deferred():
+        for pending, place in moves:
+            copy_access(place, pending)
+            os.replace(pending, place)
 
 
-def write_files(files: Mapping[Path, Content], overwrite: bool) -> None:
-    """Write all of `files` or none. A file that already holds the same bytes is no obstacle."""
+def write_files(files: Mapping[Path, Content], overwrite: bool, inputs: Iterable[object] = ()) -> None:
+    """Write all of `files` or none, and never over one of `inputs`. A file with the same bytes is no obstacle."""
     moves = [(path.parent / f".{path.name}.{os.getpid()}.part", path) for path in files]
-    with os_errors_explained():
+    with os_errors_explained(), terminate_as_interrupt():
+        refuse_inputs(files, inputs)
         try:
-            for staged, place in moves:
+            for pending, place in moves:
                 place.parent.mkdir(parents=True, exist_ok=True)
-                stage(staged, files[place], durable=True)
+                write_pending(pending, files[place], durable=True)
             check_moves(moves, overwrite)
             publish(moves)
         finally:
-            for staged, _ in moves:
+            for pending, _ in moves:
                 with suppress(OSError):
-                    staged.unlink()
+                    pending.unlink()
 
 
-def write_folder(folder: Path, files: Mapping[str, Content], overwrite: bool) -> None:
-    """As `write_files`, by name inside one folder, which is held against other runs meanwhile."""
+def write_folder(
+    folder: Path,
+    files: Mapping[str, Content],
+    overwrite: bool,
+    inputs: Iterable[object] = (),
+    obsolete: Sequence[Path] = (),
+) -> None:
+    """As `write_files`, by name inside one folder, which is held meanwhile. The `obsolete` files are deleted."""
     with workspace(folder) as work:
         moves = [(work / f"file{number}", folder / name) for number, name in enumerate(files)]
-        for (staged, _), content in zip(moves, files.values(), strict=True):
-            stage(staged, content)
+        refuse_inputs([*obsolete, *(place for _, place in moves)], inputs)
+        for (pending, _), content in zip(moves, files.values(), strict=True):
+            write_pending(pending, content)
         check_moves(moves, overwrite)
+        delete(obsolete, folder)
         publish(moves)
 
 
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    received: list[int] = []
-    before = {kind: signal.getsignal(kind) for kind in (signal.SIGINT, signal.SIGTERM)}
-    handlers = {kind: handler for kind, handler in before.items() if handler is not None}
-    for kind in handlers:
-        signal.signal(kind, lambda number, _: received.append(number))
-    try:
-        yield
-    finally:
-        for kind, handler in handlers.items():
-            signal.signal(kind, handler)
-        for number in received[:1]:
-            signal.raise_signal(number)
+def delete(paths: Sequence[Path], top: Path) -> None:
+    """Delete files, and then the folders below `top` that they leave empty."""
+    check_replaceable(paths)
+    for path in paths:
+        path.unlink(missing_ok=True)
+    for folder in {path.parent for path in paths} - {top}:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until the renames in a folder are on the disk."""
+    with suppress(OSError):  # some file systems cannot, and order renames themselves
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

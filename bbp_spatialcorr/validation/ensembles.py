@@ -9,17 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..catalog.discover import bbp_files, find_groups, list_folder, simulation_folders
-from ..catalog.manifest import MANIFEST_NAME, STEP_MANIFEST, read_manifest
-from ..catalog.originals import Originals
+from ..catalog import Provenance, Simulation, provenance_of, read_catalog, refuse_correlated
 from ..errors import error_at, warn
 from ..fields.draws import derive_seed
 from ..formats.stations import Stations
-from ..jobs.plan import member_seed, refuse_sdsu_correlation
 from ..options import FILTER_OPTIONS, Options, make_options
 from ..services.records import read_one
 from ..services.sites import Sites
-from ..services.writing import file_checksum
 from ..waveforms.motion import Motion
 from .events import Event
 from .synthetic import LABEL, stochastic_motion
@@ -77,58 +73,42 @@ def stored_ensemble(
 ) -> Ensemble:
     """The first `limit` runs in an `outdata` folder, or one folder of seismograms. `given` are options."""
     options = make_options(**given)
-    members = simulation_folders(folder, set(stations.required_names()))
-    homes = members[:limit] or [folder]
-    kept = [Originals(home) for home in homes]
-    if len(stages := {originals.stage and originals.stage == "hybrid" for originals in kept}) > 1:
-        cause = (
-            "mixes runs that are correlated with runs that are not, or are at another stage. Validate like with like"
-        )
-        raise error_at(folder, None, cause)
+    simulations = (
+        read_catalog(stations, folder, options, with_originals=True).checked(options, True).simulations[:limit]
+    )
+    origins = {simulation: [provenance_of(run) for run in simulation.runs] for simulation in simulations}
+    made = [origin for pieces in origins.values() for origin in pieces if origin]
+    stages = {origin and origin.stage == "hybrid" for pieces in origins.values() for origin in pieces}
+    if len(stages) > 1:
+        cause = "mixes runs that are correlated with runs that are not, or are at another stage"
+        raise error_at(folder, None, f"{cause}. Validate like with like")
     facts: dict[str, bool] = {}
     if stages == {None}:
-        sources = [
-            _uncorrelated(home, stations, member_seed(seed, home.name if members else None), options) for home in homes
-        ]
+        sources = [_uncorrelated(simulation, simulation.seed(seed), options) for simulation in simulations]
         options = replace(options, seed=seed)
         notes = [f"Uncorrelated seismograms in {folder}, perturbed in memory."]
     else:
-        recorded = [recorded_options(home) for home in homes]
-        settings = [{key: value for key, value in each.items() if key != "seed"} for each in recorded]
+        settings = [{key: value for key, value in each.options.items() if key != "seed"} for each in made]
         if any(each != settings[0] for each in settings):
             raise error_at(folder, None, "its runs were correlated with different options. Validate like with like")
         if ignored := [name for name in FILTER_OPTIONS if name != "model" and given.get(name) is not None]:
             warn(f"the runs are already correlated, so their own options stand, not the given {', '.join(ignored)}")
         asked = {name: value for name, value in given.items() if value is not None and name not in ignored}
         options = make_options(**(settings[0] | asked))
-        pairs = zip(kept, recorded, strict=True)
-        sources = [_correlated(originals, stations, int(str(each["seed"])), options) for originals, each in pairs]
+        sources = [_correlated(each, list(filter(None, origins[each])), options) for each in simulations]
         notes = [
             f"Correlated runs in {folder}, against their kept originals"
-            + (", both as hybrid seismograms, before site response." if kept[0].stage == "hybrid" else "."),
+            + (", both as hybrid seismograms, before site response." if made[0].stage == "hybrid" else "."),
             "The first perturbation of each source is the run's own; the others are further draws of its seed.",
         ]
         facts["Each run has a seed of its own"] = len({source.seed for source in sources}) == len(sources)
-        carried = (_finals_carry(each, stations, str(settings[0]["quantity"])) for each in kept)
-        facts["The final seismograms carry the perturbation"] = all(carried)
+        facts["The final seismograms carry the perturbation"] = all(each.finals_correlated for each in made)
     names = stations.required_names()
     rows = np.flatnonzero([all(name in source.motions for source in sources) for name in names])
     common = replace(
         stations, lons=stations.lons[rows], lats=stations.lats[rows], names=tuple(names[row] for row in rows)
     )
     return Ensemble("runs", folder.resolve().name, notes, common, stations, sources, options, facts=facts)
-
-
-def recorded_options(home: Path) -> dict[str, object]:
-    manifest = read_manifest(home / STEP_MANIFEST) or read_manifest(home / MANIFEST_NAME)
-    if manifest is None:
-        raise error_at(
-            home,
-            None,
-            "has kept originals but no manifest: the run was interrupted or restored. "
-            "Run the step again, or if the run is now uncorrelated delete spatialcorr_originals",
-        )
-    return dict(manifest["options"])
 
 
 def _read(paths: Sequence[Path], options: Options, uncorrelated: bool = False) -> Motion:
@@ -141,34 +121,18 @@ def _read(paths: Sequence[Path], options: Options, uncorrelated: bool = False) -
     return record.motion
 
 
-def _uncorrelated(home: Path, stations: Stations, seed: int, options: Options) -> Source:
-    if not options.allow_double_counting:
-        refuse_sdsu_correlation(home)
-    found = bbp_files(home, list_folder(home), stations.required_names(), options.skip_missing)
-    read = partial(_read, options=options, uncorrelated=not options.allow_double_counting)
-    motions: dict[str, Loader] = {
-        station: partial(read, [home.absolute() / name for name in files]) for station, files in found.items()
-    }
-    return Source(home.name, seed, motions)
+def _loaders(files: Mapping[str, Sequence[Path]], options: Options, uncorrelated: bool = False) -> dict[str, Loader]:
+    return {station: partial(_read, paths, options, uncorrelated) for station, paths in files.items()}
 
 
-def _correlated(originals: Originals, stations: Stations, seed: int, options: Options) -> Source:
-    folder = originals.place("folder")
-    motions: dict[str, Loader] = {}
-    stored: dict[str, Loader] = {}
-    kept = bbp_files(originals.kept, originals.files, stations.required_names(), options.skip_missing)
-    for station, files in kept.items():
-        paths = [originals.verified(name).absolute() for name in files]
-        motions[station] = partial(_read, paths, options)
-        # Where tmpdata has been discarded, the seed gives the same records again.
-        if all(file_checksum(folder / name) in originals.files[name]["outputs"] for name in files):
-            stored[station] = partial(_read, [folder / name for name in files], options)
-    return Source(originals.home.name, seed, motions, stored)
+def _uncorrelated(simulation: Simulation, seed: int, options: Options) -> Source:
+    for run in simulation.runs:
+        refuse_correlated(run, options)
+    return Source(simulation.name, seed, _loaders(simulation.files(), options, not options.allow_double_counting))
 
 
-def _finals_carry(originals: Originals, stations: Stations, quantity: str) -> bool:
-    present = set(list_folder(originals.home))
-    if not any(name.endswith(".bbp") for name in present):
-        return True  # the workflow has not made them yet
-    groups = find_groups(originals.home, present, stations.required_names(), skip_missing=True)
-    return originals.carried_by(originals.home, groups, Options(quantity=quantity))
+def _correlated(simulation: Simulation, pieces: Sequence[Provenance], options: Options) -> Source:
+    originals = {station: paths for piece in pieces for station, paths in piece.originals.items()}
+    outputs = {station: paths for piece in pieces for station, paths in piece.outputs.items()}
+    seed = int(pieces[0].options["seed"])
+    return Source(simulation.name, seed, _loaders(originals, options), _loaders(outputs, options))

@@ -8,7 +8,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, __version__, apply, read_bbp, sample_field
 from bbp_spatialcorr.services import records
-from bbp_spatialcorr.services.writing import workspace
+from bbp_spatialcorr.services.locks import workspace
 
 from ..helpers import STATIONS, differenced, load, make_run, snapshot, velocity, write_bbp, write_stations
 
@@ -20,7 +20,7 @@ def test_each_file_gets_its_own_station_s_and_component_s_field(model, tmp_path)
     shapes = {"S1": (900, 0.01, 0), "S10": (701, 0.02, 3.5), "0012": (1000, 0.005, 0), "far": (640, 0.0125, -1)}
     for name, (samples, dt, start) in shapes.items():
         write_bbp(tmp_path / "in" / f"{name}.bbp", velocity(1, samples, dt), dt, start=start)
-    for decoy in ("S1-lf.bbp", "100.S1-hf.bbp", "S100.bbp", "12.bbp", "S1.dis.bbp"):
+    for decoy in ("S1-lf.bbp", "100.S1-hf.bbp", "S100.bbp", "12.bbp", "S1.raw.bbp"):
         (tmp_path / "in" / decoy).write_text("not ours")
     files = apply(stations, tmp_path / "in", tmp_path / "out", seed=9, protect_onset=False).files
     assert sorted(path.name for path in files) == sorted(f"{name}.bbp" for name in STATIONS)

@@ -98,6 +98,7 @@ def test_correlated_runs_are_compared_at_the_stage_of_their_originals(tmp_path, 
 
 def test_correlated_records_without_originals_are_refused(run, tmp_path, cli):
     apply(*run, tmp_path / "out")
+    (tmp_path / "out" / "spatialcorr_manifest.json").unlink()
     assert "already correlated" in cli("validate", run[0], tmp_path / "out", "--output", tmp_path / "v", status=2)
 
 

@@ -1,0 +1,147 @@
+"""Whether a run's records are already correlated, and how that is known."""
+
+from __future__ import annotations
+
+import filecmp
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import error_at
+from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
+from ..options import Options
+from ..services.records import DOUBLE_COUNTING, MARK, read_one
+from ..services.writing import file_checksum
+from ..waveforms.signature import carries_change, signature
+from .groups import Group
+from .hints import sibling_runs
+from .manifest import STEP_MANIFEST, find_manifest
+from .originals import ORIGINALS_FOLDER, Originals
+from .runs import Run
+
+_HEADER_BYTES = 4096
+_STATIONS_COMPARED = 50
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """`evidence` is a clause about `path`, the file that shows it."""
+
+    correlated: bool
+    evidence: str
+    path: Path
+    line: int | None = None
+
+
+def correlation_of(run: Run) -> Correlation:
+    """What headers, settings and manifests say. No samples are read."""
+    names = [name for group in run.groups for name in group.files]
+    if found := _by_sdsu(run) or _by_header(run, names) or _by_manifest(run, names, verify=False):
+        return found
+    originals = run.originals
+    if originals.stage == "hybrid":
+        if originals.restored:
+            evidence = "its hybrid files were restored, so it is correlated unless the workflow has been resumed since"
+        else:
+            evidence = "its hybrid files were correlated before site response, as their kept originals show"
+        return Correlation(True, evidence, originals.kept)
+    return _by_sibling(run) or Correlation(False, "no header, manifest or SDSU setting says otherwise", run.folder)
+
+
+def refuse_correlated(run: Run, options: Options, kept: Collection[str] = ()) -> None:
+    """Refuse records that are correlated already. The files in `kept` are not read here, but from their originals."""
+    if options.allow_double_counting:
+        return
+    groups = [Group(group.stations, tuple(name for name in group.files if name not in kept)) for group in run.groups]
+    groups = [group for group in groups if group.files]
+    names = [name for group in groups for name in group.files]
+    found = _by_sdsu(run) or _by_header(run, names) or _by_manifest(run, names, verify=True)
+    if not found and groups:
+        found = _by_spectra(run, groups, options) or _by_sibling(run)
+    if found:
+        raise error_at(found.path, found.line, f"{found.evidence}. {DOUBLE_COUNTING}")
+
+
+def _by_sdsu(run: Run) -> Correlation | None:
+    beside = [run.folder / SCATTERING_NAME, run.folder / "param_files" / SCATTERING_NAME]
+    for path in [run.scattering] if run.scattering else beside:
+        if path.is_file() and (line := correlation_flag_line(path)):
+            evidence = "corr_flag is on (infcorr_flag in BBP 19), so SDSU has already correlated this run itself"
+            return Correlation(True, evidence, path, line)
+    return None
+
+
+def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
+    folder, mark = str(run.folder), MARK.encode()
+    for name in names:
+        if name.endswith(".bbp") and mark in _start_of(f"{folder}/{name}"):
+            return Correlation(True, "its header says that it is already correlated", run.folder / name)
+    return None
+
+
+def _start_of(path: str) -> bytes:
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return file.read(_HEADER_BYTES)
+    except OSError:  # a job that reads the file will say why it cannot
+        return b""
+
+
+def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | None:
+    """miniSEED has no header to mark. Without `verify`, a file is known by its name alone."""
+    traces = [name for name in names if not name.endswith(".bbp")]
+    found = find_manifest(run.folder) if traces else None
+    if found is None:
+        return None
+    made = set(found.content["outputs"].values())
+    for name in traces:
+        if file_checksum(run.folder / name) in made if verify else found.prefix + name in found.content["outputs"]:
+            return Correlation(True, "its manifest says that it is already correlated", run.folder / name)
+    return None
+
+
+def _by_spectra(run: Run, groups: Sequence[Group], options: Options) -> Correlation | None:
+    """Files that another program has made from our output."""
+    originals = run.originals
+    for group in groups:
+        for name in () if group.is_bbp else set(group.files) & set(originals.files):
+            if not originals.is_known(name, file_checksum(run.folder / name)):
+                evidence = f"has changed since it was correlated. If it was simulated anew, delete {originals.kept}"
+                return Correlation(True, evidence, run.folder / name)
+    if not shows_perturbation(originals, run.folder, groups, options):
+        return None
+    evidence = (
+        "the seismograms here are already correlated: they were made from this tool's earlier output, as by a site "
+        f"step. Redo the simulation, or put back the originals from {originals.kept} with `restore --overwrite`"
+    )
+    return Correlation(True, evidence, run.folder)
+
+
+def shows_perturbation(originals: Originals, folder: Path, groups: Sequence[Group], options: Options) -> bool:
+    """Whether the spectra of these files show the perturbation that was last applied to the originals."""
+    stored = originals.signatures
+    known = [group for group in groups if group.is_bbp and group.stations[0] in stored][:_STATIONS_COMPARED]
+    if not known:
+        return False
+    now = [signature(read_one([folder / name for name in group.files], options).motion) for group in known]
+    before = np.array([stored[group.stations[0]]["original"].split() for group in known], dtype=float)
+    change = np.array([stored[group.stations[0]]["change"].split() for group in known], dtype=float)
+    return carries_change(before, change, np.array(now))
+
+
+def _by_sibling(run: Run) -> Correlation | None:
+    """BBP's merge script copies the pieces' seismograms to a folder beside them, and leaves all else behind."""
+    if "param_files" in run.other_names or not any(name.endswith("_seis.png") for name in run.other_names):
+        return None
+    ends = {name.partition(".")[2]: name for group in run.groups for name in group.files}
+    for sibling in sibling_runs(run.folder):
+        if (sibling / STEP_MANIFEST).exists() and (sibling / ORIGINALS_FOLDER).exists():
+            for theirs in sibling.glob("*.vel.bbp"):
+                ours = ends.get(theirs.name.partition(".")[2])
+                if ours and filecmp.cmp(theirs, run.folder / ours, shallow=False) and not Originals(sibling).restored:
+                    return Correlation(
+                        True, f"it is a copy of {theirs}, which is already correlated", run.folder / ours
+                    )
+    return None

@@ -1,0 +1,56 @@
+"""What was probably meant, when a command's arguments lead to no seismograms or to the wrong field."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from ..errors import SpatialCorrError, error_at
+from ..formats.trace_files import is_trace_file
+from .names import is_realization, split_name
+from .originals import ORIGINALS_FOLDER
+
+_LEVELS_SEARCHED = 4
+_FOLDERS_SEARCHED = 2000
+
+
+def refuse_swapped(stations: object, folder: Path) -> None:
+    if isinstance(stations, str | os.PathLike) and Path(stations).is_dir() and folder.is_file():
+        raise SpatialCorrError(f"the arguments look swapped. The station list comes first: {folder} {stations}")
+    if folder.is_file():
+        raise error_at(
+            folder, None, f"is a file, where a folder of seismograms is needed. Did you mean {folder.parent}?"
+        )
+
+
+def where_seismograms_are(top: Path, stations: Collection[str]) -> list[Path]:
+    """Folders below `top` that could be given in its place, with BBP's outdata first."""
+    found: dict[Path, None] = {}
+    for folder, names in itertools.islice(_walk(top), _FOLDERS_SEARCHED):
+        if any(split_name(name, stations) for name in names) or any(is_trace_file(folder / name) for name in names[:5]):
+            while folder.parent != top and folder != top and (folder.name.isdecimal() or is_realization(folder.name)):
+                folder = folder.parent
+            found[folder] = None
+    return sorted((folder for folder in found if folder != top), key=lambda folder: folder.name != "outdata")
+
+
+def _walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
+    for path, inside, names in os.walk(top, followlinks=True):
+        folder = Path(path)
+        wanted = [name for name in inside if not name.startswith(".") and name != ORIGINALS_FOLDER]
+        numbered = sorted(name for name in wanted if name.isdecimal())
+        too_deep = len(folder.relative_to(top).parts) >= _LEVELS_SEARCHED
+        inside[:] = [] if too_deep else [*sorted(set(wanted) - set(numbered)), *numbered[:3]]
+        yield folder, sorted(names)
+
+
+def sibling_runs(folder: Path) -> Iterator[Path]:
+    """The other numbered folders beside a numbered folder."""
+    folder = Path(os.path.abspath(folder))
+    if folder.name.isdecimal() and os.access(folder.parent, os.R_OK):
+        for name in sorted(os.listdir(folder.parent)):
+            other = folder.parent / name
+            if name.isdecimal() and other != folder and os.access(other, os.R_OK | os.X_OK) and other.is_dir():
+                yield other

@@ -1,0 +1,226 @@
+"""Which simulations a folder holds: one, BBP's outdata, realizations, or the pieces of a split run."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import SpatialCorrError, error_at, warn
+from ..fields.draws import derive_seed
+from ..formats.stations import Stations
+from ..options import Options
+from ..services.sites import as_stations
+from .hints import refuse_swapped, where_seismograms_are
+from .manifest import MANIFEST_NAME, read_manifest
+from .names import is_realization, list_folder, some, split_name
+from .originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
+from .pieces import join_pieces
+from .runs import BAND_PART, NOT_LISTED, Run, read_run
+
+_LEFT_OVER = "it is left from an earlier job, since the manifest beside it does not list it"
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One earthquake at the stations, which gets one field. It has several `runs` if it was split."""
+
+    name: str  # such as '10000000', 'r0003' or '10000000/r0003'; for a lone folder, that folder's name
+    source: str  # the name without any realization
+    realization: int | None
+    runs: list[Run]
+    seed_key: str | None  # None where the folder holds one simulation, which takes the seed as it is given
+
+    def seed(self, given: int) -> int:
+        return given if self.seed_key is None else derive_seed(given, "simulation", self.seed_key)
+
+    def files(self) -> dict[str, tuple[Path, ...]]:
+        """Each station's files."""
+        return {station: paths for run in self.runs for station, paths in run.files().items()}
+
+    @property
+    def missing(self) -> list[str]:
+        """The listed stations that have no seismogram."""
+        found = frozenset().union(*(run.found for run in self.runs))
+        return [name for name in self.runs[0].stations.required_names() if name not in found]
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """What a folder holds. Reading it looks at names and headers, and never at samples."""
+
+    folder: Path
+    stations: Stations
+    layout: str  # in words
+    simulations: list[Simulation]
+    passed_over: dict[Path, str]  # files and folders, and why
+    problems: list[str]  # each stops any job
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for simulation in self.simulations for run in simulation.runs]
+
+    def checked(self, options: Options, bbp_only: bool = False) -> Catalog:
+        """Refuse what no job can take, and warn of what is left out. `bbp_only` is for jobs that need units."""
+        if self.problems:
+            raise SpatialCorrError(self.problems[0])
+        if bbp_only and (traces := [run for run in self.runs if not run.groups[0].is_bbp]):
+            cause = "holds miniSEED or SAC, whose units are unknown. This command needs BBP files"
+            raise error_at(traces[0].folder, None, cause)
+        self._warn_of_passed_over()
+        for simulation in self.simulations:
+            if missing := simulation.missing:
+                where = simulation.runs[0].folder if len(simulation.runs) == 1 else self.folder
+                names = f"{len(missing)} of {len(self.stations)} stations: {some(missing, 200)}"
+                if not options.skip_missing:
+                    raise error_at(where, None, f"no seismogram for {names}. Use --skip-missing to pass over them")
+                warn(f"{where}: skipping {names}")
+        return self
+
+    def _warn_of_passed_over(self) -> None:
+        by_reason = defaultdict(list)
+        for path, reason in self.passed_over.items():
+            if reason != BAND_PART:
+                by_reason[reason].append(os.path.relpath(path, self.folder))
+        for reason, names in by_reason.items():
+            warn(f"{self.folder}: passing over {some(names)}: {reason}")
+
+
+def read_catalog(
+    stations: object, folder: str | os.PathLike[str], options: Options, with_originals: bool = False
+) -> Catalog:
+    """Read a folder. With `with_originals`, a run that has only kept hybrid originals so far is no empty one."""
+    top = Path(folder)
+    refuse_swapped(stations, top)
+    reader = _Reader(as_stations(stations), options, with_originals)
+    by_id = {"": reader.runs_in(top)}
+    if not by_id[""]:
+        ids = sorted((name for name in list_folder(top) if name.isdecimal() and (top / name).is_dir()), key=int)
+        by_id = {sim_id: found for sim_id in ids if (found := reader.runs_in(top / sim_id))}
+        for sim_id in ids:
+            if sim_id not in by_id:
+                reader.passed_over[top / sim_id] = "it holds no seismogram of a listed station, as after a failed run"
+    if not by_id:
+        problem = _nothing_found(top, reader.stations, reader.passed_over)
+        return Catalog(top, reader.stations, "no seismograms", [], reader.passed_over, [problem])
+
+    sources, doubt = join_pieces({sim_id: next(iter(runs.values())) for sim_id, runs in by_id.items()}, options.layout)
+    simulations = [each for ids in sources for each in _simulations(top, ids, by_id, alone=len(sources) == 1)]
+    runs = [run for simulation in simulations for run in simulation.runs]
+    problems = [f"{run.folder}: {run.problem}" for run in runs if run.problem] + ([f"{top}: {doubt}"] if doubt else [])
+    return Catalog(top, runs[0].stations, _describe(sources, simulations), simulations, reader.passed_over, problems)
+
+
+def read_step_catalog(
+    stations: Stations, folder: Path, run_folder: Path, sim_id: str, suffixes: Sequence[str], scattering: Path
+) -> Catalog:
+    """The seismograms of one BBP run that have these suffixes. Its tmpdata holds many other files."""
+    listed, originals = frozenset(stations.required_names()), Originals(run_folder)
+    names = set(list_folder(folder) if folder.exists() else ())
+    if originals.stage == "hybrid" and folder != run_folder:
+        names |= set(originals.files)  # cluster jobs discard tmpdata
+
+    def is_wanted(name: str) -> bool:
+        if parts := split_name(name, listed):
+            return parts.sim_id == sim_id and parts.suffix in suffixes
+        station, _, rest = name.removeprefix(f"{sim_id}.").partition(".")
+        return name.startswith(f"{sim_id}.") and station not in listed and f".{rest}" in [f"{s}.bbp" for s in suffixes]
+
+    run = read_run(folder, sorted(filter(is_wanted, names)), stations, listed, Options())
+    run = replace(run, run_folder=run_folder, scattering=scattering)
+    passed_over = {folder / name: reason for name, reason in run.passed_over.items()}
+    problems = [] if run.groups else [_nothing_found(folder, stations, passed_over)]
+    return Catalog(
+        folder, stations, "one folder", [Simulation(sim_id, sim_id, None, [run], None)], passed_over, problems
+    )
+
+
+def rewritten_runs(top: Path) -> list[Path]:
+    """The folders at or below `top` that keep originals. This needs no station list."""
+
+    def search(folder: Path, levels: int) -> Iterator[Path]:
+        if (folder / ORIGINALS_FOLDER / INDEX_NAME).exists():
+            yield folder
+        for name in list_folder(folder) if levels else ():
+            is_run = name.isdecimal() or is_realization(name)
+            if (is_run or (folder == top and name[0].isdecimal())) and (folder / name).is_dir():
+                yield from search(folder / name, levels - 1)
+
+    if found := list(search(top, 3)):
+        return found
+    cause = f"holds no {ORIGINALS_FOLDER}: nothing was rewritten here, or it is already restored"
+    for pattern in ("..", "*", "*/[0-9]*", "*/*/[0-9]*"):
+        for index in top.glob(f"{pattern}/{ORIGINALS_FOLDER}/{INDEX_NAME}"):
+            meant = index.parents[2 if pattern.endswith("[0-9]*") else 1]
+            raise error_at(top, None, f"{cause}. Did you mean {os.path.normpath(meant)}?")
+    raise error_at(top, None, cause)
+
+
+class _Reader:
+    """Finds the runs below a folder, and notes what it passes over."""
+
+    def __init__(self, stations: Stations, options: Options, with_originals: bool) -> None:
+        self.stations, self._options, self._with_originals = stations, options, with_originals
+        self._listed = frozenset(stations.required_names())
+        self.passed_over: dict[Path, str] = {}
+
+    def runs_in(self, folder: Path) -> dict[str, Run]:
+        """By the path of the realization's folder, with '' for the folder's own seismograms."""
+        names = list_folder(folder)
+        run = read_run(folder, names, self.stations, self._listed, self._options)
+        self.passed_over |= {folder / name: reason for name, reason in run.passed_over.items()}
+        if self._with_originals and not run.groups and run.originals.stage == "hybrid":
+            kept = read_run(folder, sorted(run.originals.files), self.stations, self._listed, self._options)
+            run = replace(run, groups=kept.groups)
+        present = [name for name in run.other_names if is_realization(name) and (folder / name).is_dir()]
+        if not present:
+            return {"": run} if run.groups else {}
+
+        manifest = read_manifest(folder / MANIFEST_NAME)
+        written = {name.partition("/")[0] for name in manifest["outputs"]} if manifest else set()
+        if run.groups and written.isdisjoint(present):
+            self.passed_over |= {folder / name: "the folder above it has seismograms of its own" for name in present}
+            return {"": run}
+        self.passed_over |= {folder / name: _LEFT_OVER for group in run.groups for name in group.files}
+        runs: dict[str, Run] = {}
+        for name in sorted(present, key=lambda name: int(name[1:])):
+            if manifest and name not in written:
+                self.passed_over[folder / name] = _LEFT_OVER
+            elif inside := self.runs_in(folder / name):
+                runs |= {f"{name}/{deeper}".rstrip("/"): each for deeper, each in inside.items()}
+            else:
+                self.passed_over[folder / name] = "it holds no seismogram of a listed station"
+        return runs
+
+
+def _simulations(top: Path, ids: list[str], by_id: dict[str, dict[str, Run]], alone: bool) -> Iterator[Simulation]:
+    """The realizations of one source, whose pieces have these simulation ids."""
+    # A split run stands for the unsplit folder, and so goes by no id.
+    prefix = "" if alone and len(ids) > 1 else ids[0]
+    source = prefix or top.resolve().name
+    for inner in dict.fromkeys(inner for sim_id in ids for inner in by_id[sim_id]):
+        runs = [by_id[sim_id][inner] for sim_id in ids if inner in by_id[sim_id]]
+        key = f"{prefix}/{inner}".strip("/")
+        realization = int(inner.rpartition("r")[2]) if inner else None
+        yield Simulation(key or source, source, realization, runs, key or None)
+
+
+def _describe(sources: list[list[str]], simulations: list[Simulation]) -> str:
+    if any(len(ids) > 1 for ids in sources):
+        layout = "the pieces of a split run" if len(sources) == 1 else "the pieces of several split runs"
+    else:
+        layout = "one folder" if sources == [[""]] else "an outdata folder, with a folder for each simulation id"
+    return layout if simulations[0].realization is None else f"{layout}, with realizations"
+
+
+def _nothing_found(folder: Path, stations: Stations, passed_over: dict[Path, str]) -> str:
+    names = stations.required_names()
+    cause = f"no seismogram ([ID.]STATION[.vel|.acc|.dis].bbp, miniSEED or SAC) for any station: {some(names)}"
+    if below := where_seismograms_are(folder, frozenset(names)):
+        return f"{folder}: {cause}. They are further down. Did you mean {' or '.join(map(str, below[:3]))}?"
+    if unlisted := [path.name for path, reason in passed_over.items() if reason == NOT_LISTED]:
+        return f"{folder}: {cause}. It holds {some(unlisted, 3)}. Is {stations.source} the right station list?"
+    reasons = "".join(f". {path.name} was passed over: {reason}" for path, reason in list(passed_over.items())[:3])
+    return f"{folder}: {cause}{reasons}. Is this the right folder and station list?"

@@ -1,0 +1,87 @@
+"""What the name of a file or a folder says about it."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import error_at
+from ..formats.bbp import SUFFIX_QUANTITY
+
+ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
+ROTD_SUFFIXES = (".rd50", ".rd100")
+
+_REALIZATION = re.compile(r"r[0-9]{4,}")
+_BAND_PART = re.compile(r".*[-.](lf|hf)([-.].*)?\.bbp")
+# What BBP computes from a run's seismograms. The first pattern that fits a name decides.
+_DERIVED = {
+    "response spectra": re.compile(r".*\.rd(50|100)"),
+    "vertical response spectra": re.compile(r".*\.rd(50|100)\.vertical"),
+    "Fourier spectra (FAS)": re.compile(r"FAS|.*\.fs\.col|.*[-._]fas[-._].*", re.IGNORECASE),
+    "goodness of fit": re.compile(r"validations|.*(gof|resid|bias|\.m90|\.p90|\.sigma).*", re.IGNORECASE),
+    "plots": re.compile(r".*\.(png|pdf|html|kml)"),
+}
+
+
+class SeismogramName(NamedTuple):
+    """The parts of [ID.]STATION[.vel|.acc|.dis].bbp. An absent part is ''."""
+
+    sim_id: str
+    station: str
+    suffix: str
+
+
+def list_folder(folder: Path) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))
+    except OSError as error:
+        raise error_at(folder, None, f"cannot be read as a folder ({error.strerror})") from None
+
+
+def split_name(file_name: str, stations: Collection[str]) -> SeismogramName | None:
+    """The parts of a seismogram's name, if it is that of one of these stations."""
+    if not file_name.endswith(".bbp"):
+        return None
+    stem = file_name.removesuffix(".bbp")
+    for suffix in ANY_SUFFIX:
+        if stem.endswith(suffix):
+            base = stem.removesuffix(suffix)
+            sim_id, _, rest = base.partition(".")
+            if base in stations:
+                return SeismogramName("", base, suffix)
+            if sim_id.isdigit() and rest in stations:
+                return SeismogramName(sim_id, rest, suffix)
+    return None
+
+
+def record_stem(file_name: str) -> str:
+    """[ID.]STATION, with which BBP also starts the names of the files that it derives from a seismogram."""
+    stem = file_name.removesuffix(".bbp")
+    base, suffix = os.path.splitext(stem)
+    return base if suffix in SUFFIX_QUANTITY else stem
+
+
+def is_band_part(file_name: str) -> bool:
+    """Whether this is the low- or high-frequency half that BBP leaves beside a hybrid seismogram."""
+    return bool(_BAND_PART.fullmatch(file_name))
+
+
+def derived_kind(name: str) -> str | None:
+    return next((kind for kind, pattern in _DERIVED.items() if pattern.fullmatch(name)), None)
+
+
+def is_realization(folder_name: str) -> bool:
+    return bool(_REALIZATION.fullmatch(folder_name))
+
+
+def output_name(file_name: str, realization: int, realizations: int) -> str:
+    return file_name if realizations == 1 else f"r{realization:04d}/{file_name}"
+
+
+def some(names: Collection[str], most: int = 10) -> str:
+    """A list of names that is short enough for a message."""
+    shown = ", ".join(list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

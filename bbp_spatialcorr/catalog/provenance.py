@@ -1,0 +1,105 @@
+"""How a correlated run was made, and where the uncorrelated seismograms are that it was made from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import error_at
+from ..options import Options, read_options
+from ..services.writing import file_checksum
+from .correlation import shows_perturbation
+from .manifest import STEP_OPTIONS, FoundManifest, find_manifest
+from .runs import Run, read_run
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Files are by station. `outputs` lacks a station whose output is gone; the seed gives that again."""
+
+    options: dict[str, Any]  # as the manifest has them, with the run's own `seed`
+    realization: int
+    stage: str | None  # 'hybrid' or 'final' after the BBP step, 'files' in place, and None after `apply --output`
+    originals: dict[str, tuple[Path, ...]]
+    outputs: dict[str, tuple[Path, ...]]
+    finals_correlated: bool  # whether the seismograms now in the run's folder show the perturbation
+
+
+def provenance_of(run: Run, inputs: Path | None = None) -> Provenance | None:
+    """None unless we correlated this run. `inputs` is the folder that `apply --output` read, if it has moved."""
+    found = find_manifest(run.run_folder)
+    if run.originals.stage:
+        return _in_place(run, found)
+    if found and found.content.get("command") == "apply" and not found.content.get("stage"):
+        return _written_elsewhere(run, found, inputs)
+    return None
+
+
+def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
+    originals = run.originals
+    present = [group for group in run.groups if (run.folder / group.files[0]).exists()]
+    if found:
+        recorded = dict(found.content["options"])
+    elif originals.stage == "hybrid" and (run.run_folder / STEP_OPTIONS).exists():
+        recorded = read_options(run.run_folder / STEP_OPTIONS)  # release 0.1.0 deleted the manifest on `restore`
+    else:
+        cause = "has kept originals but no manifest: the job was interrupted. Run it again, or run `restore`"
+        raise error_at(run.run_folder, None, cause)
+    # Hybrid files are velocity, but that says nothing of the final files.
+    quantity = "auto" if originals.stage == "hybrid" else str(recorded.get("quantity", "auto"))
+    reading = Options(quantity=quantity, units=recorded.get("units"))
+    shown = shows_perturbation(originals, run.folder, present, reading)
+    if present and not shown and (originals.restored or not found):
+        return None
+
+    listed = frozenset(run.stations.required_names())
+    kept = read_run(originals.kept, sorted(originals.files), run.stations, listed, reading)
+    folder = originals.place("folder")
+    files: dict[str, tuple[Path, ...]] = {}
+    outputs: dict[str, tuple[Path, ...]] = {}
+    for group in kept.groups:
+        files |= dict.fromkeys(group.stations, tuple(originals.verified(name).absolute() for name in group.files))
+        if all(originals.is_output(name, file_checksum(folder / name)) for name in group.files):
+            outputs |= dict.fromkeys(group.stations, tuple(folder / name for name in group.files))
+    return Provenance(recorded, 0, originals.stage, files, outputs, shown or not present)
+
+
+def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> Provenance:
+    read, written = found.content["inputs"], found.content["outputs"]
+    names = [name for group in run.groups for name in group.files]
+    for name in names:
+        if file_checksum(run.folder / name) != written.get(found.prefix + name):
+            raise error_at(run.folder / name, None, f"is not the file that {found.path} lists. Run `apply` again")
+    folders = (each for each in _input_folders(found, inputs) if _holds(each / names[0], read[names[0]]))
+    folder = next(folders, None)
+    if folder is None:
+        where = inputs or found.content.get("input_folder") or "any folder beside it"
+        cause = f"is already correlated, and the seismograms that it was made from are not in {where}"
+        raise error_at(run.folder, None, f"{cause}. Give their folder as --inputs")
+    for name in names[1:]:
+        if not _holds(folder / name, read[name]):
+            raise error_at(folder / name, None, f"is gone or has changed since {run.folder} was made from it")
+    files = {station: tuple(folder.absolute() / path.name for path in paths) for station, paths in run.files().items()}
+    return Provenance(dict(found.content["options"]), int(found.prefix[1:-1] or 0), None, files, run.files(), True)
+
+
+def _holds(path: Path, wanted: str) -> bool:
+    try:
+        return file_checksum(path) == wanted
+    except OSError:
+        return False
+
+
+def _input_folders(found: FoundManifest, inputs: Path | None) -> Iterator[Path]:
+    """The folder given; or else the one that the manifest names, and then those beside the output."""
+    output = found.path.parent.resolve()
+    if inputs:
+        yield from (inputs, inputs / output.name)
+        return
+    if recorded := found.content.get("input_folder"):
+        yield Path(recorded)
+    yield from sorted(output.parent.glob("*"))
+    if output.name.isdecimal():
+        yield from sorted(output.parent.parent.glob(f"*/{output.name}"))

@@ -1,0 +1,103 @@
+"""One folder of seismograms: which of its files belong to which station."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from ..formats.stations import Stations
+from ..formats.trace_files import is_trace_file
+from ..options import Options
+from .groups import Group
+from .names import ROTD_SUFFIXES, derived_kind, is_band_part, record_stem, some, split_name
+from .originals import Originals
+from .traces import read_trace_folder
+
+NOT_LISTED = "its station is not in the list"
+BAND_PART = "it is only the low- or high-frequency part of a seismogram"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`folder` holds the seismograms. `run_folder` holds any originals: the same folder, but for BBP's tmpdata."""
+
+    folder: Path
+    run_folder: Path
+    stations: Stations  # the whole list, as it stood when the records were made
+    groups: list[Group]
+    other_names: list[str]  # of the files and folders that are no seismograms
+    passed_over: dict[str, str] = field(default_factory=dict)  # by file name, why
+    problem: str | None = None  # why no job can take this folder
+    scattering: Path | None = None  # SDSU's settings, if they are not with the files
+
+    @cached_property
+    def found(self) -> frozenset[str]:
+        """The stations that have a seismogram here."""
+        return frozenset(station for group in self.groups for station in group.stations)
+
+    @cached_property
+    def originals(self) -> Originals:
+        return Originals(self.run_folder)
+
+    @cached_property
+    def derived(self) -> dict[str, list[str]]:
+        """By kind, the names of what BBP has computed from the seismograms."""
+        by_kind = defaultdict(list)
+        for name in self.other_names:
+            if kind := derived_kind(name):
+                by_kind[kind].append(name)
+        return dict(by_kind)
+
+    def files(self) -> dict[str, tuple[Path, ...]]:
+        """Each station's files."""
+        folder = self.folder.absolute()
+        return {name: tuple(folder / file for file in group.files) for group in self.groups for name in group.stations}
+
+    def rotd_files(self, group: Group) -> tuple[str, ...]:
+        """The response spectra that BBP has computed from this station's seismograms."""
+        names = (record_stem(group.files[0]) + suffix for suffix in ROTD_SUFFIXES)
+        return tuple(name for name in names if name in self._rotd_names)
+
+    @cached_property
+    def _rotd_names(self) -> frozenset[str]:
+        return frozenset(name for name in self.other_names if name.endswith(ROTD_SUFFIXES))
+
+
+def read_run(folder: Path, names: Sequence[str], stations: Stations, listed: frozenset[str], options: Options) -> Run:
+    """Sort a folder's `names`: its BBP files, or failing any, its miniSEED and SAC files."""
+    by_station: dict[str, dict[str, str]] = defaultdict(dict)
+    passed_over, others = {}, []
+    for name in names:
+        if parts := split_name(name, listed):
+            by_station[parts.station][name] = parts.sim_id
+        elif name.endswith(".bbp") and not name.startswith("."):
+            passed_over[name] = BAND_PART if is_band_part(name) else NOT_LISTED
+        else:
+            others.append(name)
+    unknown = [name for name in others if not derived_kind(name)]
+    if not by_station:
+        traces = read_trace_folder(folder, unknown, stations, options)
+        groups = sorted(traces.groups, key=lambda group: group.stations)
+        taken = {name for group in groups for name in group.files}
+        others = [name for name in others if name not in taken]
+        return Run(folder, folder, traces.stations, groups, others, passed_over | traces.passed_over)
+    for name in unknown:
+        if is_trace_file(folder / name):
+            passed_over[name] = "miniSEED and SAC files are read only in a folder with no BBP files"
+    groups = [Group((station,), tuple(files)) for station, files in sorted(by_station.items())]
+    return Run(folder, folder, stations, groups, others, passed_over, _rivals(by_station))
+
+
+def _rivals(by_station: dict[str, dict[str, str]]) -> str | None:
+    """`by_station` gives the simulation id in each file's name."""
+    ids = sorted({sim_id for files in by_station.values() for sim_id in files.values() if sim_id})
+    if len(ids) > 1:
+        return f"holds several simulation ids ({some(ids)}). Give each a folder named by its id"
+    for station, files in by_station.items():
+        names = list({sim_id: name for name, sim_id in files.items()}.values())
+        if len(names) > 1:
+            return f"both {names[0]} and {names[1]} are there for station {station}. Move one away"
+    return None

@@ -1,0 +1,93 @@
+"""Putting one run's finished files in place, with its originals before them and its manifest after."""
+
+from __future__ import annotations
+
+import errno
+from pathlib import Path
+from typing import Any
+
+from ..catalog.manifest import MANIFEST_NAME, STEP_MANIFEST, format_manifest
+from ..services.access import check_replaceable, share
+from ..services.locks import WORK_FOLDER
+from ..services.writing import Move, check_moves, check_present, delete, file_checksum, publish, write_pending
+from .keeping import keep_originals
+from .plan import Plan
+
+
+class Commit:
+    """Making one does all that can fail for lack of room or of permission. `carry_out` only renames and deletes."""
+
+    def __init__(self, plan: Plan, command: str, given_seed: int | None, obsolete: list[Path]) -> None:
+        """`given_seed` is the one from which the plan's was derived, if it was. The `obsolete` files are deleted."""
+        self._plan, self._obsolete = plan, obsolete
+        destination = plan.destination
+        self.moves = [*self._output_moves(), *self._copy_moves()]
+        check_moves(self.moves, plan.options.overwrite or destination.stage is not None)
+        check_replaceable([*obsolete, destination.manifest_path])
+        if destination.stage:
+            keep_originals(plan)
+        manifest = format_manifest(command, self._details(given_seed), self._inputs(), plan.outputs)
+        for name, content in {**destination.extras, destination.manifest: manifest}.items():
+            pending = destination.run_folder / WORK_FOLDER / Path(name).name
+            write_pending(pending, content)
+            share(pending)
+            self.moves.append((pending, destination.run_folder / name))
+
+    def _output_moves(self) -> list[Move]:
+        plan, moves = self._plan, []
+        for name, content in plan.outputs.items():
+            place = plan.destination.folder / name
+            if (plan.pending / name).exists():
+                moves.append((plan.pending / name, place))
+            elif file_checksum(place) != content:
+                raise OSError(errno.ENOENT, "its new content has vanished from the work folder", str(place))
+        return moves
+
+    def _copy_moves(self) -> list[Move]:
+        """BBP keeps copies of the final seismograms in tmpdata, and some of its steps read those."""
+        plan, copies, moves = self._plan, self._plan.destination.copies, []
+        for name, content in plan.outputs.items() if copies else ():
+            assert copies is not None
+            place, found = plan.destination.folder / name, file_checksum(copies / name)
+            is_copy = plan.run.originals.is_known(name, found) or found == file_checksum(place)
+            if found and found != content and is_copy:
+                made = plan.pending / name if (plan.pending / name).exists() else place
+                moves.append((copies / WORK_FOLDER / name, copies / name))
+                write_pending(moves[-1][0], made.read_bytes())
+        return moves
+
+    def _inputs(self) -> dict[str, str]:
+        plan = self._plan
+        inputs = {name: content for written in plan.written.values() for name, content in written.inputs.items()}
+        if plan.destination.stage:
+            return {name: plan.run.originals.files[name]["original"] for name in inputs}
+        return inputs
+
+    def _details(self, given_seed: int | None) -> dict[str, Any]:
+        plan, sites = self._plan, self._plan.sites
+        details = {
+            "seed": plan.seed,
+            "model": {"name": sites.model.name, "sha256": sites.checksums["model"]},
+            "options": plan.settings,
+            "factor": sites.factor,
+            "stations": {"count": len(sites.stations), "sha256": sites.checksums["stations"]},
+            "stage": plan.destination.stage,
+            "job": plan.identity,
+        }
+        if given_seed is not None:
+            details["ensemble_seed"] = given_seed
+        if not plan.destination.stage:
+            details["input_folder"] = str(plan.run.folder.resolve())
+        return details
+
+    def carry_out(self) -> None:
+        plan, destination = self._plan, self._plan.destination
+        check_present(self.moves)
+        delete(self._obsolete, destination.run_folder)
+        if plan.to_do:  # an older manifest must not vouch for a mixture of old and new files
+            for name in (MANIFEST_NAME, STEP_MANIFEST) if destination.stage else (destination.manifest,):
+                (destination.run_folder / name).unlink(missing_ok=True)
+        publish(self.moves)
+        if destination.stage and not plan.options.keep_originals:
+            # Their entries stay in the index, so that our output is still recognized.
+            delete([plan.run.originals.kept / name for name in plan.sources], plan.run.originals.kept)

@@ -1,0 +1,107 @@
+"""`inspect`: what the other commands will find in a folder."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
+from ..catalog.names import record_stem, some
+from ..formats.bbp import named_quantity
+from ..options import make_options
+
+_ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A folder's catalog, and what is known of each run's correlation. Printing it gives the command's text."""
+
+    catalog: Catalog
+    correlations: dict[Run, Correlation]
+
+    def __str__(self) -> str:
+        catalog = self.catalog
+        sections = {
+            "Folder": [str(catalog.folder)],
+            "Layout": [catalog.layout],
+            "Simulations": [f"{len(catalog.simulations):,}: {some([each.name for each in catalog.simulations])}"],
+            "Stations": [f"{len(catalog.stations):,} listed in {catalog.stations.source}", *self._station_lines()],
+            "Files": self._file_lines(),
+            "Correlated": self._correlation_lines(),
+            "Derived": self._derived_lines(),
+            "Passed over": self._passed_over_lines() or ["nothing"],
+            "Problems": catalog.problems,
+        }
+        lines = []
+        for title, rows in sections.items():
+            if len(rows) > _ROWS_SHOWN:
+                rows = [*rows[:_ROWS_SHOWN], f"and {len(rows) - _ROWS_SHOWN:,} more lines"]
+            lines += [f"{'' if number else title + ':':13}{row}" for number, row in enumerate(rows)]
+        return "\n".join(lines)
+
+    def _station_lines(self) -> list[str]:
+        by_missing: dict[tuple[str, ...], list[Simulation]] = defaultdict(list)
+        for simulation in self.catalog.simulations:
+            by_missing[tuple(simulation.missing)].append(simulation)
+        lines = []
+        for missing, simulations in by_missing.items():
+            absent = set(missing)
+            found = [name for name in self.catalog.stations.required_names() if name not in absent]
+            where = f"in {some([each.name for each in simulations], 3)}"
+            lacking = f"{len(missing):,} missing ({some(missing, 40)})" if missing else "none missing"
+            lines.append(f"{where}: {len(found):,} found ({some(found, 5)}), {lacking}")
+        return lines
+
+    def _file_lines(self) -> list[str]:
+        counts: dict[str, int] = defaultdict(int)
+        for run in self.catalog.runs:
+            for name in (name for group in run.groups for name in group.files):
+                counts[name.removeprefix(record_stem(name)) if name.endswith(".bbp") else ""] += 1
+        return [f"{count:,} {_kind_of_file(ending)}" for ending, count in counts.items()]
+
+    def _correlation_lines(self) -> list[str]:
+        by_evidence: dict[tuple[bool, str], list[Correlation]] = defaultdict(list)
+        for each in self.correlations.values():
+            by_evidence[each.correlated, each.evidence].append(each)
+        lines = []
+        for (correlated, evidence), found in by_evidence.items():
+            share = f", in {len(found):,} of {len(self.correlations):,} folders" * (len(self.correlations) > 1)
+            example = f"{self._relative(found[0].path)}: " * correlated
+            lines.append(f"{'yes' if correlated else 'no'}{share} ({example}{evidence})")
+        if kept := sum(run.originals.stage is not None for run in self.catalog.runs):
+            lines.append(f"originals are kept in {kept:,} of {len(self.catalog.runs):,} folders, for `restore`")
+        return lines
+
+    def _derived_lines(self) -> list[str]:
+        by_kind: dict[str, list[str]] = defaultdict(list)
+        for run in self.catalog.runs:
+            for kind, names in run.derived.items():
+                by_kind[kind] += names
+        return [f"{kind}: {some(names, 2)}" for kind, names in by_kind.items()]
+
+    def _passed_over_lines(self) -> list[str]:
+        by_reason = defaultdict(list)
+        for path, reason in self.catalog.passed_over.items():
+            by_reason[reason].append(self._relative(path))
+        return [f"{some(names)}: {reason}" for reason, names in by_reason.items()]
+
+    def _relative(self, path: Path) -> str:
+        return os.path.relpath(path, self.catalog.folder)
+
+
+def _kind_of_file(ending: str) -> str:
+    if not ending:
+        return "miniSEED or SAC"
+    return f"BBP {ending}: {named_quantity('name' + ending) or 'the quantity that their headers state'}"
+
+
+def inspect(stations: object, folder: str | os.PathLike[str], **options: object) -> Inspection:
+    """Read a folder as every other command does, without reading any samples.
+
+    `stations` is the path of a station list, or an ObsPy Inventory. Of the options, `layout` matters here.
+    """
+    catalog = read_catalog(stations, folder, make_options(**options))
+    return Inspection(catalog, {run: correlation_of(run) for run in catalog.runs})

@@ -1,0 +1,36 @@
+"""The record of unfinished work, from which an interrupted `apply` resumes."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from ..services.access import share
+from .render import Written
+
+
+class Journal:
+    """Each attempt appends to a file of its own, since the next may be another user's."""
+
+    def __init__(self, folder: Path) -> None:
+        self._earlier = sorted(folder.glob("*.jsonl"), key=lambda path: path.stat().st_mtime_ns)
+        self._path = folder / f"{uuid.uuid4().hex}.jsonl"
+
+    @property
+    def is_resumed(self) -> bool:
+        return bool(self._earlier)
+
+    def earlier_work(self) -> Iterator[Written]:
+        for path in self._earlier:
+            for line in path.read_text().splitlines():
+                with suppress(ValueError, TypeError):  # cut short by the interruption
+                    yield Written(**json.loads(line))
+
+    def note(self, results: Sequence[Written]) -> None:
+        with self._path.open("a") as file:
+            share(self._path)
+            file.write("".join(f"\n{json.dumps(asdict(written))}" for written in results))

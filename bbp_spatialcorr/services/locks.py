@@ -1,0 +1,131 @@
+"""Holding folders against other jobs, each with a hidden folder for unfinished work."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import SpatialCorrError, error_at, os_errors_explained, warn
+from .access import check_replaceable, make_folder, share
+from .signals import terminate_as_interrupt
+
+WORK_FOLDER = ".spatialcorr_work"
+LOCK_FILE = ".spatialcorr_lock"
+
+# 524 is the kernel's own ENOTSUPP, which some cluster file systems let through.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
+
+
+@contextmanager
+def workspace(folder: Path, inside: Iterable[Path] = ()) -> Iterator[Path]:
+    """Hold `folder` and the run folders `inside` it, and give its work folder. Each of those gets one too.
+
+    The work outlives an interruption or a full disk, so that running again resumes. Refused input leaves
+    nothing behind. One lock serves all the folders, since each lock is an open file: a job on a run folder
+    takes its own lock and then looks at those above it, and this one looks at those below.
+    """
+    with os_errors_explained(), terminate_as_interrupt(), ExitStack() as stack:
+        stack.enter_context(_made(folder))
+        stack.enter_context(_locked(folder))
+        for above in _run_folders_above(folder):
+            _refuse_if_locked(above)
+        stack.enter_context(_work_folder(folder))
+        for other in inside:
+            if other.resolve() != folder.resolve():
+                stack.enter_context(_made(other))
+                _refuse_if_locked(other)
+                stack.enter_context(_work_folder(other))
+        yield folder / WORK_FOLDER
+
+
+def _run_folders_above(folder: Path) -> Iterator[Path]:
+    for path in {Path(os.path.abspath(folder)), folder.resolve()}:
+        while path.name.removeprefix("r").isdecimal():
+            path = path.parent
+            yield path
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    if not created and not folder.is_dir():
+        raise error_at(folder, None, "is a file, where a folder is needed")
+    check_replaceable([folder / LOCK_FILE] if not os.path.lexists(folder / LOCK_FILE) else [])
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except SpatialCorrError:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def _work_folder(folder: Path) -> Iterator[None]:
+    work = folder / WORK_FOLDER
+    resumed = work.exists()
+    check_replaceable([work / "file"])
+    make_folder(work)
+    try:
+        yield
+    except SpatialCorrError as error:
+        if not resumed and not isinstance(error.__cause__, OSError):
+            shutil.rmtree(work, ignore_errors=True)
+        raise
+    shutil.rmtree(work, ignore_errors=True)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops this lock when its process dies, so a killed job never blocks the next."""
+    path = folder / LOCK_FILE
+    while True:
+        with _opened(path) as file:
+            if not _lock(file, folder, exclusive=True):
+                warn(f"the file system of {folder} has no locks, so start only one job on it at a time")
+            try:
+                if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    continue
+            except FileNotFoundError:  # the last holder removed it between our open and our lock
+                continue
+            try:
+                yield
+            finally:
+                with suppress(FileNotFoundError, PermissionError):
+                    path.unlink()
+            return
+
+
+def _opened(path: Path) -> BinaryIO:
+    try:
+        file = path.open("ab")
+    except PermissionError:  # another user's, left by a job that was killed or is still running
+        return path.open("rb")
+    share(path)
+    return file
+
+
+def _refuse_if_locked(folder: Path) -> None:
+    with suppress(FileNotFoundError, PermissionError), (folder / LOCK_FILE).open("rb") as file:
+        _lock(file, folder, exclusive=False)
+
+
+def _lock(file: BinaryIO, folder: Path, exclusive: bool) -> bool:
+    """False where the file system has no locks."""
+    import fcntl
+
+    try:
+        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise error_at(folder, None, "another run is working in this folder. Wait for it to end") from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        return False
+    return True
