@@ -32,9 +32,9 @@ def coordinate_problem(lon: float, lat: float) -> str | None:
     """What is wrong with one position, if anything."""
     if not -90 <= lat <= 90:
         swapped = "; longitude and latitude look swapped" if -90 <= lon <= 90 and -180 <= lat <= 360 else ""
-        return f"latitude {lat:g} is outside -90 to 90{swapped}"
+        return f"latitude {lat:g} is outside -90 to 90{swapped or '; positions must be in degrees'}"
     if not -180 <= lon <= 360:
-        return f"longitude {lon:g} is outside -180 to 360"
+        return f"longitude {lon:g} is outside -180 to 360; positions must be in degrees"
     return None
 
 
@@ -58,6 +58,18 @@ def distances(points: Floats, others: Floats | None = None) -> Floats:
         total += np.square(step, out=step)
     np.sqrt(total, out=total)
     return total
+
+
+def far_from_the_rest(lons: Floats, lats: Floats) -> dict[int, float]:
+    """Up to three sites that are over 200 km from the middle and five times as far as any other, with their km."""
+    points = to_points_km(lons, lats)
+    chords_km = distances(points, np.median(points, axis=0, keepdims=True))[:, 0]
+    farthest = np.argsort(-chords_km)[:4]
+    for count in range(min(3, len(points) // 3), 0, -1):
+        if chords_km[farthest[count - 1]] > max(200, 5 * chords_km[farthest[count]]):
+            arcs_km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords_km / (2 * EARTH_RADIUS_KM), 1))
+            return {int(site): float(arcs_km[site]) for site in farthest[:count]}
+    return {}
 
 
 def to_local_m(lons: Floats, lats: Floats, origin: tuple[float, float]) -> Floats:

@@ -7,9 +7,11 @@ from typing import Any
 
 from .errors import SpatialCorrError, warn
 from .fields.draws import fresh_seed
+from .formats.channels import recorded_at, sort_traces
 from .options import make_options
-from .services.records import DOUBLE_COUNTING, MARK, remark_for
+from .services.records import remark_for
 from .services.sites import Sites, as_stations
+from .services.trace_records import refuse_correlated, unchanged_notes
 from .waveforms.traces import TracePerturber
 
 
@@ -27,7 +29,8 @@ def correlate_stream(
     Parameters
     ----------
     stream
-        Velocity or acceleration. Each sensor needs two horizontals at right angles, N and E or 1 and 2.
+        Acceleration, velocity or displacement. Each sensor needs two horizontals at right angles.
+        See docs/obspy.md.
     stations
         An ObsPy Inventory, or the path of a station list. The field is drawn over all of its stations.
     seed, realization
@@ -38,38 +41,31 @@ def correlate_stream(
     chosen = make_options(config, seed=seed, **options)
     if chosen.realizations != 1 or not isinstance(realization, int) or realization < 0:
         raise SpatialCorrError("a Stream holds one realization. Choose it with realization=0, 1, 2 and so on")
-    for trace in () if chosen.allow_double_counting else stream:
-        history = [*trace.stats.get("processing", []), *trace.stats.get("bbp", {}).get("header", [])]
-        if any(MARK in line for line in history):
-            raise SpatialCorrError(f"{trace.id} is already correlated. {DOUBLE_COUNTING}")
-    if hasattr(stations, "networks"):
-        _check_right_angles(stream, stations)
-    sites = Sites(as_stations(stations), chosen)
+    traces = list(stream)
+    refuse_correlated(traces, chosen)
+    listed = recorded_at(traces, as_stations(stations))
+    found = sort_traces(traces, listed)
+    for places, cause in ((found.unlisted, "is not in the station list"), (found.no_horizontals, "has no horizontals")):
+        if places and not (chosen.skip_missing and found.sensors):
+            trace = traces[places[0]]
+            raise SpatialCorrError(f"{trace.id}: station {trace.stats.station!r} {cause}. skip_missing passes over it")
+
+    sites = Sites(listed, chosen)
     sites.check_model_filters()
-    names = sites.stations.required_names()
     seed = fresh_seed() if chosen.seed is None else chosen.seed
     field = sites.sample(seed, range(realization, realization + 1))
-    perturber = TracePerturber(list(stream), set(names), field.model, chosen.filter_settings, chosen.quantity)
-    for note in dict.fromkeys(perturber.notes):
+    perturber = TracePerturber(traces, found.sensors, field.model, chosen.filter_settings, chosen.quantity)
+    for note in dict.fromkeys(unchanged_notes(traces, found) + perturber.notes):
         warn(note)
-    traces = perturber({name: field.draw(0, row) for row, name in enumerate(names)})
-    remark = remark_for(seed, realization)
-    for trace in traces:
-        trace.stats.processing = [*trace.stats.get("processing", []), remark]
-        if "bbp" in trace.stats:
-            trace.stats.bbp.header = [*trace.stats.bbp.header[:-1], remark, *trace.stats.bbp.header[-1:]]
-    return type(stream)(traces)
+    changed = perturber({name: field.draw(0, row) for row, name in enumerate(listed.required_names())})
+    copies = [changed.get(at) or trace.copy() for at, trace in enumerate(traces)]
+    for sensor in found.sensors:
+        for at in sensor.traces.values():
+            _add_remark(copies[at].stats, remark_for(seed, realization))
+    return type(stream)(copies)
 
 
-def _check_right_angles(stream: Any, inventory: Any) -> None:
-    azimuths = {
-        f"{network.code}.{station.code}.{channel.location_code}.{channel.code}": float(channel.azimuth)
-        for network in inventory
-        for station in network
-        for channel in station
-        if channel.azimuth is not None
-    }
-    for trace in stream:
-        other = trace.id[:-1] + {"N": "E", "1": "2"}.get(trace.id[-1], "?")
-        if trace.id in azimuths and other in azimuths and abs((azimuths[other] - azimuths[trace.id]) % 180 - 90) > 5:
-            raise SpatialCorrError(f"{trace.id} and {other} are not at right angles. Rotate them first")
+def _add_remark(stats: Any, remark: str) -> None:
+    stats.processing = [*stats.get("processing", []), remark]
+    if "bbp" in stats:
+        stats.bbp.header = [*stats.bbp.header[:-1], remark, *stats.bbp.header[-1:]]

@@ -13,25 +13,21 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at
 from ..numerics import MIN_SAMPLES, Floats
 from . import fixed_width
+from .header import SUFFIX_QUANTITY as SUFFIX_QUANTITY
+from .header import column_header as column_header
+from .header import held_units, is_east_first
+from .header import named_quantity as named_quantity
 from .sample_rows import SampleRows, parse_rows
 from .text import COMMENT_MARKS, decode, one_line, read_bytes, to_number
 
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
-SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration", ".dis": "displacement"}
+MARK = "spatially correlated by bbp_spatialcorr"  # in the header of each record that we write
 
 _MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
 _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
 _STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s+(\S*)")
 _STATED_HEADER_LINES = re.compile(r"(N\s*=\s*)\d+(\s+header lines)")
-_VERTICAL_NOT_LAST = re.compile(
-    r"\btime\b.*\b(up|u-?d|z|vertical)\b.*\b(north|east|n-?s|e-?w|n|e)\b[^a-z]*(\([^)]*\))?\W*$", re.IGNORECASE
-)
-_UNITS = {
-    "acceleration": re.compile(r"\b[cm]?m/s(ec)?(/s(ec)?\b|\^?2|\*\*2|²)|\(g\)|\bgal\b", re.IGNORECASE),
-    "velocity": re.compile(r"\b[cm]?m/s(ec)?(?![/^*²\w]|$)", re.IGNORECASE),
-    "displacement": re.compile(r"\([cm]?m\).*\([cm]?m\).*\([cm]?m\)", re.IGNORECASE),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +45,14 @@ class Seismogram:
         return float(self.time_s[-1] - self.time_s[0]) / (len(self.time_s) - 1)
 
     def quantity(self, file_name: str) -> str | None:
-        """'velocity' or 'acceleration', by the name's suffix or else the header's units."""
-        if named := named_quantity(file_name):
-            return named
-        # A site's Vs30 is in m/s too.
-        lines = [line for line in self.header if not re.search(r"\bv_?[sp](30)?\b", line, re.IGNORECASE)]
-        stated = [name for name, units in _UNITS.items() if any(map(units.search, lines))]
-        return stated[0] if len(stated) == 1 else None
+        """'acceleration', 'velocity' or 'displacement', by the name's suffix or else the header's units."""
+        units, _ = held_units(self.header, file_name, file_name)
+        return units.quantity if units else None
 
-
-def named_quantity(file_name: str) -> str | None:
-    return SUFFIX_QUANTITY.get(Path(Path(file_name).stem).suffix)
-
-
-def column_header(quantity: str) -> str:
-    units = {"displacement": "cm", "velocity": "cm/s", "acceleration": "cm/s/s"}[quantity]
-    return f"# time(sec)  N-S({units})  E-W({units})  U-D({units})"
+    def units(self, file_name: str) -> str | None:
+        """Those of `values`, such as 'cm/s'. A file that states none is in cm."""
+        units, _ = held_units(self.header, file_name, file_name)
+        return str(units) if units else None
 
 
 def read_bbp(path: str | os.PathLike[str]) -> Seismogram:
@@ -84,14 +72,13 @@ def parse_bbp(data: bytes, source: object) -> Seismogram:
         if (stated := _STATED_SAMPLES.search(line)) and int(stated[1]) != count:
             cause = f"{count} samples where the header states {stated[1]}. The file is truncated or was edited"
             raise error_at(source, last_line, cause)
-        if len(line) < 200 and _VERTICAL_NOT_LAST.search(line):
-            raise error_at(source, None, f"the columns must be time, north, east, up, not {line!r}")
     if max(rows.columns.max(), -rows.columns.min()) > 1e30:
         at = rows.lines[int(np.abs(rows.columns).max(axis=0).argmax())]
         raise error_at(source, at, "a value beyond 1e30 is no ground motion")
     _check_time(rows, source)
     long_digits = (digits is None or digits > fixed_width.DIGITS) and needs_long_digits(rows.columns)
-    return Seismogram(rows.columns[0], rows.columns[1:], tuple(rows.header), long_digits)
+    values = rows.columns[[2, 1, 3]] if is_east_first(rows.header, source) else rows.columns[1:]
+    return Seismogram(rows.columns[0], values, tuple(rows.header), long_digits)
 
 
 def _parse_aligned(data: bytes, source: object) -> tuple[SampleRows, int] | None:
@@ -117,7 +104,7 @@ def _check_time(rows: SampleRows, source: object) -> None:
     offset = np.abs(time_s - time_s[0] - dt_s * np.arange(count))
     if not 1e-9 < dt_s < 1e6:
         raise error_at(source, rows.lines[-1], f"the first column is not a rising time (mean step {dt_s:g} s)")
-    if offset.max() < 0.002 * dt_s:
+    if offset.max() < 0.002 * dt_s or _is_rounded_to_five_digits(time_s, offset):
         return
     latest = np.abs(time_s).max()
     decimals = next((n for n in range(9) if np.abs(time_s - time_s.round(n)).max() < 1e-10), 9)
@@ -134,11 +121,27 @@ def _check_time(rows: SampleRows, source: object) -> None:
         raise error_at(source, rows.lines[int(offset.argmax())], cause)
 
 
+def _is_rounded_to_five_digits(time_s: Floats, offset: Floats) -> bool:
+    """Whether that rounding alone puts the times `offset` from an even grid.
+
+    BBP's SeismoSoil writes such times. Past 100 s, two rows may then have the same one.
+    """
+    last_digit = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(time_s), 1e-30))) - 4)
+    digits = time_s / last_digit
+    if np.abs(digits - digits.round()).max() > 1e-6 or (np.diff(time_s) < 0).any():
+        return False
+    # The grid runs through the first and the last time, which are rounded too.
+    of_the_grid = np.linspace(last_digit[0], last_digit[-1], len(time_s))
+    return bool((offset <= 0.51 * (last_digit + of_the_grid)).all())
+
+
 def needs_long_digits(columns: Floats) -> bool:
     """Whether printing in the usual width would change any value."""
     text = _print_short(list(columns))
-    parsed = None if text is None else fixed_width.parse(b" " + text[1:] + b"\n", len(columns))
-    return parsed is None or not np.array_equal(parsed[0], columns)
+    parsed = None if text is None else fixed_width.parse(text[1:] + b"\n", len(columns))
+    if parsed is None:
+        return any(float(f"{value:.8e}") != value for value in columns.ravel().tolist())
+    return not np.array_equal(parsed[0], columns)
 
 
 def _print_short(columns: Sequence[Floats]) -> bytes | None:
@@ -154,7 +157,9 @@ def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
 
     `remark` is added to the header, ahead of its last line.
     """
-    columns = [record.time_s, *record.values]
+    north, east, up = record.values
+    horizontals = (east, north) if is_east_first(record.header, "the header") else (north, east)
+    columns = [record.time_s, *horizontals, up]
     body = None if record.long_digits else _print_short(columns)
     if body is None:
         if not all(np.isfinite(column).all() for column in columns):

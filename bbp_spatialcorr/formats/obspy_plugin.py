@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
+import tarfile
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import SpatialCorrError
+from ..errors import SpatialCorrError, warn
 from ..numerics import MIN_SAMPLES
-from .bbp import MAX_FILE_BYTES, Seismogram, column_header, format_bbp, named_quantity, needs_long_digits, parse_bbp
+from .bbp import MAX_FILE_BYTES, Seismogram, format_bbp, needs_long_digits, parse_bbp
+from .channels import split_channel, stated_quantity
+from .header import column_header, held_units, is_east_first, named_quantity, stated_station, stated_units
 from .sample_rows import parse_rows
-from .text import COMMENT_MARKS, decode, read_bytes
+from .text import COMMENT_MARKS, decode, plain_name, read_bytes
+from .trace_files import correlation_remarks
+from .units import Units, parse_units
 
 _BYTES_PROBED = 2**16
-_INSTRUMENT_CODES = {"velocity": "H", "acceleration": "N", "displacement": "X", None: "X"}
+_INSTRUMENT_CODES = {"velocity": "H", "acceleration": "N"}
 
 
 def is_format(file: Any) -> bool:
@@ -41,24 +48,29 @@ def is_format(file: Any) -> bool:
 
 
 def read_format(file: Any, headonly: bool = False, **_: Any) -> Any:
-    """Three traces, ?N, ?E and ?Z. A time of zero is 1970-01-01, and `stats.bbp` keeps the header."""
+    """Three traces, ?N, ?E and ?Z, in the file's units. A time of zero is 1970-01-01."""
     import obspy
 
     name = _name(file)
+    source = name or "the file"
     data = read_bytes(Path(file), MAX_FILE_BYTES) if isinstance(file, str | os.PathLike) else file.read()
-    record = parse_bbp(data, name or "the file")
-    quantity = record.quantity(name)
+    record = parse_bbp(data, source)
+    units, notes = held_units(record.header, name, source)
+    for note in notes:
+        warn(f"{source}: {note}")
+    quantity = units.quantity if units else None
     band = "H" if record.dt_s <= 1 / 80 else "B" if record.dt_s <= 1 / 10 else "M"
     stem = Path(Path(name).stem).stem if named_quantity(name) else Path(name).stem
+    station = re.sub(r"^\d+\.(?=.)", "", stem) or stated_station(record.header) or ""
     stream = obspy.Stream()
     for letter, values in zip("NEZ", record.values, strict=True):
         stats = {
-            "station": re.sub(r"^\d+\.(?=.)", "", stem),
-            "channel": band + _INSTRUMENT_CODES[quantity] + letter,
+            "station": plain_name(station),
+            "channel": band + _INSTRUMENT_CODES.get(quantity or "", "X") + letter,
             "delta": record.dt_s,
             "npts": len(values),
             "starttime": obspy.UTCDateTime(float(record.time_s[0])),
-            "bbp": {"header": list(record.header), "quantity": quantity},
+            "bbp": {"header": list(record.header), "quantity": quantity, "units": str(units) if units else None},
         }
         stream += obspy.Trace(header=stats) if headonly else obspy.Trace(values.copy(), stats)
     return stream
@@ -66,8 +78,43 @@ def read_format(file: Any, headonly: bool = False, **_: Any) -> Any:
 
 def write_format(stream: Any, file: Any, **_: Any) -> None:
     """Write one station's N, E and Z traces. Dated traces are written from a time of zero."""
-    by_letter = {trace.stats.channel[-1:].upper(): trace for trace in stream}
-    if len(stream) != 3 or set(by_letter) != set("NEZ") or len({trace.id[:-1] for trace in stream}) != 1:
+    traces = _north_east_up(stream)
+    stats = traces[0].stats
+    values = np.array([trace.data for trace in traces], dtype=float)
+    header = list(stats.get("bbp", {}).get("header", []))
+    was = parse_units(stats.get("bbp", {}).get("units") or "")
+    named, stated = named_quantity(_name(file)), stated_quantity(traces[0], by_channel=False)
+    if named and stated not in (None, named):
+        warn(f"{_name(file)} is named as {named}, and is written as such, but the traces say {stated}")
+    if any(": remove_response(" in step for step in stats.get("processing", [])):
+        header, was = [], parse_units("m")
+
+    quantity = named or stated
+    if quantity in ("displacement", "velocity", "acceleration") and (named or was):
+        was = was or Units(quantity)
+        units = was.of(quantity)
+        if units.in_cm != was.in_cm:  # the integral of an acceleration in g has no units of its own
+            values *= was.in_cm
+        if not header or units != was or stated_units(header) not in ([], [units]) or is_east_first(header, file):
+            header = [column_header(quantity, units.in_cm)]
+    elif was or is_east_first(header, file):
+        header = []
+    remarks = dict.fromkeys(remark for trace in traces for remark in correlation_remarks(trace))
+    lacking = [remark for remark in remarks if not any(remark in line for line in header)]
+
+    start_s = stats.starttime.timestamp if abs(stats.starttime.timestamp) < 86400 else 0.0
+    time_s = start_s + stats.delta * np.arange(stats.npts)
+    data = format_bbp(Seismogram(time_s, values, tuple(header), needs_long_digits(values)), "; ".join(lacking))
+    if isinstance(file, str | os.PathLike):
+        Path(file).write_bytes(data)
+    else:
+        file.write(data)
+
+
+def _north_east_up(stream: Any) -> list[Any]:
+    by_letter = {split_channel(trace.stats.channel)[1]: trace for trace in stream}
+    sensors = {(trace.id.rpartition(".")[0], split_channel(trace.stats.channel)[0]) for trace in stream}
+    if len(stream) != 3 or set(by_letter) != set("NEZ") or len(sensors) != 1:
         found = ", ".join(trace.id for trace in stream[:6])
         raise SpatialCorrError(f"a BBP file holds the N, E and Z traces of one station, not {found}")
     traces = [by_letter[letter] for letter in "NEZ"]
@@ -76,26 +123,36 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
         if np.ma.is_masked(trace.data):
             raise SpatialCorrError(f"{trace.id} has gaps. Fill them first, as with Stream.merge")
         same_step = abs(trace.stats.delta / stats.delta - 1) < 1e-9
-        if (
-            not same_step
-            or len(trace) != stats.npts
-            or abs(trace.stats.starttime - stats.starttime) > stats.delta / 100
-        ):
+        same_start = abs(trace.stats.starttime - stats.starttime) <= stats.delta / 100
+        if not (same_step and same_start and len(trace) == stats.npts):
             raise SpatialCorrError(f"{trace.id} differs from {traces[0].id} in start, length or sampling rate")
-    start_s = stats.starttime.timestamp if abs(stats.starttime.timestamp) < 86400 else 0.0
-    values = np.array([trace.data for trace in traces], dtype=float)
-    header = stats.get("bbp", {}).get("header", [])
-    if quantity := named_quantity(_name(file)):
-        was = stats.get("bbp", {}).get("quantity")
-        header = header if header and was == quantity else [column_header(quantity)]
-    time_s = start_s + stats.delta * np.arange(stats.npts)
-    data = format_bbp(Seismogram(time_s, values, tuple(header), needs_long_digits(values)))
-    if isinstance(file, str | os.PathLike):
-        Path(file).write_bytes(data)
-    else:
-        file.write(data)
+    return traces
 
 
 def _name(file: Any) -> str:
-    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
-    return str(name) if isinstance(name, str | os.PathLike) else ""
+    given = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
+    name = str(given) if isinstance(given, str | os.PathLike) else ""
+    return _name_before_unpacking() if re.fullmatch(r"obspy-.*\.tmp", Path(name).name) else name
+
+
+def _name_before_unpacking() -> str:
+    """ObsPy unpacks a compressed file to a temporary name, and tells a reader no other.
+
+    The real name, which gives the station and the quantity, is known only to ObsPy's own call further up.
+    """
+    frame = inspect.currentframe()
+    while frame and not (frame.f_code.co_name == "uncompress_file" and "obj" in frame.f_locals):
+        frame = frame.f_back
+    if frame is None:
+        return ""
+    archive, contents = frame.f_locals.get("filename", ""), frame.f_locals.get("obj_list") or []
+    if tarfile.is_tarfile(archive):
+        with tarfile.open(archive) as tar:
+            members = [member.name for member in tar if member.isfile() and member.size]
+    elif zipfile.is_zipfile(archive):
+        with zipfile.ZipFile(archive) as zipped:
+            members = zipped.namelist()
+    else:
+        members = [os.path.splitext(archive)[0]]
+    unpacked = frame.f_locals["obj"]
+    return next((name for name, content in zip(members, contents, strict=False) if content is unpacked), "")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,15 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at, suggest, warn
 from ..geometry import wrap_longitude
 from ..numerics import Axis, Floats
-from .stations import LAT_LABELS, LON_LABELS, Stations, cell_at, read_position
-from .tables import Row, find_column, format_csv, parse_table
-from .text import finite_number, read_text, to_number
+from .places import LAT_LABELS, LON_LABELS, NAME_LABELS, check_degrees, read_position
+from .residual_tables import FileTable, combined
+from .residual_tables import ResidualTable as ResidualTable
+from .stations import Stations
+from .tables import Row, cell_at, find_column, format_csv, parse_table
+from .text import decode, finite_number, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 _LABELS = {
-    "event": ("event", "event_id", "eqid", "eq_id", "earthquake", "evid"),
+    "event": ("event", "event_id", "eqid", "eq_id", "earthquake", "evid", "event_name", "earthquake_name", "eq"),
     "lon": LON_LABELS,
     "lat": LAT_LABELS,
     "magnitude": ("magnitude", "mag", "mw"),
@@ -49,100 +52,94 @@ class Layout:
     keep_partial: bool = False  # whether a join keeps the records that some file lacks
 
 
-@dataclass(frozen=True, eq=False)
-class ResidualTable:
-    """`values` is (record, node), with NaN where a residual is missing. `nodes` rise."""
-
-    events: np.typing.NDArray[np.str_]
-    lons: Floats
-    lats: Floats
-    magnitudes: Floats  # NaN if not given
-    nodes: Floats
-    values: Floats
-    axis: Axis = "frequency"
-
-    def rows(self, which: np.typing.ArrayLike) -> ResidualTable:
-        names = ("events", "lons", "lats", "magnitudes", "values")
-        return replace(self, **{name: getattr(self, name)[which] for name in names})
-
-
 def read_residuals(paths: Sequence[Path], layout: Layout | None = None) -> ResidualTable:
-    """One table, or several joined on their record id."""
+    """One table, or several: stacked if they have the same columns, and otherwise joined on their record id."""
     layout = layout or Layout()
     if layout.nodes is not None and len(layout.nodes) != len(paths):
         raise SpatialCorrError(f"give one frequency or period for each file: {len(paths)}, not {len(layout.nodes)}")
     nodes = [None] * len(paths) if layout.nodes is None else list(layout.nodes)
-    parts = [_read(path, layout, node, len(paths) > 1) for path, node in zip(paths, nodes, strict=True)]
-    table = parts[0][0] if len(parts) == 1 else _joined(parts, paths, layout.keep_partial)
-    order = np.argsort(table.nodes)
-    if table.nodes.min() <= 0 or (np.diff(table.nodes[order]) == 0).any():
-        raise error_at(paths[0], None, f"each {table.axis} must be positive and stand once: {table.nodes.tolist()}")
+    files = [_read(Path(path), layout, node) for path, node in zip(paths, nodes, strict=True)]
+    table = combined(files, layout.keep_partial)
     if not np.isfinite(table.values).any(axis=0).all():
         empty = table.nodes[np.isfinite(table.values).any(axis=0).argmin()]
-        raise error_at(paths[0], None, f"no record has a residual at {table.axis} {empty:g}. Remove that column")
-    return replace(table, nodes=table.nodes[order], values=table.values[:, order])
+        raise SpatialCorrError(f"{table.headings[empty]}: no record has a residual. Remove that column")
+    return table
 
 
-def _read(path: Path, layout: Layout, node: float | None, needs_ids: bool) -> tuple[ResidualTable, dict[str, int]]:
-    def aliases(role: str) -> Sequence[str]:
-        return [getattr(layout, role)] if getattr(layout, role) else _LABELS[role]
+def _aliases(role: str, layout: Layout) -> Sequence[str]:
+    return [getattr(layout, role)] if getattr(layout, role) else _LABELS[role]
 
+
+def _read(path: Path, layout: Layout, node: float | None) -> FileTable:
     def is_header(labels: Sequence[str]) -> bool:
-        return sum(find_column(labels, aliases(role)) is not None for role in ("event", "lon", "lat")) >= 2
+        return sum(find_column(labels, _aliases(role, layout)) is not None for role in ("event", "lon", "lat")) >= 2
 
-    table = parse_table(read_text(path), path, is_header)
+    data = read_bytes(path)
+    table = parse_table(decode(data, path), path, is_header, (*_aliases("event", layout), *NAME_LABELS))
     if table.header is None or not table.rows:
         cause = (
-            "needs a heading row with event, lon and lat, then rows. Name other headings with --event-column and so on"
+            "needs a heading row with lon and lat, then rows. Name other headings with --lon-column and --lat-column"
         )
         raise error_at(path, None, cause)
-    line, labels = table.header
-
-    def column(role: str) -> int:
-        at = find_column(labels, aliases(role))
-        if at is None:
-            hint = suggest(aliases(role)[0], labels)
-            raise error_at(path, line, f"no column {aliases(role)[0]!r}; name it with --{role}-column. {hint}")
-        return at
-
-    found = (
-        []
-        if layout.value or node
-        else [(at, *parsed) for at, text in enumerate(labels) if (parsed := _node(text, layout))]
-    )
-    if not found:
-        if layout.value is None and find_column(labels, _LABELS["value"]) is None:
-            raise error_at(path, line, "no heading is a frequency or period (0.5, 0.5Hz, 2s). See also --value-column")
-        found = [(column("value"), *_node_of_file(path, node, layout))]
-    if len({axis for _, axis, _ in found}) > 1:
-        raise error_at(path, line, "the headings mix frequencies and periods")
-    for number, cells in table.rows:
-        if len(cells) <= found[-1][0]:
+    rows, (line, labels) = table.rows, table.header
+    at = {role: _column(role, table.header, layout, path) for role in ("event", "lon", "lat", "magnitude", "record")}
+    lon_at, lat_at = at["lon"] or 0, at["lat"] or 0
+    check_degrees((line, [labels[lon_at], labels[lat_at]]), path)
+    axis, nodes = _residual_columns(table.header, layout, node, path)
+    for number, cells in rows:
+        if len(cells) <= max(nodes):
             raise error_at(path, number, f"{len(cells)} cells under {len(labels)} headings: the row is cut short")
-    event_at, lon_at, lat_at = column("event"), column("lon"), column("lat")
-    magnitude_at = column("magnitude") if layout.magnitude else find_column(labels, _LABELS["magnitude"])
-    used = {event_at, lon_at, lat_at, magnitude_at, *(at for at, _, _ in found)}
-    if odd := [text for at, text in enumerate(labels) if at not in used and text[:1].isdigit() and len(found) > 1]:
+    unread = [text for column, text in enumerate(labels) if column not in (*at.values(), *nodes)]
+    if (odd := [text for text in unread if text[:1].isdigit()]) and len(nodes) > 1:
         warn(f"{path}, line {line}: passing over {', '.join(odd)}, which cannot be read as a frequency or period")
-    positions = np.array([read_position(row, lon_at, lat_at, path) for row in table.rows])
+
+    positions = np.array([read_position(row, lon_at, lat_at, path) for row in rows])
+    event_at, magnitude_at, record_at = at["event"], at["magnitude"], at["record"]
+    events = ["" if event_at is None else plain_name(cell_at(row, event_at, "event", path)) for row in rows]
+    warn_of_guessed_names(events, data, path)
+    if event_at is None and unread and len(np.unique(positions, axis=0)) < 0.9 * len(rows):
+        warn(f"{path} is taken as one event, but its positions repeat. If a column gives the event, use --event-column")
     residuals = ResidualTable(
-        np.array([cell_at(row, event_at, "event", path) for row in table.rows]),
+        np.array(events),
         wrap_longitude(positions[:, 0]),
         positions[:, 1],
-        np.array([math.nan if magnitude_at is None else _value(row, magnitude_at, labels, path) for row in table.rows]),
-        np.array([value for _, _, value in found]),
-        np.array([[_value(row, at, labels, path) for at, _, _ in found] for row in table.rows]),
-        found[0][1],
+        np.array([math.nan if magnitude_at is None else _value(row, magnitude_at, labels, path) for row in rows]),
+        np.array(list(nodes.values())),
+        np.array([[_value(row, column, labels, path) for column in nodes] for row in rows]),
+        axis,
+        {value: f"{path}, column {labels[column]!r}" for column, value in nodes.items()},
     )
-    return residuals, _record_rows(table.rows, column("record"), path) if needs_ids else {}
+    ids = None if record_at is None else ["".join(cells[record_at : record_at + 1]) for _, cells in rows]
+    return FileTable(path, residuals, [number for number, _ in rows], ids)
 
 
-def _record_rows(rows: Sequence[Row], column: int, path: Path) -> dict[str, int]:
-    ids: dict[str, int] = {}
-    for index, row in enumerate(rows):
-        if (first := ids.setdefault(cell_at(row, column, "record id", path), index)) != index:
-            raise error_at(path, row[0], f"the record id is repeated from line {rows[first][0]}")
-    return ids
+def _column(role: str, header: Row, layout: Layout, path: Path) -> int | None:
+    """The position must be there, and so must any column that the user has named."""
+    (line, labels), aliases = header, _aliases(role, layout)
+    at = find_column(labels, aliases)
+    if at is None and (role in ("lon", "lat") or getattr(layout, role)):
+        raise error_at(
+            path, line, f"no column {aliases[0]!r}; name it with --{role}-column. {suggest(aliases[0], labels)}"
+        )
+    return at
+
+
+def _residual_columns(header: Row, layout: Layout, node: float | None, path: Path) -> tuple[Axis, dict[int, float]]:
+    """The axis, and by column its frequency or period."""
+    line, labels = header
+    found = {at: parsed for at, text in enumerate(labels) if (parsed := _node(text, layout))}
+    if layout.value or node or not found:
+        value_at = _column("value", header, layout, path)
+        if value_at is None:
+            raise error_at(path, line, "no heading is a frequency or period (0.5, 0.5Hz, 2s). See also --value-column")
+        found = {value_at: _node_of_file(path, node, layout)}
+    axes, nodes = {axis for axis, _ in found.values()}, {at: value for at, (_, value) in found.items()}
+    if len(axes) > 1:
+        raise error_at(path, line, "the headings mix frequencies and periods")
+    axis, values = axes.pop(), list(nodes.values())
+    if not all(0 < value < math.inf for value in values) or len(set(values)) < len(values):
+        raise error_at(path, line, f"each {axis} must be positive and stand once: {values}")
+    return axis, nodes
 
 
 def _node(label: str, layout: Layout) -> tuple[Axis, float] | None:
@@ -175,30 +172,6 @@ def _value(row: Row, column: int, labels: Sequence[str], path: Path) -> float:
     if abs(value) >= 100:
         raise error_at(path, row[0], f"{cell} in column {labels[column]!r} is no residual. Leave a missing one empty")
     return value
-
-
-def _joined(
-    parts: Sequence[tuple[ResidualTable, dict[str, int]]], paths: Sequence[Path], keep_partial: bool
-) -> ResidualTable:
-    if len({table.axis for table, _ in parts}) > 1:
-        raise SpatialCorrError("some of the files are by frequency and some by period")
-    first_in = {record: (table, row) for table, ids in reversed(parts) for record, row in ids.items()}
-    records = sorted(record for record in first_in if keep_partial or all(record in ids for _, ids in parts))
-    if not records:
-        raise SpatialCorrError("the files have no record id in common")
-    described = {
-        name: np.array([getattr(table, name)[row] for table, row in map(first_in.__getitem__, records)])
-        for name in ("events", "lons", "lats", "magnitudes")
-    }
-    blocks = []
-    for (table, ids), path in zip(parts, paths, strict=True):
-        rows = np.array([ids.get(record, -1) for record in records])
-        moved = np.hypot(table.lons[rows] - described["lons"], table.lats[rows] - described["lats"]) > 1e-3
-        if (differs := (rows >= 0) & (moved | (table.events[rows] != described["events"]))).any():
-            raise error_at(path, None, f"record {records[differs.argmax()]} has another event or position than before")
-        blocks.append(np.where(rows[:, None] >= 0, table.values[rows], np.nan))
-    nodes = np.concatenate([table.nodes for table, _ in parts])
-    return ResidualTable(**described, nodes=nodes, values=np.hstack(blocks), axis=parts[0][0].axis)
 
 
 def format_residuals(

@@ -1,40 +1,48 @@
-"""Station lists: BBP's `lon lat name ...`, a spreadsheet's named columns, or StationXML."""
+"""Station lists: BBP's `lon lat name ...`, a table with named columns, FDSN's text, or StationXML."""
 
 from __future__ import annotations
 
-import io
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import error_at, warn
-from ..geometry import coordinate_problem, wrap_longitude
+from ..geometry import far_from_the_rest, wrap_longitude
 from ..numerics import Floats
-from .tables import Row, Table, find_column, parse_table
-from .text import GUESSED_ENCODING, decode, encoding_of, finite_number, one_line, read_bytes
+from .epochs import (
+    ChannelEpoch,
+    StationEpoch,
+    fdsn_epoch,
+    inventory_epochs,
+    is_fdsn_heading,
+    nearest_epoch,
+    parse_inventory,
+)
+from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
+from .tables import find_column, parse_table
+from .text import decode, one_line, read_bytes, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
-
-LON_LABELS = ("lon", "longitude", "long", "lng", "station_longitude", "station_lon", "site_lon", "lon_deg", "slon")
-LAT_LABELS = ("lat", "latitude", "station_latitude", "station_lat", "site_lat", "lat_deg", "slat")
-NAME_LABELS = (
-    *("station_id", "station_code", "station", "name", "station_name", "sta", "stat", "code"),
-    *("site_id", "site", "site_name", "support", "id"),
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """Positions in degrees, in the list's order. `names` is None for a list of bare positions."""
+    """Positions in degrees, in the list's order. `names` is None for a list of bare positions.
+
+    A station in `moves` stands at its latest position, until `at_times` chooses among its epochs.
+    """
 
     lons: Floats
     lats: Floats
     names: tuple[str, ...] | None
     source: str = "the station list"
+    moves: Mapping[str, Sequence[StationEpoch]] = field(default_factory=dict)
+    channels: Mapping[str, Sequence[ChannelEpoch]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lons)
@@ -47,11 +55,39 @@ class Stations:
     def subset(self, rows: Sequence[int]) -> Stations:
         """These rows of the list, in the order given."""
         names = None if self.names is None else tuple(self.names[row] for row in rows)
-        return replace(self, lons=self.lons[list(rows)], lats=self.lats[list(rows)], names=names)
+        moves = {name: self.moves[name] for name in names or () if name in self.moves}
+        channels = {name: self.channels[name] for name in names or () if name in self.channels}
+        return Stations(self.lons[list(rows)], self.lats[list(rows)], names, self.source, moves, channels)
 
     def places(self) -> list[tuple[str, float, float]]:
         """Each station's name, longitude and latitude."""
         return list(zip(self.required_names(), self.lons.tolist(), self.lats.tolist(), strict=True))
+
+    def at_times(self, times_s: Mapping[str, float]) -> Stations:
+        """The list with each station of `moves` where it stood at its time, in seconds from 1970."""
+        lons, lats, outside = self.lons.copy(), self.lats.copy(), []
+        for row, name in enumerate(self.required_names()):
+            if name in self.moves:
+                epoch = nearest_epoch(self.moves[name], times_s[name])
+                lons[row], lats[row] = epoch.position
+                if epoch.seconds_from(times_s[name]):
+                    outside.append(name)
+        if outside:
+            warn(f"{self.source}: no epoch of {', '.join(outside)} holds the traces' time, so the nearest is used")
+        return replace(self, lons=wrap_longitude(lons), lats=lats, moves={})
+
+    def warn_of_moves(self) -> None:
+        if self.moves:
+            moved = ", ".join(self.moves)
+            warn(f"{self.source}: the latest of several positions is used for {moved}, since no trace gives a date")
+
+    def orientation(self, name: str, location: str, channel: str, time_s: float) -> tuple[float | None, float | None]:
+        """A channel's azimuth and dip in degrees, as far as the list gives them."""
+        epochs = [each for each in self.channels.get(name, ()) if (each.location, each.channel) == (location, channel)]
+        if not epochs:
+            return None, None
+        epoch = nearest_epoch(epochs, time_s)
+        return epoch.azimuth, epoch.dip
 
 
 def read_stations(path: str | os.PathLike[str]) -> Stations:
@@ -65,99 +101,71 @@ def parse_stations(data: bytes, source: object) -> Stations:
         return stations_from_inventory(parse_inventory(data, source), source)
     if text.count("\n") > MAX_STATIONS + 10_000:
         raise error_at(source, None, f"has more than the limit of {MAX_STATIONS:,} stations")
-    table = parse_table(text, source, lambda labels: None not in _position_columns(labels))
-    if not table.rows:
-        raise error_at(source, None, "lists no stations. Each line should read: longitude latitude name")
+    table = parse_table(text, source, lambda labels: None not in position_columns(labels), NAME_LABELS)
     if table.header:
-        lon_at, lat_at = _position_columns(table.header[1])
-        name_at = find_column(table.header[1], NAME_LABELS)
+        rows, labels = table.rows, table.header[1]
+        check_degrees(table.header, source)
+        (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, NAME_LABELS)
     else:
-        lon_at, lat_at, name_at = 0, 1, 2 if any(len(cells) > 2 for _, cells in table.rows) else None
+        (rows, lon_at, lat_at), labels = unheaded_rows(table, source), []
+        name_at = 2 if any(len(cells) > 2 for _, cells in rows) else None
+    if not rows:
+        raise error_at(source, None, "lists no stations. Each line should read: longitude latitude name")
     assert lon_at is not None and lat_at is not None
-    positions = np.array([read_position(row, lon_at, lat_at, source) for row in table.rows])
-    if not table.header:
-        _check_comment_agrees(table, positions, source)
-    names = None if name_at is None else read_names(table.rows, name_at, source)
-    if (accented := [name for name in names or () if not name.isascii()]) and encoding_of(data) == GUESSED_ENCODING:
-        warn(f"{source} is not UTF-8, so names such as {accented[0]!r} are a guess. If wrong, save it as UTF-8")
-    return Stations(wrap_longitude(positions[:, 0]), positions[:, 1], names, str(source))
-
-
-def _position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
-    return find_column(labels, LON_LABELS), find_column(labels, LAT_LABELS)
-
-
-def _check_comment_agrees(table: Table, positions: Floats, source: object) -> None:
-    """Within 90° of Greenwich a swap shows only in the comment over the columns."""
-    if table.last_comment and np.abs(positions[:, 0]).max() <= 90:
-        line, labels = table.last_comment
-        if _position_columns(labels) == (1, 0):
-            cause = "this comment puts latitude first, but a list with no heading row is read longitude first"
-            raise error_at(source, line, f"{cause}. If they are swapped, remove the '#' to make it the heading")
-
-
-def cell_at(row: Row, column: int, what: str, source: object) -> str:
-    line, cells = row
-    if column >= len(cells) or not cells[column]:
-        raise error_at(source, line, f"the {what} (column {column + 1}) is missing")
-    return cells[column]
-
-
-def number_at(row: Row, column: int, what: str, source: object) -> float:
-    return finite_number(cell_at(row, column, what, source), what, source, row[0])
-
-
-def read_position(row: Row, lon_at: int, lat_at: int, source: object) -> tuple[float, float]:
-    lon, lat = number_at(row, lon_at, "longitude", source), number_at(row, lat_at, "latitude", source)
-    if problem := coordinate_problem(lon, lat):
-        raise error_at(source, row[0], problem)
-    return lon, lat
-
-
-def read_names(rows: Sequence[Row], column: int, source: object) -> tuple[str, ...]:
-    """A column of names that are distinct and fit to be part of a file name."""
-    lines: dict[str, int] = {}
-    for row in rows:
-        name = cell_at(row, column, "station name", source)
-        if "/" in name or "\\" in name or not name.strip(".") or not name.isprintable() or len(name) > 200:
-            cause = f"station name {name[:40]!r} cannot be part of a file name, or would lead out of the folder"
-            raise error_at(source, row[0], cause)
-        if lines.setdefault(name, row[0]) != row[0]:
-            raise error_at(source, row[0], f"station name {name!r} is repeated from line {lines[name]}")
-    return tuple(lines)
-
-
-def parse_inventory(data: bytes, source: object) -> Any:
-    import obspy
-
-    try:
-        return obspy.read_inventory(io.BytesIO(data), format="STATIONXML")
-    except Exception as error:  # ObsPy lets each parser's own errors through
-        raise error_at(source, None, f"is not readable StationXML ({error})") from None
+    positions = [read_position(row, lon_at, lat_at, source) for row in rows]
+    if is_fdsn_heading(labels):
+        code_at = find_column(labels, ["station"]) or 0
+        epochs = [
+            fdsn_epoch(row, labels, read_name(row, code_at, source), position, source)
+            for row, position in zip(rows, positions, strict=True)
+        ]
+        return _from_epochs(epochs, source)
+    names = None if name_at is None else read_names(rows, name_at, source)
+    warn_of_guessed_names(names or (), data, source)
+    lons, lats = np.array(positions).T
+    return _checked(Stations(wrap_longitude(lons), lats, names, str(source)))
 
 
 def stations_from_inventory(inventory: Any, source: object = "the inventory") -> Stations:
+    return _from_epochs(inventory_epochs(inventory), source)
+
+
+def _from_epochs(epochs: Sequence[StationEpoch], source: object) -> Stations:
     """Stations are named by their code, or NETWORK.CODE where two networks share a code."""
-    places: dict[tuple[str, str], tuple[float, float]] = {}
-    networks: dict[str, set[str]] = {}
-    for network in inventory:
-        for station in network:
-            place = (float(station.longitude), float(station.latitude))
-            networks.setdefault(station.code, set()).add(network.code)
-            if places.setdefault((network.code, station.code), place) != place:
-                cause = f"{network.code}.{station.code} has epochs at different positions"
-                raise error_at(source, None, f"{cause}. Keep one, as with Inventory.select(time=...)")
-    if not places:
+    if not epochs:
         raise error_at(source, None, "lists no stations")
-    names = tuple(code if len(networks[code]) == 1 else f"{network}.{code}" for network, code in places)
-    lons, lats = np.array(list(places.values())).T
-    return Stations(wrap_longitude(lons), lats, names, str(source))
+    networks = Counter(code for _, code in {(epoch.network, epoch.code) for epoch in epochs})
+    by_name = defaultdict(list)
+    for epoch in epochs:
+        by_name[epoch.code if networks[epoch.code] == 1 else f"{epoch.network}.{epoch.code}"].append(epoch)
+    moves = {name: own for name, own in by_name.items() if len({epoch.position for epoch in own}) > 1}
+    for name, own in moves.items():
+        whole_stations = [epoch for epoch in own if len(epoch.channels) != 1]  # one channel may stand apart
+        if len({(e.start_s, e.position) for e in whole_stations}) > len({e.start_s for e in whole_stations}):
+            raise error_at(source, None, f"station {name} has two positions from the same date. Remove one")
+    channels = {name: [channel for epoch in own for channel in epoch.channels] for name, own in by_name.items()}
+    lons, lats = np.array([max(own, key=lambda epoch: epoch.start_s).position for own in by_name.values()]).T
+    return _checked(Stations(wrap_longitude(lons), lats, tuple(by_name), str(source), moves, channels))
+
+
+def _checked(stations: Stations) -> Stations:
+    """Warn of positions that are valid but unlikely."""
+    lons, lats = stations.lons, stations.lats
+    for row, distance_km in far_from_the_rest(lons, lats).items():
+        name = stations.names[row] if stations.names else row + 1
+        warn(
+            f"{stations.source}: station {name} ({lons[row]:g}, {lats[row]:g}) is {distance_km:,.0f} km from the "
+            "others. Is a minus sign or a digit lost?"
+        )
+    if lons.min() <= 0 <= lons.max() and lats.min() <= 0 <= lats.max() and max(np.ptp(lons), np.ptp(lats)) > 1:
+        warn(f"{stations.source}: the stations surround longitude 0, latitude 0. They are read as degrees, not as km")
+    return stations
 
 
 def format_stations(stations: Stations, comments: Sequence[str] = ()) -> bytes:
     """A list in BBP's format."""
     lines = [f"# {one_line(comment)}" for comment in (*comments, "lon lat name")]
     for name, lon, lat in stations.places():
-        cell = f'"{name}"' if " " in name else name
+        cell = f'"{name}"' if " " in name or name.startswith(("#", "%")) else name
         lines.append(f"{round(lon, 9)!r} {round(lat, 9)!r} {cell}")
     return "\n".join([*lines, ""]).encode()

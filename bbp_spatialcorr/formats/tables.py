@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import itertools
 import math
@@ -10,26 +11,33 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ..errors import error_at
-from .text import COMMENT_MARKS, looks_like_data, to_number
+from ..errors import error_at, warn
+from .text import COMMENT_MARKS, finite_number, looks_like_data, plain_name, to_number
 
 Row = tuple[int, list[str]]  # line number, cells
+Line = tuple[int, str]
+IsHeader = Callable[[list[str]], bool]
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_SEARCHED = 50
-_SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(\S+)')
+_SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
+_TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
+_SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
 
 
 @dataclass(frozen=True)
 class Table:
     header: Row | None
     rows: list[Row]
-    last_comment: Row | None  # the comment nearest above the first row, split at spaces
+    delimiter: str
+    last_comment: Row | None  # the comment nearest above the first row, split into words
+    title: Row | None  # with no header, the last line above the rows that is no comment
 
 
+@functools.lru_cache(maxsize=4096)
 def column_key(label: str) -> str:
     """A column label without its letter case, punctuation and units: 'East (m)' gives 'east'."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", label.lower())
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", plain_name(label[:200]).lower())
 
 
 def find_column(labels: Sequence[str], aliases: Iterable[str]) -> int | None:
@@ -38,8 +46,22 @@ def find_column(labels: Sequence[str], aliases: Iterable[str]) -> int | None:
     return next((keys.index(key) for key in map(column_key, aliases) if key in keys), None)
 
 
-def parse_table(text: str, source: object, is_header: Callable[[list[str]], bool]) -> Table:
-    """Split decoded text into cells, passing over comments, blank rows and any title."""
+def cell_at(row: Row, column: int, what: str, source: object) -> str:
+    line, cells = row
+    if column >= len(cells) or not cells[column]:
+        raise error_at(source, line, f"the {what} (column {column + 1}) is missing")
+    return cells[column]
+
+
+def number_at(row: Row, column: int, what: str, source: object) -> float:
+    return finite_number(cell_at(row, column, what, source), what, source, row[0])
+
+
+def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Sequence[str] = ()) -> Table:
+    """Split decoded text into cells, passing over comments, blank rows, any title and any row of totals.
+
+    `name_labels` are the headings of a column of names, which may start with '#'.
+    """
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         if line.lstrip('" \t').startswith(COMMENT_MARKS):
@@ -47,34 +69,100 @@ def parse_table(text: str, source: object, is_header: Callable[[list[str]], bool
         elif line.strip(' \t,;|"'):
             lines.append((number, line))
 
-    header, delimiter = _find_header(lines[:_LINES_SEARCHED], is_header)
+    header, delimiter = _find_header(lines[:_LINES_SEARCHED], is_header) or _find_commented_header(
+        comments, lines, is_header
+    )
     rows = list(_split_all([line for line in lines if not header or line[0] > header[0]], delimiter, source))
+    title, name_at = None, 2 if name_labels else None
     if header is None:
-        rows = list(itertools.dropwhile(lambda row: not looks_like_data(row[1]), rows))
-    elif delimiter not in " \t":
-        for number, cells in rows:
-            if len(cells) > len(header[1]) and any(to_number(cell) is not None for cell in cells[len(header[1]) :]):
-                cause = f"{len(cells)} cells under {len(header[1])} headings; is there an unquoted '{delimiter}'?"
-                raise error_at(source, number, cause)
-    above = [(number, line) for number, line in comments if rows and number < rows[0][0]]
-    last_comment = (above[-1][0], re.split(r"[\s,;]+", above[-1][1].strip('#% \t"'))) if above else None
-    return Table(header, rows, last_comment)
+        titles = list(itertools.takewhile(lambda row: not looks_like_data(row[1]), rows))
+        rows = rows[len(titles) :]
+        if titles:
+            title = titles[-1][0], _split_labels(dict(lines)[titles[-1][0]], delimiter)
+    else:
+        name_at = find_column(header[1], name_labels)
+        if name_at == 0:
+            rows = sorted(rows + _rows_among(comments, header, delimiter, source))
+        if delimiter not in " \t":
+            _check_width(rows, len(header[1]), delimiter, source)
+    above = [(number, line) for number, line in comments if rows and number < rows[0][0] and line.strip("#%-= \t")]
+    last_comment = (above[-1][0], _comment_words(above[-1][1])) if above else None
+    return Table(header, _without_totals(rows, name_at, source), delimiter, last_comment, title)
 
 
-def _find_header(lines: list[tuple[int, str]], is_header: Callable[[list[str]], bool]) -> tuple[Row | None, str]:
+def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | None:
     for index, (number, line) in enumerate(lines):
         following = lines[min(index + 1, len(lines) - 1)][1]
         for delimiter in _DELIMITERS:
-            labels = _split(_join_label_words(line) if delimiter == " " else line, delimiter) or []
+            labels = _split_labels(line, delimiter)
             # A heading typed with tabs may stand over rows typed with spaces.
             if is_header(labels) and (delimiter != "\t" or following.count("\t") >= len(labels) - 1):
                 return (number, labels), delimiter
+    return None
+
+
+def _find_commented_header(comments: list[Line], lines: list[Line], is_header: IsHeader) -> tuple[Row | None, str]:
+    """A comment is the heading only if the rows do not open with a position, as BBP's lists do."""
 
     def rows_that_open_with_numbers(delimiter: str) -> int:
-        rows = (_split(line, delimiter) or [] for _, line in lines)
+        rows = (_split(line, delimiter) or [] for _, line in lines[:_LINES_SEARCHED])
         return sum(len(cells) > 1 and None not in map(to_number, cells[:2]) for cells in rows)
 
+    last = lines[min(len(lines), _LINES_SEARCHED) - 1] if lines else (0, "")
+    for number, comment in [line for line in comments[: 4 * _LINES_SEARCHED] if line[0] < last[0]][::-1]:
+        following = next(line for at, line in lines if at > number)
+        for delimiter in _DELIMITERS:
+            cells = _split(following, delimiter) or [""]
+            if len(cells) < 2 or re.fullmatch(r"-\d.*|\+?\d*[.,]\d+([eEdD].*)?", cells[0]):
+                continue
+            bare = re.sub(r'^(\s*"?)[#%]+ ?', r"\1", comment)
+            for labels in (_split_labels(bare, delimiter), _comment_words(comment)):
+                if is_header(labels) and (len(labels) == len(cells) or (delimiter == "|" and "|" in comment)):
+                    return (number, labels), delimiter
     return None, max((" ", ";", ",", "|"), key=rows_that_open_with_numbers)
+
+
+def _rows_among(comments: list[Line], header: Row, delimiter: str, source: object) -> list[Row]:
+    """Rows whose name starts with '#'. Unless it is quoted or a number, the row could as well be commented out."""
+    rows = []
+    for number, line in comments:
+        content = line.strip(" ")
+        is_name = re.match(r'"#\S|#\d+(?![^,;|\s])', content)
+        cells = _split(content if is_name else content.lstrip("#"), delimiter) or []
+        is_row = len(cells) == len(header[1]) and sum(to_number(cell) is not None for cell in cells[1:]) > 1
+        if number > header[0] and is_row and is_name:
+            rows.append((number, cells))
+        elif number > header[0] and is_row and re.match(r"#\w", content):
+            warn(f"{source}, line {number}: taken as a comment. If '#' is part of the name, put the name in quotes")
+    return rows
+
+
+def _check_width(rows: list[Row], width: int, delimiter: str, source: object) -> None:
+    for number, cells in rows:
+        if len(cells) > width and any(to_number(cell) is not None for cell in cells[width:]):
+            raise error_at(
+                source, number, f"{len(cells)} cells under {width} headings; is there an unquoted '{delimiter}'?"
+            )
+
+
+def _without_totals(rows: list[Row], name_at: int | None, source: object) -> list[Row]:
+    kept = []
+    for index, (number, cells) in enumerate(rows):
+        labels = [next(filter(None, cells), ""), cells[name_at] if name_at is not None and name_at < len(cells) else ""]
+        is_at_the_end = index >= max(len(rows) - 3, 1)
+        if any(map(_TOTAL.fullmatch, labels)) or (is_at_the_end and any(map(_SUMMARY.fullmatch, labels))):
+            warn(f"{source}, line {number}: passing over a row of totals")
+        else:
+            kept.append((number, cells))
+    return kept
+
+
+def _comment_words(comment: str) -> list[str]:
+    return re.split(r"[\s,;|]+", _join_label_words(comment.replace('"', "").strip("#% \t,;")))
+
+
+def _split_labels(line: str, delimiter: str) -> list[str]:
+    return _split(_join_label_words(line) if delimiter == " " else line, delimiter) or []
 
 
 def _join_label_words(line: str) -> str:
@@ -82,7 +170,7 @@ def _join_label_words(line: str) -> str:
     return re.sub(r"(?<=\S) (?=[(\[])", "", line)
 
 
-def _split_all(lines: list[tuple[int, str]], delimiter: str, source: object) -> Iterator[Row]:
+def _split_all(lines: list[Line], delimiter: str, source: object) -> Iterator[Row]:
     for number, line in lines:
         cells = _split(line, delimiter)
         if cells is None:
@@ -92,8 +180,8 @@ def _split_all(lines: list[tuple[int, str]], delimiter: str, source: object) -> 
 
 def _split(line: str, delimiter: str) -> list[str] | None:
     if delimiter == " ":
-        cells = ["".join(match) for match in _SPACED_CELL.findall(line)]
-        return list(itertools.takewhile(lambda cell: not cell.startswith(COMMENT_MARKS), cells))
+        before_comment = itertools.takewhile(lambda match: not match[2], _SPACED_CELL.findall(line))
+        return ["".join(match) for match in before_comment]
     if '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -102,7 +190,7 @@ def _split(line: str, delimiter: str) -> list[str] | None:
     else:
         cells = line.split(delimiter)
     if "#" in cells[-1] and not line.rstrip().endswith('"'):
-        cells[-1] = re.sub(r"\s#.*", "", cells[-1])
+        cells[-1] = re.sub(r"\s#(?!\d).*", "", cells[-1])
     return [cell.strip() for cell in cells]
 
 
@@ -116,8 +204,8 @@ def format_csv_rows(rows: Iterable[Sequence[object]]) -> bytes:
         if isinstance(value, float):
             return "" if math.isnan(value) else f"{value:.10g}"
         if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-            return "'" + value
-        return value
+            value = "'" + value
+        return plain_name(value) if isinstance(value, str) else value
 
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)

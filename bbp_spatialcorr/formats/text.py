@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import codecs
 import math
+import os
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..errors import error_at
+from ..errors import error_at, warn
 
 MAX_TEXT_BYTES = 256 * 2**20
 COMMENT_MARKS = ("#", "%")
@@ -78,6 +80,31 @@ def decode(data: bytes, source: object) -> str:
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
+
+
+def plain_name(name: str) -> str:
+    """One spelling for a name, whether it comes from a text or from a folder's listing in any locale.
+
+    An accent may be a character of its own, as macOS stores it. Python gives the bytes of a file name
+    that the locale cannot decode as surrogates.
+    """
+    if name.isascii():
+        return name
+    if re.search("[\udc80-\udcff]", name):
+        data = name.encode(errors="surrogateescape")
+        name = data.decode(encoding_of(data), "replace")
+    return unicodedata.normalize("NFC", name)
+
+
+def name_on_disk(name: str) -> str:
+    """A name for a new file, which is then in UTF-8 even under an ASCII locale."""
+    return os.fsdecode(name.encode(errors="surrogateescape"))
+
+
+def warn_of_guessed_names(names: Iterable[str], data: bytes, source: object) -> None:
+    accented = next((name for name in names if not name.isascii()), None)
+    if accented and encoding_of(data) == GUESSED_ENCODING:
+        warn(f"{source} is not UTF-8, so names such as {accented!r} are a guess. If wrong, save it as UTF-8")
 
 
 def to_number(token: str) -> float | None:

@@ -71,4 +71,4 @@ def _station_list(supports: Supports, origin: tuple[float, float] | None) -> byt
     known = supports.origin or origin
     lons, lats = checked_coordinates(*(known or (0, 0)))
     comments = [] if known else ["No origin was given, so these are placed about longitude 0, latitude 0."]
-    return format_stations(Stations(*from_local_m(supports.positions_m, (lons[0], lats[0])), supports.names), comments)
+    return format_stations(Stations(*from_local_m(supports.offsets_m(), (lons[0], lats[0])), supports.names), comments)

@@ -16,8 +16,9 @@ from ..geostats import presentation
 from ..geostats.exponential import fit_range, fit_range_line, half_largest_separation_km
 from ..geostats.goulard_voltz import Fit, goulard_voltz
 from ..geostats.partition import Partition, split_residuals
-from ..geostats.semivariogram import Semivariogram
+from ..geostats.semivariogram import Semivariogram, event_rows
 from ..models.files import Model, format_model
+from ..numerics import Floats
 from ..options import make_options
 from ..plotting import to_png
 from ..reporting import log
@@ -31,6 +32,8 @@ from .residual_fits import (
     table_size,
     write_model,
 )
+
+_NORMALIZED_SD = (0.8, 1.25)  # residuals of ln amplitude that are not normalized have an sd of 0.3 to 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ def fit(
     ranges: Sequence[float] = (10.0, 100.0),
     nugget: bool = True,
     exponential: bool = False,
+    normalized: bool | None = None,
     total: bool = False,
     measure: str | None = None,
     magnitude_bins: Sequence[float] = (),
@@ -79,11 +83,12 @@ def fit(
     paths, output = table_paths(tables), model_path(output)
     options = make_options(seed=seed, overwrite=overwrite)
     table = read_tables(paths, layout)
+    _check_varies(table)
     partition = split_residuals(table) if total else None
     if partition:
         table = partition.normalized
-        log.info("tau: %s", " ".join(f"{value:.3f}" for value in partition.tau))
-        log.info("phi: %s", " ".join(f"{value:.3f}" for value in partition.phi))
+        log.info("Between-event sd (tau): %s", " ".join(f"{value:.3f}" for value in partition.tau))
+        log.info("Within-event sd (phi): %s", " ".join(f"{value:.3f}" for value in partition.phi))
 
     if exponential:
         bin_km = bin_km or 4.0
@@ -94,13 +99,13 @@ def fit(
     parts = {presentation.ALL_EVENTS: table, **_by_magnitude(table, magnitude_bins)}
     groups = {label: bins.semivariogram(part, resamples, options.seed or 0) for label, part in parts.items()}
     data = groups[presentation.ALL_EVENTS]
-    log.info("Pairs in the first bins: %s", ", ".join(map(str, data.pairs[:5].max(axis=(1, 2)))))
+    log.info("Pairs of records in the first distance bins: %s", ", ".join(map(str, data.pairs[:5].max(axis=(1, 2)))))
 
     name = output.stem if output else "fitted"
     measure = measure or ("EAS" if table.axis == "frequency" else "Sa")
     credit = f"Fitted to {table_size(table)} in {', '.join(path.name for path in paths)}."
     if exponential:
-        sills = np.nanvar(table.values, axis=0)
+        sills = _sills(table, True if total else normalized)
         found_km = np.array([fit_range(data.centres_km, data.gamma[:, at, at] / sill) for at, sill in enumerate(sills)])
         periods_s = table.nodes if table.axis == "period" else 1 / table.nodes
         line = fit_range_line(periods_s, found_km, name, measure, credit)
@@ -110,7 +115,8 @@ def fit(
         fitted = goulard_voltz(data, positive_numbers("ranges", ranges), nugget)
         if not fitted.converged:
             warn("the fit did not converge. Ranges that are close together are hard to tell apart")
-        credit += f" WSS {fitted.wss[-1]:.4g}, {'converged' if fitted.converged else 'not converged'}."
+        state = "converged" if fitted.converged else "not converged"
+        credit += f" Weighted sum of squared errors {fitted.wss[-1]:.4g}, {state}."
         result = FitResult(fitted.model(name, measure, credit), groups, fitted, partition=partition)
     if output is None:
         return result
@@ -121,6 +127,31 @@ def fit(
         figure = presentation.fit_figure(fitted, groups)
     beside = {"_semivariograms.csv": presentation.semivariogram_table(groups), ".png": to_png(figure)}
     return replace(result, files=write_model(output, format_model(result.model), beside, paths, options.overwrite))
+
+
+def _check_varies(table: ResidualTable) -> None:
+    """Pairs never cross events, so a column must vary within some event."""
+    varies = np.zeros(len(table.nodes), bool)
+    for rows in event_rows(table):
+        varies |= np.fmax.reduce(table.values[rows]) > np.fmin.reduce(table.values[rows])
+    if len(set(table.events)) == len(table.events):
+        raise SpatialCorrError("no event has two records, so there is no pair to correlate. See also --event-column")
+    if not varies.all():
+        column = table.headings[table.nodes[varies.argmin()]]
+        raise SpatialCorrError(f"{column}: the residuals are constant within each event. Remove that column")
+
+
+def _sills(table: ResidualTable, normalized: bool | None) -> Floats:
+    """1 for normalized residuals, as Esposito & Iervolino have it, and otherwise each column's variance."""
+    variances = np.nanvar(table.values, axis=0)
+    sd = float(np.sqrt(np.median(variances)))
+    if normalized is None:
+        normalized = _NORMALIZED_SD[0] <= sd <= _NORMALIZED_SD[1]
+    if normalized:
+        log.info("The residuals (sd %.2f) are taken as normalized, so the sill is 1. See --no-normalized", sd)
+        return np.ones(len(variances))
+    log.info("The residuals (sd %.2f) are taken as not normalized, so the sill is their variance. See --normalized", sd)
+    return np.asarray(variances)
 
 
 def _by_magnitude(table: ResidualTable, edges: Sequence[float]) -> dict[str, ResidualTable]:

@@ -89,5 +89,5 @@ def write_model(
 ) -> list[Path]:
     """Write the model, and files whose names are the model's with each ending of `beside`."""
     files = {output.with_name(output.stem + ending): content for ending, content in beside.items()}
-    write_files({**files, output: model}, overwrite)
+    write_files({**files, output: model}, overwrite, inputs)
     return [output, *files]

@@ -5,20 +5,21 @@ from __future__ import annotations
 import functools
 import os
 import signal
-import socket
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import SpatialCorrError
 from ..options import Options
 from ..reporting import log
+from .cluster import Cluster, connected
+from .notes import Note, collecting_notes, warn_once_each
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -26,9 +27,22 @@ Outcome = TypeVar("Outcome")
 SECONDS_PER_WORKER = 1.5  # of work, to repay the start of one more process
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _TASKS_AHEAD = 4  # for each worker; no more, since each task holds its draws
-_CONNECT_TIMEOUT_S = 20
 
-Pool = tuple[Executor, Callable[[], int]]  # and its present number of workers
+
+class _Processes:
+    """A pool on this machine, with the methods of `cluster.Cluster`."""
+
+    def __init__(self, executor: Executor, workers: int) -> None:
+        self._executor, self._workers = executor, workers
+
+    def submit(self, call: Callable[[], Any]) -> Future[Any]:
+        return self._executor.submit(call)
+
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
+    def size(self) -> int:
+        return self._workers
 
 
 @contextmanager
@@ -36,31 +50,44 @@ def mapped(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], options: Options, seconds: float
 ) -> Iterator[Iterator[Outcome]]:
     """The outcomes, in the order of the tasks. `seconds` is a guess at the work on one core."""
+    notes: list[Note] = []
+
+    def outcomes(results: Iterable[tuple[Outcome, list[Note]]]) -> Iterator[Outcome]:
+        for outcome, its_notes in results:
+            notes.extend(its_notes)
+            yield outcome
+
+    calls = (functools.partial(_call, function, task) for task in tasks)
     workers = 1 if options.scheduler else options.workers or _workers_for(seconds)
     if workers == 1 and not options.scheduler:
-        yield (_call(function, task) for task in tasks)
-        return
-    pending: deque[Future[Outcome]] = deque()
-
-    def outcomes(executor: Executor, size: Callable[[], int]) -> Iterator[Outcome]:
-        for task in tasks:
-            pending.append(executor.submit(_call, function, task))
-            if len(pending) >= _TASKS_AHEAD * size():
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-
-    with _cluster(options.scheduler) if options.scheduler else _processes(workers) as pool:
-        try:
-            yield outcomes(*pool)
-        except SpatialCorrError:
-            wait(pending, timeout=60)  # so that nothing is written after the caller has cleaned up
-            raise
+        yield outcomes(call() for call in calls)
+    else:
+        with connected(options.scheduler) if options.scheduler else _processes(workers) as pool:
+            pending: deque[Future[Any]] = deque()
+            try:
+                yield outcomes(_in_order(pool, calls, pending))
+            except SpatialCorrError as error:
+                if not isinstance(error.__cause__, ConnectionError):
+                    wait(pending, timeout=60)  # so that nothing is written after the caller has cleaned up
+                raise
+    warn_once_each(notes)
 
 
-def _call(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+def _in_order(
+    pool: _Processes | Cluster, calls: Iterable[Callable[[], Any]], pending: deque[Future[Any]]
+) -> Iterator[Any]:
+    for call in calls:
+        pending.append(pool.submit(call))
+        if len(pending) >= _TASKS_AHEAD * max(pool.size(), 1):
+            yield pool.result(pending.popleft())
+    while pending:
+        yield pool.result(pending.popleft())
+
+
+def _call(function: Callable[[Task], Outcome], task: Task) -> tuple[Outcome, list[Note]]:
     keep_freed_memory()
-    return function(task)
+    with collecting_notes() as notes:
+        return function(task), notes
 
 
 @functools.cache
@@ -81,7 +108,7 @@ def _workers_for(seconds: float) -> int:
 
 
 @contextmanager
-def _processes(workers: int) -> Iterator[Pool]:
+def _processes(workers: int) -> Iterator[_Processes]:
     # Unlike multiprocessing, loky does not import the main script again, and run_bbp.py has no main guard.
     from loky import ProcessPoolExecutor
 
@@ -89,7 +116,7 @@ def _processes(workers: int) -> Iterator[Pool]:
     limits = dict.fromkeys(_THREAD_LIMITS, "1")
     executor = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=limits)
     try:
-        yield executor, lambda: workers
+        yield _Processes(executor, workers)
     except BrokenExecutor as error:
         cause = "a worker process died, perhaps for lack of memory. Run again to resume, with fewer --workers"
         raise OSError(cause) from error
@@ -105,30 +132,3 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Pool]:
-    try:
-        from distributed import Client, KilledWorker
-        from distributed.comm import get_address_host_port
-    except ImportError:
-        raise SpatialCorrError("scheduler needs Dask: in the checkout, run pip install '.[cluster]'") from None
-    try:
-        # A client that fails to connect hangs for a long time as it is torn down.
-        socket.create_connection(get_address_host_port(address), _CONNECT_TIMEOUT_S).close()
-        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SpatialCorrError(f"no Dask scheduler answers at {address}: {error}") from None
-
-    @functools.lru_cache(maxsize=1)
-    def threads(_period: int) -> int:
-        return max(sum(client.nthreads().values()), 1)
-
-    with client:
-        log.info("Using the Dask cluster at %s, now with %d threads", address, sum(client.nthreads().values()))
-        try:
-            # Asked anew every few seconds, since queued jobs join a cluster late.
-            yield client.get_executor(pure=False), lambda: threads(int(time.monotonic() / 5))
-        except KilledWorker as error:
-            raise OSError("one task ended several Dask workers, perhaps for lack of memory") from error

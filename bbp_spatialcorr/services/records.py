@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import error_at
-from ..formats.bbp import MAX_FILE_BYTES, Seismogram, format_bbp, named_quantity, parse_bbp
+from ..formats.bbp import MARK as MARK
+from ..formats.bbp import MAX_FILE_BYTES, Seismogram, format_bbp, parse_bbp
+from ..formats.header import held_units, named_quantity
 from ..formats.text import read_bytes
+from ..formats.units import parse_units
 from ..numerics import Floats
 from ..options import Options
 from ..waveforms.motion import Motion
+from .notes import note
 from .writing import checksum
 
-MARK = "spatially correlated by bbp_spatialcorr"  # in the header of each record that we write
 DOUBLE_COUNTING = "Perturbing it again would count the variability twice (allow_double_counting overrides this)"
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """`motion` is in cm, cm/s or cm/s²: the values of `seismogram` times `in_cm`."""
+
     path: Path
     checksum: str
     seismogram: Seismogram
     motion: Motion
+    in_cm: float = 1.0
+    notes: list[str] = field(default_factory=list)  # for the caller to pass on as warnings
 
     @property
     def is_marked(self) -> bool:
@@ -34,6 +41,12 @@ class Record:
     def formatted(self, values: Floats, remark: str) -> bytes:
         """This file with other values, given in the units of `motion`. Further samples continue its time."""
         time_s = self.seismogram.time_s
+        if self.in_cm != 1:
+            values, scaled = values / self.in_cm, values
+            # Scaling there and back could alter the last digit of a value that nothing has changed.
+            count = min(len(time_s), values.shape[1])
+            unchanged = scaled[:, :count] == self.motion.values[:, :count]
+            np.copyto(values[:, :count], self.seismogram.values[:, :count], where=unchanged)
         if further := values.shape[1] - len(time_s):
             time_s = np.append(time_s, time_s[-1] + self.motion.dt_s * np.arange(1, further + 1))
         return format_bbp(replace(self.seismogram, time_s=time_s, values=values), remark)
@@ -44,30 +57,38 @@ def remark_for(seed: int, realization: int) -> str:
 
 
 def read_records(paths: Sequence[Path], options: Options) -> list[Record]:
-    """The option `quantity` cannot overrule a .vel or .acc in a file's name."""
-    quantity = options.quantity
+    """One station's files. The options cannot overrule a .acc, .vel or .dis in a file's name."""
     named = [named_quantity(path.name) for path in paths]
-    if quantity != "auto" and None not in named and quantity not in named:
-        raise error_at(paths[0], None, f"is named as {named[0]}, but the option quantity says {quantity}")
-    records = []
-    for path, by_name in zip(paths, named, strict=True):
-        data = read_bytes(path, MAX_FILE_BYTES)
-        seismogram = parse_bbp(data, path)
-        held = by_name or (seismogram.quantity(path.name) if quantity == "auto" else quantity)
-        if held is None:
-            cause = "neither the name nor the header says whether this is velocity or acceleration"
-            raise error_at(path, None, f"{cause}. Use --quantity velocity or --quantity acceleration")
-        records.append(Record(path, checksum(data), seismogram, Motion(seismogram.values, seismogram.dt_s, held)))
-    return records
+    if None not in named:
+        if options.quantity not in ("auto", *named):
+            raise error_at(paths[0], None, f"is named as {named[0]}, but the option quantity says {options.quantity}")
+        given = parse_units(options.units) if options.units else None
+        if given and given.is_of_gravity and "acceleration" not in named:
+            raise error_at(paths[0], None, f"is named as {named[0]}, but the option units ({given}) is of acceleration")
+    return [_read_record(path, options) for path in paths]
+
+
+def _read_record(path: Path, options: Options) -> Record:
+    data = read_bytes(path, MAX_FILE_BYTES)
+    seismogram = parse_bbp(data, path)
+    units, notes = held_units(seismogram.header, path.name, path, options.quantity, options.units)
+    if units is None:
+        cause = "neither the name nor the header says whether this is acceleration, velocity or displacement"
+        raise error_at(path, None, f"{cause}. Say which with --quantity")
+    values = seismogram.values if units.in_cm == 1 else seismogram.values * units.in_cm
+    return Record(path, checksum(data), seismogram, Motion(values, seismogram.dt_s, units.quantity), units.in_cm, notes)
 
 
 def read_one(paths: Sequence[Path], options: Options) -> Record:
-    """The one of a station's files to measure: acceleration if there is a choice."""
-    rank: Mapping[str | None, int] = {"acceleration": 0, "velocity": 1, None: 2, "displacement": 3}
-    best = min(paths, key=lambda path: rank[named_quantity(path.name)])
+    """The one of a station's files to measure: acceleration if there is a choice. Its notes are passed on."""
+    preferred = ("acceleration", "velocity", None, "displacement")
+    best = min(paths, key=lambda path: preferred.index(named_quantity(path.name)))
     if len(paths) > 1 and named_quantity(best.name):
         options = replace(options, quantity="auto")
-    return read_records([best], options)[0]
+    record = read_records([best], options)[0]
+    for text in record.notes:
+        note(best, text)
+    return record
 
 
 def same_motions(records: Sequence[Record]) -> list[list[Record]]:

@@ -41,6 +41,7 @@ class Sites:
         self.model = load_samplable(options.model)
         self._full = stations if options.field_stations is None else read_stations(options.field_stations)
         self._rows = None if options.field_stations is None else _rows_in(self._full, stations)
+        self._full.warn_of_moves()
         self.factor = choose_factor(options.factor, count_locations(self._full.lons, self._full.lats))
 
     def check_model_filters(self) -> None:
