@@ -79,7 +79,7 @@ def _stacked(files: Sequence[FileTable]) -> ResidualTable:
             )
         first_file_of = own | first_file_of
     columns = {name: np.concatenate([getattr(table, name) for table in tables]) for name in (*_OF_A_RECORD, "values")}
-    return ResidualTable(**columns, nodes=nodes, axis=tables[0].axis)
+    return ResidualTable(**columns, nodes=nodes, axis=tables[0].axis, headings={})
 
 
 def _joined(
@@ -103,7 +103,7 @@ def _joined(
             raise error_at(stack[0].path, None, cause)
         blocks.append(np.where(rows[:, None] >= 0, table.values[rows], np.nan))
     nodes = np.concatenate([table.nodes for table in tables])
-    joined = ResidualTable(**described, nodes=nodes, values=np.hstack(blocks), axis=tables[0].axis)
+    joined = ResidualTable(**described, nodes=nodes, values=np.hstack(blocks), axis=tables[0].axis, headings={})
     return _without_repeats(joined, [])
 
 

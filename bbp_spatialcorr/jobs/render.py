@@ -79,6 +79,7 @@ def perturbed_bbp_files(task: Task, batch: Batch, written: Written) -> Iterator[
     records = read_records(task.paths, options)
     for record in records:
         written.inputs[record.path.name] = record.checksum
+        written.notes += record.notes
         if record.is_marked and not options.allow_double_counting:
             raise error_at(record.path, None, f"its header says that it is already correlated. {DOUBLE_COUNTING}")
     sets = same_motions(records)
