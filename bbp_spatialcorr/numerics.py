@@ -48,3 +48,8 @@ def _with_eigenvalues_raised(matrices: Floats, power: float) -> Floats:
 def cosine_ramp(position: Floats) -> Floats:
     """0 up to position 0, 1 from position 1, and half a cosine between."""
     return np.asarray(0.5 - 0.5 * np.cos(np.pi * np.clip(position, 0.0, 1.0)))
+
+
+def power(spectrum: Complexes) -> Floats:
+    """Squared amplitudes, without the cost of a square root."""
+    return np.asarray(spectrum.real**2 + spectrum.imag**2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import SpatialCorrError
 from ..measures.intensity import energy_times
-from ..numerics import Complexes, Floats, cosine_ramp, fft_length
+from ..numerics import Complexes, Floats, cosine_ramp, fft_length, power
 
 SMOOTHING = np.hamming(11) / np.hamming(11).sum()
 HALF_WIDTH = len(SMOOTHING) // 2
@@ -47,15 +47,17 @@ def window_frequencies(window: slice, dt_s: float) -> Floats:
     return np.fft.rfftfreq(window.stop - window.start, dt_s)[HALF_WIDTH:-HALF_WIDTH]
 
 
-def _smoothed(spectra: Floats | Complexes) -> Floats | Complexes:
-    count = spectra.shape[-1] - 2 * HALF_WIDTH
-    return np.asarray(sum(weight * spectra[..., at : at + count] for at, weight in enumerate(SMOOTHING)))
+def _smoothed(values: Floats) -> Floats:
+    """All rows are smoothed as one, and the bins where they meet are dropped."""
+    return np.convolve(values.ravel(), SMOOTHING, "same").reshape(values.shape)[..., HALF_WIDTH:-HALF_WIDTH]
 
 
 def coherency(first: Complexes, second: Complexes) -> Floats:
     """The lagged coherency of aligned windows (Eq. 1-2)."""
-    power = _smoothed(np.abs(first) ** 2) * _smoothed(np.abs(second) ** 2)
-    return np.asarray(np.abs(_smoothed(first * second.conj())) / np.sqrt(np.maximum(power, 1e-300)))
+    cross = first * second.conj()
+    cross_power = _smoothed(cross.real) ** 2 + _smoothed(cross.imag) ** 2
+    both_powers = _smoothed(power(first)) * _smoothed(power(second))
+    return np.asarray(np.sqrt(cross_power / np.maximum(both_powers, 1e-300)))
 
 
 def atanh(lagged: Floats) -> Floats:
@@ -64,7 +66,7 @@ def atanh(lagged: Floats) -> Floats:
 
 def amplitude_difference(first: Complexes, second: Complexes) -> Floats:
     """The difference of unsmoothed ln Fourier amplitudes."""
-    return np.asarray(np.log((np.abs(first) + 1e-150) / (np.abs(second) + 1e-150))[..., HALF_WIDTH:-HALF_WIDTH])
+    return np.asarray(np.log((power(first) + 1e-200) / (power(second) + 1e-200))[..., HALF_WIDTH:-HALF_WIDTH] / 2)
 
 
 def lags(horizontals: Floats, dt_s: float) -> Floats:

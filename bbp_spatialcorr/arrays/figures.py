@@ -23,7 +23,8 @@ def analysis_figure(analysis: Analysis) -> Figure:
     lags_ms = 1000 * analysis.lags_s
     passage.plot(np.tile(along_m, len(lags_ms)), lags_ms.ravel(), "o", color=COLOURS[0], markersize=4, alpha=0.6)
     line_ms = np.median(lags_ms, axis=0).mean() + 1000 * (along_m - along_m.mean()) / velocity
-    passage.plot(along_m, line_ms, "k", linewidth=1, label=f"{velocity:.0f} m/s towards {azimuth:.0f}°")
+    label = f"{velocity:.0f} m/s towards {azimuth:.0f}°" if np.isfinite(velocity) else "No delay between supports"
+    passage.plot(along_m, line_ms, "k", linewidth=1, label=label)
     passage.set(title="Wave passage", xlabel="Distance along the direction of travel (m)", ylabel="Lag (ms)")
     passage.legend()
 

@@ -13,10 +13,9 @@ from ..fields import draws
 from ..models.coregionalization import normalized
 from ..numerics import Complexes, Floats, Keys, cosine_ramp, nearest_semidefinite, symmetric_root
 from . import ancheta2011
-from .scatter import Scatter, atanh_coherency, squared_difference
+from .scatter import Pairs, Scatter, atanh_coherency, squared_difference
 
 _NODES_HZ = np.append([0, 0.125, 0.25], np.arange(0.5, 30, 0.5))
-_TRIAL_RECORDS = 600
 _TRIAL_PAIRS = 30
 
 
@@ -29,8 +28,7 @@ class Incoherence:
         wanted = ancheta2011.atanh_coherency(self._nodes[:, None, None], apart_m)
         self._aim_at(wanted)
         first, second = _trial_pairs(apart_m)
-        trials = (self(keys) for keys in _trial_keys(len(apart_m)))
-        found = scatter.tried(atanh_coherency, trials, first, second, self._nodes)
+        found = scatter.tried(atanh_coherency, self, len(apart_m), (first, second), self._nodes)
         error = np.clip(found - wanted[:, first, second], -0.4, 0.4) * (self._nodes[:, None] > 0.5)
         self._aim_at(wanted - _by_distance(error, apart_m[first, second], apart_m))
 
@@ -74,8 +72,9 @@ class AmplitudeScatter:
         wanted = np.sqrt(variance)
         self._aim_at(wanted)
         first, second = _trial_pairs(apart_m)
-        trials = (scatter.spectrum * self(keys) for keys in _trial_keys(len(apart_m)))
-        found = scatter.tried(squared_difference, trials, first, second, nodes)
+        found = scatter.tried(
+            squared_difference, lambda keys: scatter.spectrum * self(keys), len(apart_m), (first, second), nodes
+        )
         error = np.clip(np.log((found + 1e-9) / (variance[:, first, second] + 1e-9)) / 2, -0.3, 0.3)
         self._aim_at(wanted * np.exp(-_by_distance(error, apart_m[first, second], apart_m)))
 
@@ -89,11 +88,7 @@ class AmplitudeScatter:
         return self._scatter.gain(np.einsum("nij,jcn->icn", self._roots, white))
 
 
-def _trial_keys(places: int) -> list[Keys]:
-    return [draws.numbered_keys(places, "trial", number) for number in range(max(4, _TRIAL_RECORDS // places))]
-
-
-def _trial_pairs(apart_m: Floats) -> tuple[list[int], list[int]]:
+def _trial_pairs(apart_m: Floats) -> Pairs:
     """Pairs of places, from the nearest to the farthest."""
     first, second = np.triu_indices(len(apart_m), 1)
     order = np.argsort(apart_m[first, second].round(6), kind="stable")

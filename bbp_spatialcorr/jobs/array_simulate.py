@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..arrays.simulate import ArraySimulator
 from ..catalog.manifest import MANIFEST_NAME, format_manifest
 from ..catalog.names import output_name
+from ..errors import SpatialCorrError
 from ..fields.draws import fresh_seed
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.stations import Stations, format_stations
 from ..formats.supports import Supports, read_supports
 from ..geometry import checked_coordinates, from_local_m
 from ..options import Options
-from ..reporting import log
-from ..services.records import read_one
+from ..reporting import log, progress
+from ..services.limits import check_disk, check_memory
+from ..services.records import Record, read_one
 from ..services.writing import Content, checksum, file_checksum, write_folder
 
 STATION_LIST_NAME = "supports.stl"
+MAX_RECORDS = 500_000
+
+# In bytes.
+_DISK_PER_SAMPLE = 56
+_MEMORY_PER_SAMPLE = 120  # of each support, while one realization is made
+_MEMORY_PER_FILE = 2000  # for its name, its paths and its line in the manifest
 
 
 def simulate_files(
@@ -33,17 +41,25 @@ def simulate_files(
 ) -> None:
     """Write a record for each support, a station list and a manifest. `effects` are `ArraySimulator`'s."""
     record, supports = read_one([record_path], options), read_supports(supports_path)
+    station_list = _station_list(supports, origin)
+    _check_size(record, len(supports.names), options.realizations, output)
     motion, seed = record.motion, fresh_seed() if options.seed is None else options.seed
+    log.info("Fitting the array models to %s at %d supports", record_path.name, len(supports.names))
     simulator = ArraySimulator(motion.values, motion.dt_s, motion.quantity, supports.positions_m, **effects)
-    simulate = functools.lru_cache(maxsize=1)(simulator)
     suffix = next(suffix for suffix, quantity in SUFFIX_QUANTITY.items() if quantity == motion.quantity)
+    realizations = range(options.realizations)
     checksums = {}
 
-    def seismogram(name: str, realization: int, row: int) -> Iterator[bytes]:
-        remark = f"support {supports.names[row]} of an array by bbp_spatialcorr: seed {seed}, realization {realization}"
-        data = record.formatted(simulate(seed, realization)[row], remark)
-        checksums[name] = checksum(data)
-        yield data
+    def file_name(support: str, realization: int) -> str:
+        return output_name(f"{support}{suffix}.bbp", realization, options.realizations)
+
+    def seismograms() -> Iterator[bytes]:
+        for realization in progress(realizations, options.realizations, "Realizations"):
+            for support, values in zip(supports.names, simulator(seed, realization), strict=True):
+                remark = f"support {support} of an array by bbp_spatialcorr: seed {seed}, realization {realization}"
+                data = record.formatted(values, remark)
+                checksums[file_name(support, realization)] = checksum(data)
+                yield data
 
     def manifest() -> Iterator[bytes]:
         settings = {
@@ -57,14 +73,23 @@ def simulate_files(
         inputs = {record_path.name: record.checksum, supports_path.name: str(file_checksum(supports_path))}
         yield format_manifest("array simulate", details, inputs, checksums)
 
-    # Each is made only as it is written, in this order.
-    files: dict[str, Content] = {STATION_LIST_NAME: _station_list(supports, origin)}
-    for realization in range(options.realizations):
-        for row, support in enumerate(supports.names):
-            name = output_name(f"{support}{suffix}.bbp", realization, options.realizations)
-            files[name] = seismogram(name, realization, row)
+    # Each file takes the next record as it is written, so only one realization is ever held.
+    stream = seismograms()
+    files: dict[str, Content] = {STATION_LIST_NAME: station_list}
+    files |= {file_name(support, number): islice(stream, 1) for number in realizations for support in supports.names}
     write_folder(output, files | {MANIFEST_NAME: manifest()}, options.overwrite)
     log.info("Wrote %d records to %s (seed %d, azimuth %.0f)", len(checksums), output, seed, simulator.azimuth)
+
+
+def _check_size(record: Record, supports: int, realizations: int, output: Path) -> None:
+    count, samples = supports * realizations, record.motion.values.shape[1]
+    what, advice = f"{count:,} records", "Ask for fewer realizations or supports, or split the job by seed"
+    size = count * samples * _DISK_PER_SAMPLE
+    check_disk(size, output, what, advice)
+    check_memory(count * _MEMORY_PER_FILE + supports * samples * _MEMORY_PER_SAMPLE, what, advice)
+    if count > MAX_RECORDS:
+        cause = f"{what} would take about {size / 1e9:,.1f} GB of disk, and one run writes at most {MAX_RECORDS:,}"
+        raise SpatialCorrError(f"{cause}. {advice}")
 
 
 def _station_list(supports: Supports, origin: tuple[float, float] | None) -> bytes:

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import Floats
+from ..numerics import Floats, power
 
 BANDWIDTH = 188.5  # Konno and Ohmachi's b, as in the paper and in BBP
 # As in BBP's own files. Below 1 Hz the window spans few bins, so the smoothed value depends on the padding.
@@ -19,16 +19,15 @@ def fas(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
 
     The record is padded as BBP pads it: to a power of two, and to at least 163.84 s.
     """
-    frequencies, power = _power(acceleration, dt_s)
-    return frequencies, np.sqrt(power) * dt_s
+    frequencies, powers = _powers(acceleration, dt_s)
+    return frequencies, np.sqrt(powers) * dt_s
 
 
-def _power(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
+def _powers(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
     values = np.asarray(acceleration, dtype=float)
     shortest = int(_MIN_DURATION_S / dt_s * (1 - 1e-4))  # a time step that was rounded down must not double it
     length = 1 << (max(values.shape[-1], shortest) - 1).bit_length()
-    spectrum = np.fft.rfft(values, length)
-    return np.fft.rfftfreq(length, dt_s), spectrum.real**2 + spectrum.imag**2
+    return np.fft.rfftfreq(length, dt_s), power(np.fft.rfft(values, length))
 
 
 def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) -> Floats:
@@ -40,8 +39,8 @@ def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) 
 
 def smoothed_eas(horizontals: ArrayLike, dt_s: float, frequencies_hz: ArrayLike) -> Floats:
     """The smoothed effective amplitude spectrum at these frequencies."""
-    frequencies, power = _power(horizontals, dt_s)
-    return smoothed(frequencies, np.sqrt(power.mean(axis=-2)), frequencies_hz) * dt_s
+    frequencies, powers = _powers(horizontals, dt_s)
+    return smoothed(frequencies, np.sqrt(powers.mean(axis=-2)), frequencies_hz) * dt_s
 
 
 @functools.lru_cache(maxsize=8)

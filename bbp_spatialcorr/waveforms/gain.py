@@ -8,7 +8,7 @@ from ..errors import SpatialCorrError
 from ..fields import draws
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
-from ..numerics import Complexes, Floats, cosine_ramp
+from ..numerics import Floats, cosine_ramp
 from .settings import FilterSettings, SigmaTable
 
 DEFAULT_SIGMA = 0.5
@@ -29,7 +29,7 @@ class Gain:
     """What can be worked out once for every record of `length` samples at step `dt_s`."""
 
     def __init__(self, model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> None:
-        self._settings, self._length = settings, length
+        self._settings = settings
         frequencies = np.fft.rfftfreq(length, dt_s)
         low, high = model.nodes[0], model.nodes[-1]
         # A bin that sits on an edge is inside, whichever way the time step was rounded.
@@ -52,7 +52,7 @@ class Gain:
         self._between_sd = self._fade * sigma_at(frequencies, settings.tau, model)
 
     def logarithm(self, draw: StationDraw) -> Floats:
-        """ln of the amplitude factor: (component, frequency)."""
+        """ln of a draw's random amplitude factor: (component, frequency)."""
         components = len(draw.values)
         below, above = self._below, self._above
         field = self._on_grid(draw.values)
@@ -67,9 +67,15 @@ class Gain:
             field -= of_sigma * self._sd**2
         if draw.between is not None and self._settings.tau != 0:
             field += self._between_sd * self._on_grid(draw.between[None]) - of_tau * self._between_sd**2
-        if draw.correction is not None:
-            field[:2] += self._fade * [np.interp(self._frequencies, self._nodes, row) for row in draw.correction]
+        if field.max() > 50:
+            raise SpatialCorrError("sigma is so large that amplitudes overflow. It is in ln units: 0.5 is usual")
         return field
+
+    def correction(self, at_nodes: Floats) -> Floats:
+        """ln of a calibration's factor for north, east and up. The vertical gets none."""
+        logarithm = np.zeros((3, len(self._fade)))
+        logarithm[:2] = [np.interp(self._frequencies, self._nodes, row) for row in at_nodes]
+        return np.asarray(logarithm * self._fade)
 
     def _on_grid(self, at_nodes: Floats) -> Floats:
         """Draws of unit variance at every bin. Outside the band they hold their edge values."""
@@ -78,20 +84,3 @@ class Gain:
         field[:, self._below.stop : self._above.start] = self._interpolation(values)
         field[:, self._below], field[:, self._above] = values[:, :1], values[:, -1:]
         return field
-
-    def minus_one(self, draw: StationDraw) -> Floats | Complexes:
-        """The filter less one, which gives the change to a record: exactly none when sigma is 0."""
-        logarithm = self.logarithm(draw)
-        if logarithm.max() > 50:
-            raise SpatialCorrError("sigma is so large that amplitudes overflow. It is in ln units: 0.5 is usual")
-        if self._settings.phase == "zero":
-            return np.asarray(np.exp(logarithm) - 1)
-        return minimum_phase(logarithm, self._length) - 1
-
-
-def minimum_phase(logarithm: Floats, length: int) -> Complexes:
-    """The causal filter with these ln amplitudes, from folding their cepstrum onto positive times."""
-    cepstrum = np.fft.irfft(logarithm, length)
-    cepstrum[:, 1 : (length + 1) // 2] *= 2
-    cepstrum[:, length // 2 + 1 :] = 0
-    return np.asarray(np.exp(np.fft.rfft(cepstrum)))

@@ -1,8 +1,8 @@
 """Keeping a filter's change inside the motion: no precursor, no spike at either end, no drift.
 
-A zero-phase filter spreads energy ahead of the first arrival. Fading the change in acceleration removes
-that, but also removes part of its integrals, which would leave velocity and displacement drifting. Three
-smooth pulses put the integrals right.
+A zero-phase filter spreads energy ahead of the first arrival, and past the last. Fading the change in
+acceleration removes that, but also removes part of its integrals, which would leave velocity and
+displacement drifting. At each end, a smooth pulse puts the velocity right and a doublet the displacement.
 """
 
 from __future__ import annotations
@@ -11,19 +11,20 @@ import functools
 
 import numpy as np
 
-from ..numerics import Complexes, Floats, cosine_ramp, fft_length
-from .gain import minimum_phase
+from ..numerics import Floats, cosine_ramp, fft_length
+from .motion import Motion, integrate
 
+PADDING_S = 40.0
 ONSET_LEVEL = 0.01  # first motion: this share of the component's peak acceleration
 RAMP_S = 0.5
 BUILT_UP = 0.001  # share of the energy by which the ramp is over: an abrupt arrival must be perturbed too
-ONSET_PULSE_S = 1.0  # short, since until it is over the velocity is offset
-END_PULSE_S = 10.0  # long, since a drifting recording leaves much to remove
-PADDING_S = 40.0
-RESTORED_FROM_HZ = 0.1  # below this the pulses have the last word
-MAX_RESTORED = 1.0  # in ln amplitude
-
-Onset = tuple[int, int]
+LONGEST_PULSE_S = 1.0  # short, since until it is over the velocity is offset
+LONGEST_DOUBLET_S = 5.0
+END_S = 10.0  # long, since a record that is cut off in motion leaves much to remove
+ROOM_S = 15.0  # what a change at 0.1 Hz needs after the onset, however soon the record falls silent
+_COASTING_S = 1.0  # how far a record that ends in motion is taken to go on
+_MIN_SPAN = 12  # samples
+_MIN_SILENCE = 8  # samples
 
 
 def padded_length(samples: int, dt_s: float) -> int:
@@ -31,77 +32,127 @@ def padded_length(samples: int, dt_s: float) -> int:
     return fft_length(samples + min(round(PADDING_S / dt_s), 8 * samples))
 
 
-def first_motion(acceleration: Floats) -> list[Onset]:
-    """For each component, the sample at which motion begins, and over how many it builds up."""
-    size = np.abs(acceleration)
-    starts = (size >= ONSET_LEVEL * size.max(axis=1, keepdims=True)).argmax(axis=1).tolist()
-    energy = np.square(np.diff(acceleration, prepend=0)).cumsum(axis=1)  # weighted to high frequencies
-    return [(at, int(row.searchsorted(BUILT_UP * row[-1])) - at) for at, row in zip(starts, energy, strict=True)]
+def silent_samples(row: Floats) -> int:
+    """How many samples at the start hold one value. A few may do so by chance, and count as none."""
+    count = int((row != row[0]).argmax()) or len(row)
+    return count if count >= _MIN_SILENCE else 0
 
 
-def protected(spectrum: Complexes, change: Complexes, onsets: list[Onset], samples: int, dt_s: float) -> Floats:
-    """As `confine`, from padded spectra, and with the amplitudes that the fade took away put back.
+def offset(acceleration: Floats) -> float:
+    """What one component reads at rest: its opening silence, or else the level that leaves no final velocity."""
+    return float(acceleration[0] if silent_samples(acceleration) else acceleration.mean())
 
-    When strong motion is short, the fade removes up to half of the change at low frequencies. A causal
-    filter restores it, and cannot bring the precursor back.
+
+def isolated(motion: Motion) -> tuple[Floats, list[int]]:
+    """The shaking without its offset, and for each component the sample from which it is silent.
+
+    Silence at the end may be padding, so the step down to it is no part of the shaking.
     """
-    length = 2 * (spectrum.shape[1] - 1)
-    confined = confine(np.fft.irfft(change), onsets, samples, dt_s)
-    reached = spectrum + np.fft.rfft(confined, length)
-    wanted, found = _local_power(spectrum + change), _local_power(reached)
-    lacking = np.clip(np.log(wanted / found) / 2, -MAX_RESTORED, MAX_RESTORED)
-    lowest = int(RESTORED_FROM_HZ * length * dt_s)
-    lacking[:, :lowest] *= cosine_ramp(2 * np.arange(lowest) / lowest - 1)[: lacking.shape[1]]
-    restoring = np.fft.irfft(reached * (minimum_phase(lacking, length) - 1))
-    return confined + confine(restoring, onsets, samples, dt_s)
+    shaking, stops = motion.shaking.copy(), []
+    for row, values in zip(shaking, motion.values, strict=True):
+        stop = _end_of_motion(values)
+        row[:stop] -= offset(row[:stop])
+        row[stop:] = 0
+        stops.append(stop)
+    return shaking, stops
 
 
-def _local_power(spectrum: Complexes) -> Floats:
-    """Over five bins, so that a hole in the spectrum does not make the filter ring."""
-    power = spectrum.real**2 + spectrum.imag**2 + 1e-200
-    power = np.concatenate([power[:, 2:0:-1], power, power[:, -2:-4:-1]], axis=1)
-    return np.asarray(power[:, :-4] + power[:, 4:] + 2 * (power[:, 1:-3] + power[:, 2:-2] + power[:, 3:-1]))
+def _end_of_motion(values: Floats) -> int:
+    """Records are padded by holding their last value, or with zeros, or first one way and then the other."""
+    stop = len(values)
+    for _ in range(2):
+        stop = stop - silent_samples(values[:stop][::-1]) or stop
+    return stop
 
 
-def confine(change: Floats, onsets: list[Onset], samples: int, dt_s: float) -> Floats:
-    """Cut a change in acceleration, periodic over its padded length, down to the record.
+class Confiner:
+    """Cuts changes down to the motion of one component, which is given as `isolated` gives it."""
 
-    The result is zero up to each onset and at the last sample, and leaves the final velocity and the
-    final displacement as they were.
+    def __init__(self, shaking: Floats, stop: int, dt_s: float) -> None:
+        size = np.abs(shaking)
+        self._start = int((size >= ONSET_LEVEL * size.max()).argmax())
+        self._stop = min(max(stop, self._start + round(ROOM_S / dt_s)), len(shaking))
+        span = self._stop - self._start
+        self._has_room = span >= _MIN_SPAN
+        if not self._has_room:
+            return
+
+        def samples(seconds: float, at_most: int) -> int:
+            return min(max(round(seconds / dt_s), 6), at_most)
+
+        energy = np.square(np.diff(shaking, prepend=0)).cumsum()  # weighted to high frequencies
+        rise = int(energy.searchsorted(BUILT_UP * energy[-1])) - self._start
+        self._fade_in = _ramp(min(max(rise, 1), samples(RAMP_S, span // 4)))
+        self._fade_out = _ramp(samples(RAMP_S, span // 4))[::-1]
+        # A doublet slower than the motion would add displacement, and a faster one would add acceleration.
+        doublet_s = min(_period_s(shaking[: self._stop], dt_s), LONGEST_DOUBLET_S)
+        doublet = max(samples(doublet_s, span // 2), len(self._fade_in))
+        self._opening = _corrections(samples(min(doublet_s / 2, LONGEST_PULSE_S), doublet), doublet)
+        closing = samples(END_S, span // 2)
+        self._closing = _corrections(closing, closing)
+
+    def add(self, change: Floats, total: Floats, causal: bool = False) -> None:
+        """Add to `total` a change in acceleration that is periodic over its padded length.
+
+        What is added is zero up to the onset and at the end. Soon after the onset its velocity and
+        displacement are those of the whole change, and at the end both are zero.
+        """
+        if not self._has_room:
+            return
+        start, rejoined = self._start, self._opening.shape[1]
+        kept = change[start : self._stop].copy()
+        kept[: len(self._fade_in)] *= self._fade_in
+
+        lost = change[: start + rejoined].copy()
+        lost[start:] -= kept[:rejoined]
+        velocity, displacement = _starting_state(change, causal)
+        kept[:rejoined] += (velocity + _integral(lost, 1)) * self._opening[0]
+        kept[:rejoined] += (displacement + velocity * len(lost) + _integral(lost, 2)) * self._opening[1]
+
+        self._bring_to_rest(kept)
+        total[start : self._stop] += kept
+
+    def end(self, change: Floats) -> None:
+        """Alter a change that needs no care at the onset, so that it ends at rest."""
+        change[self._stop :] = 0
+        if self._has_room:
+            self._bring_to_rest(change[: self._stop])
+
+    def _bring_to_rest(self, change: Floats) -> None:
+        change[-len(self._fade_out) :] *= self._fade_out
+        pulse, doublet = self._closing
+        change[-len(pulse) :] -= _integral(change, 1) * pulse + _integral(change, 2) * doublet
+
+
+def _starting_state(change: Floats, causal: bool) -> tuple[float, float]:
+    """The velocity and displacement that a periodic acceleration starts with, in units of the time step.
+
+    Both have no mean over the period, except that a causal change starts with no displacement.
     """
-    confined = np.zeros((len(change), samples))
-    length = change.shape[1]
-    for whole, (onset, rise), row in zip(change, onsets, confined, strict=True):
-        span = samples - onset
-        if span < 12:
-            continue
-        kept = row[onset:]
-        kept[:] = whole[onset:samples]
-        longest = min(max(round(RAMP_S / dt_s), 2), span // 4)
-        ramp = _ramp(min(max(rise, 1), longest))
-        kept[: len(ramp)] *= ramp
-        # The velocity change, in units of dt, that has built up by the end of the ramp and been faded away.
-        # Its constant of integration is the one that gives it no mean over the padded length.
-        lost = whole[: onset + len(ramp)].sum() - kept[: len(ramp)].sum() - _double_sum(whole) / length
-        kept[-longest:] *= _ramp(longest)[::-1]
-
-        pulse = _pulse(min(max(round(ONSET_PULSE_S / dt_s), 4), span // 2))
-        kept[: len(pulse)] += lost * pulse
-        pulse = _pulse(min(max(round(END_PULSE_S / dt_s), 4), span // 2))
-        kept[-len(pulse) :] -= kept.sum() * pulse
-        doublet = _doublet(span)
-        kept -= _double_sum(kept) / _double_sum(doublet) * doublet
-    return confined
+    velocity = -_integral(change, 2) / len(change)
+    if causal:
+        return velocity, 0.0
+    return velocity, -_integral(change, 3) / len(change) - velocity * (len(change) + 1) / 2
 
 
-def _double_sum(values: Floats) -> float:
-    """The sum of the running sum."""
-    return float(np.einsum("i,i", values, _countdown(len(values))))
+def _period_s(acceleration: Floats, dt_s: float) -> float:
+    """The period of a sine with this motion's ratio of peak displacement to peak velocity."""
+    velocity = integrate(acceleration, dt_s)
+    coasting = abs(velocity[-1]) * _COASTING_S
+    peak_displacement = np.abs(integrate(velocity, dt_s)).max() + coasting
+    return float(2 * np.pi * peak_displacement / (np.abs(velocity).max() or 1.0))
+
+
+def _integral(values: Floats, times: int) -> float:
+    """The last sample of a running sum that is taken one, two or three times."""
+    weights = _summing_weights(1 << len(values).bit_length())[times - 1, -len(values) :]
+    return float(np.einsum("i,i", weights, values))  # BLAS would give other last digits with other threads
 
 
 @functools.lru_cache(maxsize=16)
-def _countdown(samples: int) -> Floats:
-    return np.arange(samples, 0.0, -1.0)
+def _summing_weights(samples: int) -> Floats:
+    countdown = np.arange(samples, 0.0, -1.0)
+    return np.array([np.ones(samples), countdown, countdown * (countdown + 1) / 2])
 
 
 @functools.lru_cache(maxsize=16)
@@ -110,14 +161,11 @@ def _ramp(samples: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=16)
-def _pulse(samples: int) -> Floats:
-    """A Hann pulse that sums to 1."""
-    shape = np.hanning(samples)
-    return np.asarray(shape / shape.sum())
-
-
-@functools.lru_cache(maxsize=16)
-def _doublet(samples: int) -> Floats:
-    """One slow swing that sums to 0, and is 0 at both ends."""
-    position = np.arange(samples) * (2 / (samples - 1)) - 1
-    return np.asarray(position * (1 - position * position))
+def _corrections(pulse_samples: int, samples: int) -> Floats:
+    """Two smooth accelerations. The first ends with velocity 1 and displacement 0, and the second the reverse."""
+    pulse = np.zeros(samples)
+    pulse[:pulse_samples] = np.hanning(pulse_samples)
+    position = np.linspace(-1, 1, samples)
+    shapes = np.array([pulse, position * (1 - position**2) ** 2])
+    reached = [[_integral(shape, 1), _integral(shape, 2)] for shape in shapes]
+    return np.asarray(np.einsum("ij,jk", np.linalg.inv(reached), shapes))

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ..errors import SpatialCorrError
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
+from .filters import CausalFilter, ConfinedFilter, PaperFilter
 from .gain import Gain
 from .motion import QUANTITIES, Motion
-from .onset import first_motion, padded_length, protected
+from .onset import padded_length
 from .settings import FilterSettings
+
+Filter = Callable[[Floats], Floats]
+
+_USUAL_BAND_HZ = (0.1, 23.0)  # what engineers use of a record
+_MUCH = 3.0  # a model that falls short of either end by this factor is worth a warning
 
 _shared_gain = functools.lru_cache(maxsize=8)(Gain)
 
@@ -41,35 +46,46 @@ class Perturber:
     def __init__(
         self, forms: Sequence[Motion], model: CoregionalizationModel, settings: FilterSettings, first_component: int = 0
     ) -> None:
-        self._forms, self._protect = forms, settings.protect_onset
         lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
-        self._rules = [form.rule_from(lead) for form in forms]
-        if lead.quantity == "displacement":  # which need not end where it began, as the FFT would have it
-            lead = Motion(lead.velocity, lead.dt_s, "velocity")
+        self._forms = [(form, form.rule_from(lead)) for form in forms]
         count = min(len(lead.values), (3 if settings.vertical else 2) - first_component)
         self._rows = slice(first_component, first_component + count)
-        self._samples, self._dt_s = lead.values.shape[1], lead.dt_s
-        self._quantity = lead.quantity
-        if self._protect:
-            # Padding a velocity that ends in motion would add a step, so acceleration is what is filtered.
-            signal = Motion(lead.values[:count], lead.dt_s, lead.quantity).shaking
-            self._length, self._onsets = padded_length(self._samples, lead.dt_s), first_motion(signal)
-        else:
-            signal, self._length = lead.values[:count], self._samples
-        self._spectrum = np.fft.rfft(signal, self._length)
-        self._gain = _shared_gain(model, settings, self._length, lead.dt_s)
-        self.notes = []
-        if 0.5 / lead.dt_s < model.nodes[-1]:
-            self.notes.append(
-                f"the Nyquist frequency, {0.5 / lead.dt_s:.4g} Hz, is below the top of the model's band "
-                f"({model.nodes[-1]:g} Hz); the model is applied up to it"
-            )
+        self._motion, self._settings = replace(lead, values=lead.values[:count]), settings
+        samples = lead.values.shape[1]
+        length = padded_length(samples, lead.dt_s) if settings.protect_onset else samples
+        self._gain = _shared_gain(model, settings, length, lead.dt_s)
+        self._filters: dict[bytes | None, Filter] = {}
+        self.notes = _band_notes(model, 0.5 / lead.dt_s)
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
-        spectral = self._spectrum * self._gain.minus_one(draw)[self._rows]
-        if self._protect:
-            change = protected(self._spectrum, spectral, self._onsets, self._samples, self._dt_s)
-        else:
-            change = Motion(np.fft.irfft(spectral, self._length), self._dt_s, self._quantity).acceleration
-        return [form.plus_acceleration(change, rule) for form, rule in zip(self._forms, self._rules, strict=True)]
+        key = None if draw.correction is None else draw.correction.tobytes()
+        if key not in self._filters:
+            self._filters = {key: self._new_filter(draw.correction)}
+        change = self._filters[key](self._gain.logarithm(draw)[self._rows])
+        return [form.plus_acceleration(change, rule) for form, rule in self._forms]
+
+    def _new_filter(self, correction: Floats | None) -> Filter:
+        shared = None if correction is None else self._gain.correction(correction)[self._rows]
+        if not self._settings.protect_onset:
+            return PaperFilter(self._motion, shared, self._settings.phase)
+        if self._settings.phase == "minimum":
+            return CausalFilter(self._motion, shared)
+        return ConfinedFilter(self._motion, shared)
+
+
+def _band_notes(model: CoregionalizationModel, nyquist_hz: float) -> list[str]:
+    low, high = model.nodes[0], model.nodes[-1]
+    notes = []
+    if nyquist_hz < high:
+        notes.append(
+            f"the Nyquist frequency, {nyquist_hz:.4g} Hz, is below the top of the model's band "
+            f"({high:g} Hz); the model is applied up to it"
+        )
+    wanted_low, wanted_high = _USUAL_BAND_HZ[0], min(_USUAL_BAND_HZ[1], nyquist_hz)
+    if low > _MUCH * wanted_low or high < wanted_high / _MUCH:
+        notes.append(
+            f"{model.name} covers only {low:.3g} to {high:.3g} Hz, and the records reach {nyquist_hz:.4g} Hz. "
+            "Outside its band they get little or no spatial correlation"
+        )
+    return notes

@@ -9,11 +9,23 @@ import pytest
 
 from bbp_spatialcorr import apply, load_model, read_bbp, restore, sample_field
 from bbp_spatialcorr.arrays import ArraySimulator
+from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.services.writing import checksum
+from bbp_spatialcorr.waveforms.motion import Motion
+from bbp_spatialcorr.waveforms.perturb import Perturber
 
 from ..helpers import load, snapshot
 
 V1 = Path(__file__).with_name("v1")
+V2 = Path(__file__).with_name("v2")
+# As release 0.1.0 gave them.
+PAPER_TO_THE_LETTER = [
+    ({}, [[0.31765137, 0.0945949, 0.03402303], [-0.3771795, 0.40727989, 0.19795773]]),
+    (
+        {"phase": "minimum", "preserve": "mean"},
+        [[0.33128427, 0.19644266, 0.00773069], [-0.24649851, 0.3690126, 0.16042839]],
+    ),
+]
 
 
 def seeded_values():
@@ -25,8 +37,20 @@ def seeded_values():
 
 
 def test_seeds_give_what_they_gave():
-    for name, values in json.loads((V1 / "seeded.json").read_text()).items():
-        np.testing.assert_allclose(seeded_values()[name], values, atol=1e-5)
+    found, first, second = seeded_values(), *(json.loads((at / "seeded.json").read_text()) for at in (V1, V2))
+    np.testing.assert_allclose(found["vecchia"], first["vecchia"], atol=1e-5)
+    np.testing.assert_allclose(found["array"], second["array"], atol=1e-5)
+    # The draws are those of the first release. Its supports drifted, and mending that moved them a little.
+    np.testing.assert_allclose(found["array"], first["array"], atol=0.1 * np.abs(first["array"]).max())
+
+
+@pytest.mark.parametrize(("options", "wanted"), PAPER_TO_THE_LETTER)
+def test_without_onset_protection_a_seed_gives_the_first_release_s_seismograms(model, options, wanted):
+    time = np.arange(801) * 0.01
+    motion = Motion(np.sin(np.outer([7, 5, 3], time**2)) * time * np.exp(-time), 0.01, "velocity")
+    perturber = Perturber([motion], model, make_options(protect_onset=False, **options).filter_settings)
+    (values,) = perturber(sample_field(model, [-118], [34], 3).draw(0, 0))
+    np.testing.assert_allclose(values[:2, 100:400:100], wanted, atol=1e-6)
 
 
 def test_a_model_file():
@@ -40,6 +64,9 @@ def test_options_manifest_and_kept_originals(tmp_path):
     manifest = json.loads((folder / "spatialcorr_manifest.json").read_text())
     for options in ({"seed": 12}, {"config": V1 / "options.yaml"}, manifest["options"]):
         for path in apply(V1 / "stations.stl", folder, in_place=True, **options).files:
-            assert np.allclose(load(path), load(V1 / "run" / path.name), atol=1e-5) == (options != {"seed": 12})
+            # That run had onset protection, whose displacement has since been corrected. The draws are the same.
+            now, then = np.diff(load(path)), np.diff(load(V1 / "run" / path.name))
+            change = then - np.diff(load(V1 / "run" / "spatialcorr_originals" / path.name))
+            assert (np.linalg.norm(now - then) < 0.1 * np.linalg.norm(change)) == (options != {"seed": 12})
     restore(folder)
     assert {name: checksum(data) for name, data in snapshot(folder).items()} == manifest["inputs"]
