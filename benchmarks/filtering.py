@@ -1,21 +1,29 @@
 """The filter, one station from file to file, and dense arrays."""
 
+import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from support import DATA, Rows, best_seconds, faster, sdsu_run
+from support import DATA, Rows, best_seconds, faster, ours, sdsu_run, within
 
 from bbp_spatialcorr import arrays, measures, read_bbp, sample_field
 from bbp_spatialcorr.formats.bbp import format_bbp
 from bbp_spatialcorr.models.files import load_samplable
-from bbp_spatialcorr.options import Options
 from bbp_spatialcorr.services.parallel import keep_freed_memory
 from bbp_spatialcorr.waveforms.motion import Motion, differentiate
+from bbp_spatialcorr.waveforms.onset import padded_length
 from bbp_spatialcorr.waveforms.perturb import Perturber
+from bbp_spatialcorr.waveforms.settings import FilterSettings
 
 MODEL = load_samplable("wang2021")
+
+
+def in_turn(actions: list[Callable[[], object]], rounds: int) -> list[float]:
+    """The best seconds of each. They take turns, so that a busy spell slows them all alike."""
+    return list(np.min([[best_seconds(action, 2) for action in actions] for _ in range(rounds)], axis=0))
 
 
 def station(scratch: Path) -> Rows:
@@ -25,17 +33,36 @@ def station(scratch: Path) -> Rows:
 
     def whole() -> None:
         record = read_bbp(path)
-        (values,) = Perturber([Motion(record.values, record.dt_s, "velocity")], MODEL, Options().filter_settings)(draw)
+        (values,) = Perturber([Motion(record.values, record.dt_s, "velocity")], MODEL, FilterSettings())(draw)
         next(new_files).write_bytes(format_bbp(replace(record, values=values)))
 
     keep_freed_memory()
-    plain = best_seconds(lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), 20)
-    yield faster(
-        "Read, perturb and write one station, against `loadtxt` + `savetxt` at 7 digits",
-        plain,
-        best_seconds(whole, 20),
-        6,
-    )
+    seconds = in_turn([lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), whole], 20)
+    yield faster("Read, perturb and write one station, against `loadtxt` + `savetxt` at 7 digits", *seconds, 6)
+
+
+def further_draw(scratch: Path) -> Rows:
+    record = read_bbp(min(sdsu_run(scratch)[1].glob("*.bbp")))
+    motion, draw = Motion(record.values, record.dt_s, "velocity"), sample_field(MODEL, [0], [0], 1).draw(0, 0)
+    length = padded_length(record.values.shape[1], record.dt_s)
+    keep_freed_memory()
+    for phase, target in (("zero", 6), ("minimum", 4)):
+        perturb = functools.partial(Perturber([motion], MODEL, FilterSettings(phase=phase)), draw)
+        pair_s, draw_s = in_turn([lambda: np.fft.irfft(np.fft.rfft(record.values[:2], length)), perturb], 100)
+        what = f"Each further draw with `phase: {phase}`, against `rfft` + `irfft` of the padded record"
+        ratio = draw_s / pair_s
+        yield what, f"{ratio:.1f} times as long ({draw_s * 1000:.2f} ms)", f"{target} times", ratio <= target
+
+
+def long_array(scratch: Path) -> Rows:
+    """Shaking that fills the record is the hardest case."""
+    time_s = np.arange(80_000) * 0.005
+    shaking = np.random.default_rng(1).standard_normal((3, len(time_s))) * np.sin(np.pi * time_s / 400)
+    np.savetxt(record := scratch / "long.acc.bbp", np.vstack([time_s, shaking]).T, "%.6e")
+    rows = "".join(f"s{east},{east},0\n" for east in (0, 15, 38, 62, 85, 100))
+    (supports := scratch / "supports.csv").write_text(f"name,east_m,north_m\n{rows}")
+    cost = ours("array", "simulate", record, supports, "--output", scratch / "long", "--seed", 1)
+    yield within("`array simulate`, six supports and 80,000 samples", cost, 30, 500)
 
 
 def array(scratch: Path) -> Rows:
@@ -61,4 +88,4 @@ def array(scratch: Path) -> Rows:
     yield "Array, both: median change in 5-95% duration", f"{error:+.0%}", "25%", abs(error) < 0.25
 
 
-CASES = {case.__name__: case for case in (station, array)}
+CASES = {case.__name__: case for case in (station, further_draw, array, long_array)}

@@ -18,6 +18,7 @@ RESTORED_FROM_HZ = 0.1  # below this the pulses have the last word
 RESOLUTION_HZ = 0.05  # of what is restored: any finer, and a hole in the spectrum makes the filter ring
 CAUSAL_TO_HZ = 6.0
 MAX_RESTORED = 7.0  # as a factor on amplitude
+_WINDOW_BINS = (4, 100)  # enough to smooth a short record, and not so many that a long one is slow
 _DAMPING = 4.0  # ln of the factor by which the causal filter's wrap-round is reduced
 
 
@@ -110,12 +111,13 @@ class _Restorer:
 
     def __init__(self, original: Complexes, step_hz: float) -> None:
         self._power, bins = power(original), original.shape[1]
-        self._low_bins = min(fft_length(round(2 * CAUSAL_TO_HZ / step_hz)) // 2 + 1, bins)
+        self._low_bins = min(fft_length(int(2 * CAUSAL_TO_HZ / step_hz) + 1) // 2 + 1, bins)
         low_hz = np.arange(self._low_bins) * step_hz
         self._restored_share = cosine_ramp(2 * low_hz / RESTORED_FROM_HZ - 1)
         self._causal_share = cosine_ramp(2 - 2 * low_hz / CAUSAL_TO_HZ)
-        reach = min(max(int(RESOLUTION_HZ / 2 / step_hz), 1), (bins - 1) // 2)
-        self._window = np.cos(np.pi * np.arange(-reach, reach + 1) * min(step_hz / RESOLUTION_HZ, 0.25)) ** 2
+        width = float(np.clip(RESOLUTION_HZ / step_hz, *_WINDOW_BINS))
+        reach = int(width / 2)
+        self._window = np.cos(np.pi * np.arange(-reach, reach + 1) / width) ** 2
 
     def __call__(self, gain: Floats, reached: Complexes) -> Complexes:
         factor = self._smoothed(self._power * np.square(gain))

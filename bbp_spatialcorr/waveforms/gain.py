@@ -1,4 +1,4 @@
-"""The filter for one station on one FFT grid: exp(sigma S(f)), Eq. 34."""
+"""The amplitudes that one station's draws ask for, on one FFT grid: exp(sigma S(f)), Eq. 34."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from ..numerics import Floats, cosine_ramp
 from .settings import FilterSettings, SigmaTable
 
 DEFAULT_SIGMA = 0.5
-# For each choice of `preserve`, what is taken off ln amplitude: these multiples of sigma² and of tau².
-_LOWERING = {"median": (0.0, 0.0), "mean": (0.5, 0.5), "response": (0.3, 0.2)}
+
+# What scatter adds to the median of ln RotD50, as a share of its variance. It was fitted to simulations
+# and recordings. A stiff oscillator feels a wide band, and so gains most from the peaks in it.
+_RESPONSE_RISE = ((1.5, 0.14), (4.0, 0.22), (8.0, 0.37), (20.0, 0.55))  # Hz and share, for equal components
+_RESPONSE_RISE_APART = 0.25  # the further share when the components are independent
 
 
 def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: CoregionalizationModel) -> Floats:
@@ -25,19 +28,26 @@ def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: Co
     return np.full(len(frequencies_hz), DEFAULT_SIGMA if sigma is None else sigma)
 
 
+def _lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> Floats:
+    """What to take off ln amplitude, so that scatter with this sd keeps the measure that `preserve` names."""
+    if preserve == "response":
+        share = np.interp(frequencies_hz, *np.transpose(_RESPONSE_RISE)) + _RESPONSE_RISE_APART * (1 - rho)
+        return np.asarray(share * sd**2)
+    return sd**2 / 2 if preserve == "mean" else np.zeros_like(sd)
+
+
 class Gain:
     """What can be worked out once for every record of `length` samples at step `dt_s`."""
 
     def __init__(self, model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> None:
-        self._settings = settings
-        frequencies = np.fft.rfftfreq(length, dt_s)
+        self._settings, self._nodes = settings, model.nodes
+        self._frequencies = frequencies = np.fft.rfftfreq(length, dt_s)
         low, high = model.nodes[0], model.nodes[-1]
         # A bin that sits on an edge is inside, whichever way the time step was rounded.
         start, stop = np.searchsorted(frequencies, [low * (1 - 1e-6), high * (1 + 1e-6)]).tolist()
         self._below, self._above = slice(0, start), slice(stop, len(frequencies))
         self._interpolation = model.interpolation(np.clip(frequencies[start:stop], low, high))
 
-        self._frequencies, self._nodes = frequencies, model.nodes
         self._fade = np.zeros(len(frequencies))
         self._fade[start:stop] = 1
         if settings.out_of_band != "none":
@@ -48,27 +58,23 @@ class Gain:
             # Step 6 of Appendix 2 takes the mean of three independent draws.
             share[self._below] = share[self._above] = 3**-0.5
         share[0] = 0.0
+
         self._sd = share * sigma_at(frequencies, settings.sigma, model)
+        self._lowering = _lowering(settings.preserve, frequencies, self._sd, settings.rho)
         self._between_sd = self._fade * sigma_at(frequencies, settings.tau, model)
+        self._between_lowering = _lowering(settings.preserve, frequencies, self._between_sd, rho=1.0)
 
     def logarithm(self, draw: StationDraw) -> Floats:
         """ln of a draw's random amplitude factor: (component, frequency)."""
-        components = len(draw.values)
-        below, above = self._below, self._above
         field = self._on_grid(draw.values)
         if self._settings.out_of_band == "paper":
-            keys = np.concatenate([draws.subkeys(draw.key, component) for component in range(components)])
-            white = draws.normals(keys, below.stop + above.stop - above.start)
-            noise = np.einsum("ij,jk->ik", draws.component_factor(self._settings.rho, components), white)
-            field[:, below], field[:, above] = noise[:, : below.stop], noise[:, below.stop :]
+            self._draw_outside(field, draw)
         field *= self._sd
-        of_sigma, of_tau = _LOWERING[self._settings.preserve]
-        if of_sigma:
-            field -= of_sigma * self._sd**2
+        field -= self._lowering
         if draw.between is not None and self._settings.tau != 0:
-            field += self._between_sd * self._on_grid(draw.between[None]) - of_tau * self._between_sd**2
+            field += self._between_sd * self._on_grid(draw.between[None]) - self._between_lowering
         if field.max() > 50:
-            raise SpatialCorrError("sigma is so large that amplitudes overflow. It is in ln units: 0.5 is usual")
+            raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
         return field
 
     def correction(self, at_nodes: Floats) -> Floats:
@@ -84,3 +90,11 @@ class Gain:
         field[:, self._below.stop : self._above.start] = self._interpolation(values)
         field[:, self._below], field[:, self._above] = values[:, :1], values[:, -1:]
         return field
+
+    def _draw_outside(self, field: Floats, draw: StationDraw) -> None:
+        """Give each bin outside the band a draw of its own."""
+        below, above = self._below, self._above
+        keys = np.concatenate([draws.subkeys(draw.key, component) for component in range(len(field))])
+        white = draws.normals(keys, below.stop + above.stop - above.start)
+        noise = np.einsum("ij,jk->ik", draws.component_factor(self._settings.rho, len(field)), white)
+        field[:, below], field[:, above] = noise[:, : below.stop], noise[:, below.stop :]
