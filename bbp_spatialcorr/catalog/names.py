@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..errors import error_at
 from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.text import plain_name
 
 ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
 ROTD_SUFFIXES = (".rd50", ".rd100")
@@ -45,7 +46,7 @@ def split_name(file_name: str, stations: Collection[str]) -> SeismogramName | No
     """The parts of a seismogram's name, if it is that of one of these stations."""
     if not file_name.endswith(".bbp"):
         return None
-    stem = file_name.removesuffix(".bbp")
+    stem = plain_name(file_name).removesuffix(".bbp")
     for suffix in ANY_SUFFIX:
         if stem.endswith(suffix):
             base = stem.removesuffix(suffix)

@@ -141,7 +141,7 @@ def _directions(text: str) -> str:
     bare = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", text)
     found = "".join(str(match.lastgroup) for match in _DIRECTION.finditer(bare))
     if letters := re.search(r"\b(?:order|columns?|components?)\b.*\b([enz]{3}|[enu]{3})\b", bare):
-        found = found or letters[1].upper().replace("Z", "U")
+        found = letters[1].upper().replace("Z", "U")
     columns = [int(first or second) for first, second in _NUMBERED_COLUMN.findall(text)]
     if len(columns) == 1 and len(set(found)) == 1 and columns[0] in (2, 3, 4):
         return ("?" * (columns[0] - 2) + found[0]).ljust(3, "?")

@@ -75,7 +75,7 @@ def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Seq
     rows = list(_split_all([line for line in lines if not header or line[0] > header[0]], delimiter, source))
     title, name_at = None, 2 if name_labels else None
     if header is None:
-        titles = list(itertools.takewhile(lambda row: not looks_like_data(row[1]), rows))
+        titles = list(itertools.takewhile(lambda row: not looks_like_data(list(filter(None, row[1]))), rows))
         rows = rows[len(titles) :]
         if titles:
             title = titles[-1][0], _split_labels(dict(lines)[titles[-1][0]], delimiter)

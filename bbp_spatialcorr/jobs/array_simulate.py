@@ -15,6 +15,7 @@ from ..fields.draws import fresh_seed
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.stations import Stations, format_stations
 from ..formats.supports import Supports, read_supports
+from ..formats.text import name_on_disk
 from ..geometry import checked_coordinates, from_local_m
 from ..options import Options
 from ..reporting import log, progress
@@ -51,7 +52,7 @@ def simulate_files(
     checksums = {}
 
     def file_name(support: str, realization: int) -> str:
-        return output_name(f"{support}{suffix}.bbp", realization, options.realizations)
+        return output_name(name_on_disk(f"{support}{suffix}.bbp"), realization, options.realizations)
 
     def seismograms() -> Iterator[bytes]:
         for realization in progress(realizations, options.realizations, "Realizations"):

@@ -74,7 +74,7 @@ def test_the_sill_is_one_for_normalized_residuals_only(tmp_path):
         found = fit(write_table(tmp_path / "r.csv", table), exponential=True, resamples=0, **options)
         return np.array(list(found.ranges_km.values()))
 
-    np.testing.assert_allclose(ranges(), 25, rtol=0.15)
+    np.testing.assert_allclose(ranges(), 25, rtol=0.25)  # 40 events leave a standard error of about 10%
     by_variance = ranges(normalized=False)
     assert by_variance.min() > 35
     table.values[:] *= 0.5
