@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .formats.stations import read_stations
     from .jobs.adjust import adjust
     from .jobs.apply import apply
+    from .jobs.calibrate import calibrate
     from .jobs.field import sample_field
     from .jobs.fit import fit
     from .jobs.inspect import inspect
@@ -30,6 +31,7 @@ __all__ = [
     "__version__",
     "adjust",
     "apply",
+    "calibrate",
     "correlate_stream",
     "fit",
     "inspect",
@@ -46,6 +48,7 @@ _HOMES = {
     "SpatialCorrelationReport": "broadband.report_step",
     "adjust": "jobs.adjust",
     "apply": "jobs.apply",
+    "calibrate": "jobs.calibrate",
     "correlate_stream": "streams",
     "fit": "jobs.fit",
     "load_model": "models.files",

@@ -230,6 +230,13 @@ def make_options(config: object = None, **given: object) -> Options:
     values |= convert_options(given)
     if not values.get("protect_onset", True):
         values.setdefault("out_of_band", "paper")  # together these are Appendix 2 to the letter
+    if values.get("calibration"):
+        values.setdefault("preserve", "response")
+        if rivals := [name for name in ("sigma", "model") if values.get(name) is not None]:
+            raise SpatialCorrError(
+                f"{' and '.join(rivals)} cannot be given with calibration, whose file holds its own model and sigma. "
+                "To aim at another target, run `calibrate` with --model or --target-sigma"
+            )
     options = Options(**values)
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")

@@ -8,11 +8,12 @@ from typing import Any
 from .errors import SpatialCorrError, warn
 from .fields.draws import fresh_seed
 from .formats.channels import recorded_at, sort_traces
+from .jobs.corrections import corrections_from, horizontal_amplitudes
 from .options import make_options
 from .services.records import remark_for
 from .services.sites import Sites, as_stations
 from .services.trace_records import refuse_correlated, unchanged_notes
-from .waveforms.traces import TracePerturber
+from .waveforms.traces import TracePerturber, horizontal_motions
 
 
 def correlate_stream(
@@ -53,7 +54,11 @@ def correlate_stream(
     sites = Sites(listed, chosen)
     sites.check_model_filters()
     seed = fresh_seed() if chosen.seed is None else chosen.seed
-    field = sites.sample(seed, range(realization, realization + 1))
+    corrections = None
+    if sites.calibration:
+        motions = horizontal_motions(traces, found.sensors, chosen.quantity)
+        (corrections,) = corrections_from(sites, [horizontal_amplitudes(motions, sites.calibration.target.nodes)])
+    field = sites.sample(seed, range(realization, realization + 1), corrections)
     perturber = TracePerturber(traces, found.sensors, field.model, chosen.filter_settings, chosen.quantity)
     for note in dict.fromkeys(unchanged_notes(traces, found) + perturber.notes):
         warn(note)

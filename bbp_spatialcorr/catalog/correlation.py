@@ -50,7 +50,7 @@ def correlation_of(run: Run) -> Correlation:
     return _by_sibling(run) or Correlation(False, "no header, manifest or SDSU setting says otherwise", run.folder)
 
 
-def refuse_correlated(run: Run, options: Options, kept: Collection[str] = ()) -> None:
+def refuse_correlated(run: Run, options: Options, kept: Collection[str] = (), advice: str = DOUBLE_COUNTING) -> None:
     """Refuse records that are correlated already. The files in `kept` are not read here, but from their originals."""
     if options.allow_double_counting:
         return
@@ -61,7 +61,7 @@ def refuse_correlated(run: Run, options: Options, kept: Collection[str] = ()) ->
     if not found and groups:
         found = _by_spectra(run, groups, options) or _by_sibling(run)
     if found:
-        raise error_at(found.path, found.line, f"{found.evidence}. {DOUBLE_COUNTING}")
+        raise error_at(found.path, found.line, f"{found.evidence}. {advice}")
 
 
 def _by_sdsu(run: Run) -> Correlation | None:

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
 
-from ..errors import SpatialCorrError
-from ..formats.source import read_source
 from .runs import Run
+from .scenario import source_of
 
 _FLAGS = "Give --layout split if they are pieces of one simulation, or --layout separate if each is a simulation"
 
@@ -42,13 +39,3 @@ def _doubt(joined: list[list[str]], runs: Mapping[str, Run]) -> str | None:
         return f"{start}, but other folders repeat their stations. {_FLAGS}. For a merged run, give its folder alone"
     sources = {frozenset(source.items()) for run in runs.values() if (source := source_of(run.run_folder))}
     return f"{start}, but their source files differ. {_FLAGS}" if len(sources) > 1 else None
-
-
-def source_of(run_folder: Path) -> dict[str, float]:
-    """What the source file that BBP leaves with a run says. It is empty if there is no one readable such file."""
-    for folder in (run_folder / "param_files", run_folder):
-        paths = [path for pattern in ("*.src", "*.src.txt") for path in folder.glob(pattern)]
-        if len(paths) == 1:
-            with suppress(SpatialCorrError):
-                return read_source(paths[0])
-    return {}

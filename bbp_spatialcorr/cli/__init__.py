@@ -14,7 +14,7 @@ from ..errors import SpatialCorrError, os_errors_explained
 from ..reporting import messages_to
 from ..services.signals import terminate_as_interrupt
 from ..version import __version__
-from . import arrays, correlating, fitting, measuring, platform, validating
+from . import arrays, calibrating, correlating, fitting, measuring, platform, validating
 from .parsing import Parser, parse
 
 BAD_INPUT, INTERRUPTED = 2, 130  # and 1 is a check that failed
@@ -25,7 +25,7 @@ def build_parser() -> Parser:
     parser = Parser(prog="bbp-spatialcorr", description=about, epilog="example:\n  bbp-spatialcorr demo")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_commands()
-    for module in (correlating, platform, measuring, validating, fitting, arrays):
+    for module in (correlating, calibrating, platform, measuring, validating, fitting, arrays):
         module.add_commands(commands)
     return parser
 

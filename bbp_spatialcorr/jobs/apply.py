@@ -25,6 +25,7 @@ from ..services.parallel import mapped
 from ..services.sites import Sites
 from ..services.writing import check_present, delete, refuse_inputs, write_files
 from .commit import Commit
+from .corrections import corrections_for_plans
 from .obsolete import obsolete_outputs, warn_of_stale
 from .plan import Destination, Plan
 from .render import Batch, Written, render
@@ -167,10 +168,11 @@ def _make_outputs(plans: Mapping[Simulation, list[Plan]], sites: Sites, options:
     if not remaining:
         return
     unfinished = [pieces for pieces in plans.values() if any(plan.to_do for plan in pieces)]
+    corrections = corrections_for_plans(sites, unfinished, options)
 
     def batches() -> Iterator[Batch]:
-        for pieces in unfinished:
-            field = sites.sample(pieces[0].seed, range(options.realizations))
+        for pieces, factors in zip(unfinished, corrections, strict=True):
+            field = sites.sample(pieces[0].seed, range(options.realizations), factors)
             for plan in pieces:
                 yield from plan.batches(field)
 

@@ -74,6 +74,11 @@ class Commit:
             "stage": plan.destination.stage,
             "job": plan.identity,
         }
+        if sites.calibration:
+            details["calibration"] = {
+                "name": Path(sites.calibration_path).name,
+                "sha256": sites.checksums["calibration"],
+            }
         if given_seed is not None:
             details["ensemble_seed"] = given_seed
         if not plan.destination.stage:

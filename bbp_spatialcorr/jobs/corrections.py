@@ -2,16 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 
+import numpy as np
+
+from ..calibration.amplitudes import broad_amplitudes, check_alive
+from ..calibration.likeness import unlikeness
 from ..catalog import Run
-from ..errors import SpatialCorrError
+from ..catalog.names import some
+from ..catalog.scenario import Scenario, scenario_of
+from ..errors import error_at, warn
 from ..numerics import Floats
 from ..options import Options
+from ..reporting import progress
+from ..services.parallel import mapped
+from ..services.records import read_one
 from ..services.sites import Sites
+from ..services.trace_records import TraceFiles
 from ..waveforms.motion import Motion
+from .plan import Plan
 
 Loader = Callable[[], Motion]
+Amplitudes = dict[str, Floats]  # by station: (horizontal, frequency)
+Survey = Callable[[Floats], Amplitudes]  # reads some stations' records, and measures them at these frequencies
+
+RECORDS_PER_TASK = 100
+SECONDS_PER_RECORD = 0.001
+_NOTABLE_ERROR = 0.15  # in ln amplitude
 
 
 def corrections_for(
@@ -21,6 +40,115 @@ def corrections_for(
 
     `simulations` give each station's uncorrelated record. `runs` are checked to be of the calibration's kind.
     """
-    if options.calibration is not None:
-        raise SpatialCorrError("this version cannot apply a calibration")
-    return [None] * len(simulations)
+    surveys = [
+        [partial(_survey_record, station, load, f"station {station}") for station, load in loaders.items()]
+        for loaders in simulations
+    ]
+    return _surveyed(sites, surveys, options, runs)
+
+
+def corrections_for_plans(sites: Sites, simulations: Sequence[Sequence[Plan]], options: Options) -> list[Floats | None]:
+    """The same for `apply`, whose simulations are made of one plan for each piece."""
+    if sites.calibration is None:
+        return [None] * len(simulations)
+    surveys = [[survey for plan in plans for survey in _surveys_of(plan)] for plans in simulations]
+    return _surveyed(sites, surveys, options, [plan.run for plans in simulations for plan in plans])
+
+
+def corrections_from(sites: Sites, simulations: Sequence[Amplitudes]) -> list[Floats | None]:
+    """From the broad amplitudes of each simulation's records: (listed station, horizontal, frequency)."""
+    calibration, path = sites.calibration, sites.calibration_path
+    assert calibration is not None
+    corrections: list[Floats | None] = []
+    residuals = []
+    for amplitudes in simulations:
+        if lacking := [name for name in amplitudes if name not in calibration.row_of]:
+            cause = f"has no station {some(lacking)}. Calibrate again with them, or take them out of the list"
+            raise error_at(path, None, cause)
+        names = sorted(amplitudes)
+        rows = np.array([calibration.row_of[name] for name in names])
+        broad = np.array([amplitudes[name] for name in names])
+        residuals.append(broad - calibration.means[rows])
+        values = np.zeros((len(sites.stations), *broad.shape[1:]), np.float32)
+        values[[sites.row_of[name] for name in names]] = calibration.corrections(rows, broad)
+        corrections.append(values)
+    if how := unlikeness(calibration, residuals):
+        warn(
+            f"these records do not look like the ensemble of {path}: {how}. If they are of another scenario, method "
+            "or stage (before or after site response), or in other units, the result is wrong. "
+            "Calibrate on runs like them"
+        )
+    fewest = min(map(len, simulations))
+    if (error := calibration.event_term_error(fewest)) > _NOTABLE_ERROR:
+        warn(
+            f"with only {fewest} of the {len(calibration.names)} stations of {path}, a simulation's event term is "
+            f"uncertain by {error:.2f} in ln amplitude. For a split run, give the folder that holds all the pieces"
+        )
+    return corrections
+
+
+def horizontal_amplitudes(pairs: Mapping[str, tuple[Motion, Motion]], frequencies_hz: Floats) -> Amplitudes:
+    """Of traces, whose two horizontals may differ in length."""
+    amplitudes = {}
+    for station, pair in pairs.items():
+        amplitudes[station] = np.concatenate([broad_amplitudes(motion, frequencies_hz) for motion in pair])
+        check_alive(amplitudes[station], f"station {station}")
+    return amplitudes
+
+
+def _surveyed(
+    sites: Sites, simulations: Sequence[Sequence[Survey]], options: Options, runs: Sequence[Run]
+) -> list[Floats | None]:
+    if sites.calibration is None:
+        return [None] * len(simulations)
+    _refuse_other_kinds(runs, sites)
+    tasks = [
+        (number, surveys[start : start + RECORDS_PER_TASK])
+        for number, surveys in enumerate(simulations)
+        for start in range(0, len(surveys), RECORDS_PER_TASK)
+    ]
+    amplitudes: list[Amplitudes] = [{} for _ in simulations]
+    survey = partial(_survey_all, frequencies_hz=sites.calibration.target.nodes)
+    seconds = sum(map(len, simulations)) * SECONDS_PER_RECORD
+    with mapped(survey, (surveys for _, surveys in tasks), options, seconds) as outcomes:
+        for (number, _), found in zip(tasks, progress(outcomes, len(tasks), "Measuring"), strict=True):
+            amplitudes[number] |= found
+    return corrections_from(sites, amplitudes)
+
+
+def _refuse_other_kinds(runs: Sequence[Run], sites: Sites) -> None:
+    assert sites.calibration is not None
+    made_from = sites.calibration.made_from
+    ensemble = Scenario(made_from.get("source", {}), made_from.get("method", ""), made_from.get("stage", ""))
+    for run in runs:
+        if conflict := scenario_of(run).conflict(ensemble):
+            cause = f"its records are of {conflict} as in {sites.calibration_path}"
+            raise error_at(run.folder, None, f"{cause}. Run `calibrate` on runs like these, and use that file")
+
+
+def _surveys_of(plan: Plan) -> Iterator[Survey]:
+    for group in plan.run.groups:
+        paths = [plan.sources[name].absolute() for name in group.files]
+        if group.is_bbp:
+            yield partial(_survey_record, group.stations[0], partial(_read, paths, plan.options), paths[0])
+        else:
+            stations = plan.sites.stations.subset([plan.sites.row_of[name] for name in group.stations])
+            yield partial(_survey_traces, partial(TraceFiles, paths, stations, plan.options))
+
+
+def _read(paths: Sequence[Path], options: Options) -> Motion:
+    return read_one(paths, options).motion
+
+
+def _survey_all(surveys: Sequence[Survey], frequencies_hz: Floats) -> Amplitudes:
+    return {station: values for survey in surveys for station, values in survey(frequencies_hz).items()}
+
+
+def _survey_record(station: str, load: Loader, source: object, frequencies_hz: Floats) -> Amplitudes:
+    broad = broad_amplitudes(load(), frequencies_hz)
+    check_alive(broad, source)
+    return {station: broad}
+
+
+def _survey_traces(read: Callable[[], TraceFiles], frequencies_hz: Floats) -> Amplitudes:
+    return horizontal_amplitudes(read().horizontal_motions(), frequencies_hz)

@@ -1,0 +1,48 @@
+"""Whether later records look like those of the ensemble that a calibration was made from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..numerics import Floats
+from .correction import Calibration
+
+_STANDARD_ERRORS = 5.0
+_LEAST_SD = 0.1  # in ln amplitude: smaller differences do no harm, however sure we are of them
+
+
+def unlikeness(calibration: Calibration, residuals: Sequence[Floats]) -> str | None:
+    """A clause that says how the records differ, if they do beyond doubt.
+
+    `residuals` are each simulation's broad amplitudes less the station means: (station, horizontal, frequency).
+    Another magnitude or site response shows in their level. Another source shows in their pattern over the
+    stations, and another method in how much the two horizontals differ.
+    """
+    frequencies_hz, sources = calibration.target.nodes, calibration.sources
+    # An sd that comes from few sources is itself uncertain.
+    limit = _STANDARD_ERRORS * (1 + 5 / sources)
+
+    level = np.mean([each.mean(axis=(0, 1)) for each in residuals], axis=0)
+    stations = sum(map(len, residuals)) / len(residuals)
+    variance = calibration.between_sd**2 + calibration.within_sd**2 * (1 / stations - 1 / len(calibration.names))
+    allowed = np.maximum(limit * np.sqrt(variance * (1 / len(residuals) + 1 / sources)), 2 * _LEAST_SD)
+    worst = int(np.argmax(np.abs(level) / allowed))
+    if abs(level[worst]) > allowed[worst]:
+        return f"at {frequencies_hz[worst]:g} Hz their amplitudes are {np.exp(level[worst]):.2g} times the ensemble's"
+
+    patterns = np.concatenate([(each - each.mean(axis=(0, 1))).mean(axis=1) for each in residuals])
+    differences = np.concatenate([each[:, 0] - each[:, 1] for each in residuals])
+    # Neighbours and low frequencies go together, so a simulation tells less than its number of stations suggests.
+    count = len(residuals) * min(stations, 20)
+    allowed_ratio = 0.25 + limit / np.sqrt(2 * count)
+    for values, expected, what, both_ways in (
+        (patterns, calibration.within_sd, "the stations scatter about their means", False),
+        (differences, calibration.difference_sd, "the two horizontals differ", True),
+    ):
+        ratio = np.log(np.hypot(np.sqrt(np.mean(values**2, axis=0)), _LEAST_SD) / np.hypot(expected, _LEAST_SD))
+        worst = int(np.argmax(np.abs(ratio) if both_ways else ratio))
+        if (abs(ratio[worst]) if both_ways else ratio[worst]) > allowed_ratio:
+            return f"at {frequencies_hz[worst]:g} Hz {what} {np.exp(ratio[worst]):.2g} times as much as in the ensemble"
+    return None

@@ -1,0 +1,99 @@
+"""Semivariograms over a bounded number of station pairs, and the structures that fit them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..geometry import distances, to_points_km
+from ..models.coregionalization import exponential_kernel
+from ..numerics import Floats, Integers
+
+BIN_EDGES_KM = (0, 1, 2, 3.5, 5, 10, 20, 40, 80)
+
+_ANCHORS = 256  # stations that are paired with all the others, which keeps the work linear in stations
+_PAIRS_PER_BIN = 1000
+_FULL_WEIGHT_PAIRS = 40  # pairs share stations, so more than this tell little more
+
+
+@dataclass(frozen=True, eq=False)
+class Bin:
+    first: Integers
+    second: Integers
+    distances_km: Floats
+
+
+def pair_bins(lons: Floats, lats: Floats) -> list[Bin]:
+    """The distance bins that hold any pair of stations. A small list gives all its pairs, and a large one a sample."""
+    points = to_points_km(lons, lats)
+    anchors = np.unique(np.linspace(0, len(points) - 1, _ANCHORS).round().astype(int))
+    share = _PAIRS_PER_BIN if len(points) <= _ANCHORS else 16  # of one anchor, in one bin
+    found: list[list[Integers]] = [[] for _ in BIN_EDGES_KM[1:]]
+    is_unused = np.ones(len(points), bool)
+    for anchor in anchors:
+        is_unused[anchor] = False
+        which = np.searchsorted(BIN_EDGES_KM, distances(points[anchor, None], points)[0], side="right") - 1
+        for number, pairs in enumerate(found):
+            others = _spread(np.flatnonzero((which == number) & is_unused), share)
+            pairs.append(np.column_stack([np.full(len(others), anchor), others]))
+    bins = []
+    for pairs in found:
+        first, second = _spread(np.concatenate(pairs), _PAIRS_PER_BIN).T
+        if len(first):
+            bins.append(Bin(first, second, np.linalg.norm(points[first] - points[second], axis=1)))
+    return bins
+
+
+def _spread(rows: Integers, most: int) -> Integers:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
+
+def semivariogram(residuals: Floats, bins: Sequence[Bin]) -> Floats:
+    """From (sample, station, frequency), with NaN for a missing record, to (bin, frequency)."""
+    gamma = []
+    for each in bins:
+        total, count = np.zeros(residuals.shape[2]), 0
+        for sample in residuals:
+            differences = sample[each.first] - sample[each.second]
+            differences = differences[np.isfinite(differences[:, 0])]
+            total += np.einsum("pf,pf->f", differences, differences)
+            count += len(differences)
+        gamma.append(total / (2 * count) if count else total * np.nan)
+    return np.array(gamma)
+
+
+def structure_shapes(distances_km: ArrayLike, ranges_km: Sequence[float]) -> Floats:
+    """The semivariogram of each structure at unit variance, with the nugget last: (distance, structure)."""
+    kernels = exponential_kernel(np.asarray(distances_km, dtype=float)[:, None], np.asarray(ranges_km, dtype=float))
+    return np.column_stack([1 - kernels, np.ones(len(kernels))])
+
+
+def fit_structures(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> Floats:
+    """The variance of each structure, nugget last, that fits a semivariogram: (structure, frequency)."""
+    shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
+    pairs = np.array([len(each.first) for each in bins])
+    weights = np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
+    # Where no pair is near enough to tell a short range from the nugget, this slight penalty chooses the nugget.
+    penalty = 0.1 * np.eye(len(ranges_km), len(ranges_km) + 1)
+    matrix = np.vstack([shapes * weights[:, None], penalty])
+    columns = (np.append(np.nan_to_num(column) * weights, np.zeros(len(penalty))) for column in gamma.T)
+    return np.transpose([nonnegative_least_squares(matrix, column) for column in columns])
+
+
+def nonnegative_least_squares(matrix: Floats, wanted: Floats) -> Floats:
+    """For a few unknowns, by trying each set of them. Importing SciPy's would take longer than a calibration."""
+    unknowns = matrix.shape[1]
+    best, least = np.zeros(unknowns), float(wanted @ wanted)
+    for chosen in itertools.product((True, False), repeat=unknowns):
+        trial = np.zeros(unknowns)
+        trial[list(chosen)] = np.linalg.lstsq(matrix[:, list(chosen)], wanted, rcond=None)[0] if any(chosen) else []
+        misfit = float(np.sum((matrix @ trial - wanted) ** 2))
+        if trial.min() >= 0 and misfit < least:
+            best, least = trial, misfit
+            if all(chosen):
+                break
+    return best

@@ -1,0 +1,61 @@
+"""What a calibration does and where it falls short, in words and tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geostats.totals import Scatter, Totals, totals_table
+from ..models.figures import nearest_nodes
+from ..numerics import Floats
+from .correction import Calibration
+
+_TAU_HZ = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
+_JUDGED_KM, _JUDGED_HZ = (5, 80), (0.2, 10)
+_NOTABLE_MISS = 0.2
+
+
+def summary_text(calibration: Calibration, totals: Totals, taus: tuple[Floats, Floats, Floats]) -> str:
+    """`taus` are the ensemble's own between-event sd, the published one, and what is lacking."""
+    frequencies_hz, shown = totals.frequencies_hz, nearest_nodes(totals.frequencies_hz, _TAU_HZ)
+    rows = {
+        "Hz": frequencies_hz,
+        "share of own scatter that is kept": calibration.kept_share,
+        "sigma that is added": calibration.model.sigma,
+        "tau of the ensemble": taus[0],
+        "tau as published": taus[1],
+        "tau that would make up the rest": taus[2],
+    }
+    table = [
+        f"{title:34}" + "".join(f"{np.asarray(values)[at]:7.2f}" for at in shown) for title, values in rows.items()
+    ]
+    tau_option = ",".join(f"{frequencies_hz[at]:g}:{taus[2][at]:.2f}" for at in shown)
+    return "\n".join(
+        [
+            f"Within-event scatter of {calibration.sources} sources at {len(calibration.names)} stations: as it is "
+            "(before), as expected with this calibration (after), and the target (wanted).",
+            totals_table(totals),
+            "",
+            *table,
+            "",
+            f"Each station's mean keeps an error of up to {calibration.station_error:.2f} in ln amplitude.",
+            f"To bring the between-event scatter to the published tau too, add: --tau {tau_option}",
+        ]
+    )
+
+
+def shortfalls(totals: Totals) -> list[str]:
+    """Where the expected semivariogram misses the target's by more than a fifth in its root."""
+    rows = (totals.distances_km >= _JUDGED_KM[0]) & (totals.distances_km <= _JUDGED_KM[1])
+    columns = (totals.frequencies_hz >= _JUDGED_HZ[0]) & (totals.frequencies_hz <= _JUDGED_HZ[1])
+
+    def root_semivariogram(scatter: Scatter) -> Floats:
+        return np.asarray(scatter.sd * np.sqrt(1 - scatter.correlation[rows]))
+
+    miss = (root_semivariogram(totals.after) / root_semivariogram(totals.wanted) - 1).max(axis=0) * columns
+    if miss.max() <= _NOTABLE_MISS:
+        return []
+    return [
+        f"neighbours will still differ more than the target has it at {(miss > _NOTABLE_MISS).sum()} frequencies, by "
+        f"up to {miss.max():.0%} at {totals.frequencies_hz[miss.argmax()]:g} Hz. The simulation's own scatter is kept "
+        "there, since it is correlated, or narrow in frequency, or no larger than the target's"
+    ]

@@ -1,0 +1,85 @@
+"""The calibration file, which docs/stored-files.md describes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..calibration.correction import Calibration
+from ..errors import error_at
+from ..formats.npz import MAX_ARCHIVE_BYTES, format_npz, parse_npz
+from ..formats.text import read_bytes
+from ..models.coregionalization import CoregionalizationModel
+from ..version import __version__
+from .writing import checksum
+
+FORMAT_VERSION = 1
+
+_BY_FREQUENCY = ("kept_share", "between_sd", "within_sd", "difference_sd")
+_MODELS = ("model", "target")
+
+
+def format_calibration(calibration: Calibration) -> bytes:
+    header = {
+        "version": __version__,
+        "target": calibration.target.name,
+        "rho": calibration.rho,
+        "sources": calibration.sources,
+        "made_from": calibration.made_from,
+    }
+    arrays = {name: getattr(calibration, name) for name in ("names", "lons", "lats", "means", "restoring")}
+    arrays |= {"frequencies_hz": calibration.target.nodes, "ranges_km": calibration.target.ranges_km}
+    arrays |= {name: getattr(calibration, name) for name in _BY_FREQUENCY}
+    for name in _MODELS:
+        model = getattr(calibration, name)
+        arrays |= {f"{name}_structures": [*model.matrices, model.nugget], f"{name}_sigma": model.sigma}
+    return format_npz("calibration", FORMAT_VERSION, header, arrays)
+
+
+def read_calibration(path: Path) -> tuple[Calibration, str]:
+    """The calibration, checked, and the SHA-256 of its file."""
+    data = read_bytes(path, MAX_ARCHIVE_BYTES)
+    header, arrays = parse_npz(data, path, "calibration", FORMAT_VERSION)
+    try:
+        _check(arrays)
+        target = str(header["target"])
+        calibration = Calibration(
+            names=tuple(arrays["names"].tolist()),
+            **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY)},
+            model=_model(arrays, "model", f"calibrated {target}"),
+            target=_model(arrays, "target", target),
+            rho=float(header["rho"]),
+            sources=int(header["sources"]),
+            made_from=dict(header["made_from"]),
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise error_at(path, None, f"this calibration file is damaged ({cause}). Run `calibrate` again") from None
+    return calibration, checksum(data)
+
+
+def _check(arrays: dict[str, Any]) -> None:
+    stations, nodes, ranges = (len(arrays[name]) for name in ("names", "frequencies_hz", "ranges_km"))
+    shapes: dict[str, tuple[int, ...]] = {"lons": (stations,), "lats": (stations,), "ranges_km": (ranges,)}
+    shapes |= {"means": (stations, 2, nodes), "restoring": (stations, nodes)}
+    shapes |= dict.fromkeys(("frequencies_hz", *_BY_FREQUENCY, "model_sigma", "target_sigma"), (nodes,))
+    shapes |= {f"{name}_structures": (ranges + 1, nodes, nodes) for name in _MODELS}
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape or arrays[name].dtype.kind != "f" or not np.isfinite(arrays[name]).all():
+            raise ValueError(f"{name} should be finite numbers of shape {shape}")
+    if arrays["names"].dtype.kind != "U" or len(set(arrays["names"].tolist())) != stations:
+        raise ValueError("names should be different texts")
+    if (np.diff(arrays["frequencies_hz"], prepend=0) <= 0).any() or (arrays["ranges_km"] <= 0).any():
+        raise ValueError("frequencies_hz should rise, and ranges_km be positive")
+    if (arrays["kept_share"] < 0).any() or (arrays["kept_share"] > 1).any():
+        raise ValueError("kept_share should be from 0 to 1")
+    if any(np.linalg.eigvalsh(arrays[f"{name}_structures"]).min() < -1e-6 for name in _MODELS):
+        raise ValueError("a structure is not positive semidefinite")
+
+
+def _model(arrays: dict[str, Any], which: str, name: str) -> CoregionalizationModel:
+    structures, ranges_km = arrays[f"{which}_structures"], tuple(arrays["ranges_km"].tolist())
+    nodes, sigma = arrays["frequencies_hz"], arrays[f"{which}_sigma"]
+    return CoregionalizationModel(name, nodes, ranges_km, structures[:-1], structures[-1], sigma=sigma)
