@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .jobs.field import sample_field
     from .jobs.fit import fit
     from .jobs.inspect import inspect
+    from .jobs.measure import measure
     from .jobs.restore import restore
     from .models.files import load_model
     from .streams import correlate_stream
@@ -36,6 +37,7 @@ __all__ = [
     "fit",
     "inspect",
     "load_model",
+    "measure",
     "read_bbp",
     "read_stations",
     "restore",
@@ -52,6 +54,7 @@ _HOMES = {
     "correlate_stream": "streams",
     "fit": "jobs.fit",
     "load_model": "models.files",
+    "measure": "jobs.measure",
     "read_bbp": "formats.bbp",
     "read_stations": "formats.stations",
     "inspect": "jobs.inspect",

@@ -13,7 +13,7 @@ from ..fields.draws import derive_seed
 from ..formats.stations import Stations
 from ..options import Options
 from ..services.sites import as_stations
-from .hints import refuse_swapped, where_seismograms_are
+from .hints import refuse_swapped, sibling_runs, where_seismograms_are
 from .manifest import MANIFEST_NAME, read_manifest
 from .names import is_realization, list_folder, some, split_name
 from .originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
@@ -78,6 +78,18 @@ class Catalog:
                     raise error_at(where, None, f"no seismogram for {names}. Use --skip-missing to pass over them")
                 warn(f"{where}: skipping {names}")
         return self
+
+    def warn_of_shared_field(self, options: Options) -> None:
+        """For jobs that draw a field: a shell loop over runs would give them all the same one."""
+        if options.seed is None or options.field_stations or self.simulations[0].seed_key:
+            return
+        others = (sibling for sibling in sibling_runs(self.folder) if any(sibling.glob("*.*")))
+        if other := next(others, None):
+            warn(
+                f"{self.folder} stands beside other runs, such as {other.name}. "
+                f"If each is given --seed {options.seed}, they all get the same field. "
+                f"Give the folder above, {other.parent}, and each gets its own"
+            )
 
     def _warn_of_passed_over(self) -> None:
         by_reason = defaultdict(list)

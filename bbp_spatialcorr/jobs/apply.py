@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog import Catalog, Run, Simulation, read_catalog
-from ..catalog.hints import sibling_runs
 from ..catalog.manifest import MANIFEST_NAME
 from ..catalog.names import ROTD_SUFFIXES, some
 from ..errors import SpatialCorrError, error_at, warn
@@ -76,7 +75,7 @@ def apply(
     top = catalog.folder if output is None else Path(output)
     if not in_place and top.resolve() == catalog.folder.resolve():
         raise error_at(top, None, "is the input folder. Use --in-place, which keeps the originals")
-    _warn_of_shared_field(catalog, chosen)
+    catalog.warn_of_shared_field(chosen)
     folders = {run: top / run.folder.relative_to(catalog.folder) for run in catalog.runs}
     destinations = {run: Destination(folder, folder, "files" if in_place else None) for run, folder in folders.items()}
     return correlate_runs(catalog, destinations, chosen, top, "apply")
@@ -112,17 +111,6 @@ def correlate_runs(
     if len(outputs) > len(files):
         log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
     return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])
-
-
-def _warn_of_shared_field(catalog: Catalog, options: Options) -> None:
-    if options.seed is None or options.field_stations or catalog.simulations[0].seed_key:
-        return
-    others = (sibling for sibling in sibling_runs(catalog.folder) if any(sibling.glob("*.*")))
-    if other := next(others, None):
-        warn(
-            f"{catalog.folder} stands beside other runs, such as {other.name}. If each is given --seed {options.seed}, "
-            f"they all get the same field. Give the folder above, {other.parent}, and each gets its own"
-        )
 
 
 def _check_size(catalog: Catalog, sites: Sites, options: Options, top: Path, in_place: bool) -> None:

@@ -43,6 +43,13 @@ def smoothed_eas(horizontals: ArrayLike, dt_s: float, frequencies_hz: ArrayLike)
     return smoothed(frequencies, np.sqrt(powers.mean(axis=-2)), frequencies_hz) * dt_s
 
 
+def smoothed_spectra(horizontals: ArrayLike, dt_s: float, frequencies_hz: ArrayLike) -> tuple[Floats, Floats]:
+    """The smoothed EAS and each component's smoothed amplitudes, from one transform."""
+    frequencies, powers = _powers(horizontals, dt_s)
+    eas = smoothed(frequencies, np.sqrt(powers.mean(axis=-2)), frequencies_hz) * dt_s
+    return eas, smoothed(frequencies, np.sqrt(powers) * dt_s, frequencies_hz)
+
+
 @functools.lru_cache(maxsize=8)
 def _konno_ohmachi(bins: int, df_hz: float, centres_hz: tuple[float, ...]) -> Floats:
     centres = np.array(centres_hz)[:, None]

@@ -79,10 +79,14 @@ def _read_record(path: Path, options: Options) -> Record:
     return Record(path, checksum(data), seismogram, Motion(values, seismogram.dt_s, units.quantity), units.in_cm, notes)
 
 
+def preferred_file(paths: Sequence[Path]) -> Path:
+    preferred = ("acceleration", "velocity", None, "displacement")
+    return min(paths, key=lambda path: preferred.index(named_quantity(path.name)))
+
+
 def read_one(paths: Sequence[Path], options: Options) -> Record:
     """The one of a station's files to measure: acceleration if there is a choice. Its notes are passed on."""
-    preferred = ("acceleration", "velocity", None, "displacement")
-    best = min(paths, key=lambda path: preferred.index(named_quantity(path.name)))
+    best = preferred_file(paths)
     if len(paths) > 1 and named_quantity(best.name):
         options = replace(options, quantity="auto")
     record = read_records([best], options)[0]

@@ -1,0 +1,199 @@
+"""Folders for the loss tools OpenQuake and R2D: every event at every site, with tables that say what the ids mean."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..catalog import Catalog
+from ..catalog.names import some
+from ..errors import SpatialCorrError, error_at, warn
+from ..formats import openquake, r2d
+from ..formats.documents import format_json, read_json
+from ..formats.tables import format_csv, format_csv_rows
+from ..measures.selection import Selection
+from ..numerics import Floats
+from ..services.access import make_folder
+from ..services.locks import workspace
+from ..services.signals import signals_deferred
+from ..services.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
+from ..version import __version__
+from ..waveforms.motion import Motion
+from .measure_tables import Measured
+from .motions import Motions
+
+INDEX_NAME, FORMAT_VERSION = "spatialcorr_export.json", 1
+SITE_TABLE, EVENT_TABLE, NOTE_NAME = "site_ids.csv", "event_ids.csv", "about.txt"
+
+_COMPONENT = "PGA, PGV and SA are RotD50, the median over horizontal directions. SA is at 5% damping. g is 981 cm/s²."
+
+
+@dataclass(frozen=True)
+class Site:
+    """`rows` are those of the stations at this place in the list. The first one gives the values."""
+
+    position: tuple[float, float]
+    rows: list[int]
+
+
+def export_sites(catalog: Catalog) -> list[Site]:
+    """A site for each place that has records. Loss tools take a gap for no shaking, so a gap is refused."""
+    names = catalog.stations.required_names()
+    missing = {simulation.name: set(simulation.missing) for simulation in catalog.simulations}
+    never_there = set.intersection(*missing.values())
+    by_position: dict[tuple[float, float], list[int]] = {}
+    for row, (name, lon, lat) in enumerate(catalog.stations.places()):
+        if name not in never_there:
+            lon, lat = (round(degrees, openquake.POSITION_DECIMALS) + 0.0 for degrees in (lon, lat))
+            by_position.setdefault((-180.0 if lon == 180 else lon, lat), []).append(row)
+    kept = {names[rows[0]] for rows in by_position.values()}
+    for simulation, absent in missing.items():
+        if gaps := sorted(absent & kept):
+            cause = f"simulation {simulation} has no seismogram for {some(gaps)}, and an export needs every site"
+            raise SpatialCorrError(f"{cause} in every event. Take those stations off the list, or move that run away")
+    shared = [[names[row] for row in rows] for rows in by_position.values() if len(rows) > 1]
+    if shared:
+        choices = [f"{first} is kept in place of {' and '.join(others)}" for first, *others in shared]
+        warn(f"stations at one place become one site: {some(choices)}. {SITE_TABLE} lists them all")
+    return [Site(position, rows) for position, rows in by_position.items()]
+
+
+class Export:
+    """Writes one export, all of it or nothing. Each method returns the files that it wrote."""
+
+    def __init__(self, folder: Path, motions: Motions, sites: list[Site], inputs: Sequence[object]) -> None:
+        self._folder, self._motions, self._sites, self._inputs = folder, motions, sites, inputs
+        self._positions = [site.position for site in sites]
+        self._site_files = [r2d.site_file(number) for number in range(len(sites))]
+        self.advice = ""  # what the user must tell the loss tool
+
+    def openquake(self, events: Iterable[Measured], selection: Selection) -> list[Path]:
+        columns = [(column.measure, column.at) for column in selection.columns]
+        units = [f"{openquake.label(*column)}: {openquake.MEASURES[column[0]][1]}" for column in columns]
+        self.advice = f"In the job file, set sites_csv = {openquake.SITES_NAME} and gmfs_csv = {openquake.FIELDS_NAME}"
+        note = ["Units:", *units, "", _COMPONENT, "Any other measure is the mean of the two horizontals."]
+        files = self._tables(*openquake.site_ids(len(self._sites)), note)
+        files[openquake.SITES_NAME] = openquake.format_sites(self._positions)
+        files[openquake.FIELDS_NAME] = openquake.format_fields(columns, len(self._sites), self._whole(events, selection))
+        with self._written("openquake", list(files)) as pending:
+            _write_all(pending, files)
+        return [self._folder / name for name in files]
+
+    def r2d_measures(self, events: Iterable[Measured], selection: Selection) -> list[Path]:
+        units = {r2d.label(column.measure, column.at): r2d.MEASURES[column.measure][1] for column in selection.columns}
+        files = self._r2d_files(list(units), units, _COMPONENT)
+        with self._written("r2d", list(files)) as pending:
+            _write_all(pending, files)
+            fields = self._whole(events, selection)
+            while block := list(itertools.islice(fields, self._motions.events_at_once)):
+                for name, rows in zip(self._site_files, np.swapaxes(block, 0, 1), strict=True):
+                    _append(pending / name, rows.tolist())
+        return [self._folder / name for name in files]
+
+    def r2d_records(self) -> list[Path]:
+        note = f"Records are horizontal acceleration in g of {r2d.G_CM_S2} cm/s². x is east, and y is north."
+        files = self._r2d_files(r2d.RECORD_COLUMNS, r2d.RECORD_UNITS, note)
+        site_at = {site.rows[0]: number for number, site in enumerate(self._sites)}
+        events = range(self._motions.event_count)
+        names = [*(f"{r2d.record_name(site, event)}.json" for site in site_at.values() for event in events), *files]
+        counters = [itertools.count() for _ in self._sites]
+        with self._written("r2d-records", names) as pending:
+            _write_all(pending, files)
+            for visit in self._motions.visit(_r2d_samples, list(site_at), 0.005):
+                site = site_at[visit.row]
+                for samples in visit.outcomes:
+                    record = r2d.record_name(site, next(counters[site]))
+                    write_pending(pending / f"{record}.json", r2d.format_record(record, samples))
+                    _append(pending / self._site_files[site], [[record, 1.0]])
+        return [self._folder / name for name in names]
+
+    def _r2d_files(self, heading: Sequence[str], units: dict[str, str], note: str) -> dict[str, Content]:
+        """The sites' files have only their heading so far."""
+        self.advice = r2d.settings_advice(self._motions.event_count, units)
+        order = f"In every site's file, the rows are in the order of {EVENT_TABLE}."
+        files = self._tables("GP_file", self._site_files, [note, order])
+        files |= dict.fromkeys(self._site_files, format_csv(heading, []))
+        return files | {r2d.GRID_NAME: r2d.format_grid(self._positions)}
+
+    def _tables(self, id_column: str, ids: Sequence[str], note: Sequence[str]) -> dict[str, Content]:
+        names = self._motions.catalog.stations.required_names()
+        stations = (
+            [site_id, names[row], *site.position, "yes" if row == site.rows[0] else "no"]
+            for site_id, site in zip(ids, self._sites, strict=True)
+            for row in site.rows
+        )
+        events = ([number, *event] for number, event in enumerate(self._motions.events()))
+        heading = format_csv(["event_id", "event", "simulation", "realization"], [])
+        lines = [
+            f"Written by bbp_spatialcorr {__version__}. Events: {self._motions.event_count}. Sites: {len(ids)}.",
+            f"{SITE_TABLE} gives each site's station, and {EVENT_TABLE} each event's simulation and realization.",
+            *("", *note, "", self.advice, ""),
+        ]
+        return {
+            SITE_TABLE: format_csv([id_column, "station", "lon", "lat", "kept"], stations),
+            EVENT_TABLE: itertools.chain([heading], (format_csv_rows([row]) for row in events)),
+            NOTE_NAME: "\n".join(lines).encode(),
+        }
+
+    def _whole(self, events: Iterable[Measured], selection: Selection) -> Iterator[Floats]:
+        for measured in events:
+            for site, column in np.argwhere(~np.isfinite(measured.values))[:1]:
+                station = self._motions.catalog.stations.required_names()[measured.rows[site]]
+                where = f"station {station} in event {measured.event.name}"
+                raise SpatialCorrError(f"{where} has no finite {selection.columns[column].name}. Check its seismogram")
+            yield measured.values
+
+    @contextmanager
+    def _written(self, kind: str, names: Sequence[str]) -> Iterator[Path]:
+        """Gives a folder in which to make these files, and then puts them in place of any earlier export."""
+        folder, options, seed = self._folder, self._motions.options, self._motions.seed
+        with workspace(folder) as work:
+            earlier = [folder / name for name in exported_names(folder)]
+            pending = work / "export"
+            moves = [(pending / name, folder / name) for name in (INDEX_NAME, *names)]
+            places = [place for _, place in moves]
+            refuse_inputs([*earlier, *places], self._inputs)
+            refuse_existing(places, options.overwrite)
+            shutil.rmtree(pending, ignore_errors=True)
+            make_folder(pending)
+            try:
+                yield pending
+                settings = None if seed is None else replace(options, seed=seed).result_settings()
+                index = {"version": __version__, "for": kind, "options": settings, "files": list(names)}
+                write_pending(pending / INDEX_NAME, format_json("export", FORMAT_VERSION, index))
+                check_moves(moves, options.overwrite)
+                # The file that a loss tool starts from goes first and comes last, so that a kill leaves no mixture.
+                with signals_deferred():
+                    delete(earlier[::-1], folder)
+                    publish(moves)
+            finally:
+                shutil.rmtree(pending, ignore_errors=True)
+
+
+def exported_names(folder: Path) -> list[str]:
+    """The files that an earlier export wrote to this folder, by its index."""
+    path = folder / INDEX_NAME
+    names = read_json(path, "export", FORMAT_VERSION).get("files") if path.exists() else []
+    if not isinstance(names, list) or not all(isinstance(name, str) and Path(name).name == name for name in names):
+        raise error_at(path, None, "this export file is damaged")
+    return names
+
+
+def _r2d_samples(motion: Motion) -> bytes:
+    return r2d.format_samples(motion.acceleration[:2], motion.dt_s)
+
+
+def _write_all(pending: Path, files: Mapping[str, Content]) -> None:
+    for name, content in files.items():
+        write_pending(pending / name, content)
+
+
+def _append(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    with path.open("ab") as file:
+        file.write(format_csv_rows(rows))
