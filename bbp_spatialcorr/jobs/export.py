@@ -80,7 +80,9 @@ class Export:
         note = ["Units:", *units, "", _COMPONENT, "Any other measure is the mean of the two horizontals."]
         files = self._tables(*openquake.site_ids(len(self._sites)), note)
         files[openquake.SITES_NAME] = openquake.format_sites(self._positions)
-        files[openquake.FIELDS_NAME] = openquake.format_fields(columns, len(self._sites), self._whole(events, selection))
+        files[openquake.FIELDS_NAME] = openquake.format_fields(
+            columns, len(self._sites), self._whole(events, selection)
+        )
         with self._written("openquake", list(files)) as pending:
             _write_all(pending, files)
         return [self._folder / name for name in files]

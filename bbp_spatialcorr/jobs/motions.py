@@ -12,7 +12,6 @@ from ..catalog import Catalog, Simulation, refuse_correlated
 from ..catalog.names import output_name
 from ..errors import error_at
 from ..fields.sampler import Field, StationDraw
-from ..models.coregionalization import CoregionalizationModel
 from ..options import Options
 from ..reporting import progress
 from ..services.notes import collecting_notes, note, warn_once_each
@@ -50,16 +49,18 @@ class Visit(Generic[Outcome]):
 class _Transformed:
     """The record that `measure` would choose among a station's files, filtered as `apply` filters them."""
 
-    def __init__(self, paths: Sequence[Path], model: CoregionalizationModel, options: Options) -> None:
+    def __init__(self, paths: Sequence[Path], field: Field, options: Options) -> None:
+        """`field` is that at this station alone."""
         records = read_records(paths, options)
         for record in records:
             if record.is_marked and not options.allow_double_counting:
                 raise error_at(record.path, None, f"its header says that it is already correlated. {DOUBLE_COUNTING}")
         chosen = records[paths.index(preferred_file(paths))]
         forms = next(forms for forms in same_motions(records) if chosen in forms)
-        self._perturber = Perturber([form.motion for form in forms], model, options.filter_settings)
+        self._perturber = Perturber([form.motion for form in forms], field.model, options.filter_settings)
+        self._perturber.filter_for(field.draw(0, 0).correction)
         self._motion, self._place = chosen.motion, forms.index(chosen)
-        self.nbytes = (len(forms) + 2) * chosen.motion.values.nbytes
+        self.nbytes = (len(forms) + 4) * chosen.motion.values.nbytes
         for text in (*chosen.notes, *self._perturber.notes):
             note(chosen.path, text)
 
@@ -79,7 +80,7 @@ class _Task:
 def _visit(task: _Task, function: Callable[[Motion], Outcome], options: Options) -> Visit[Outcome]:
     if task.field is None:
         return Visit(task.events, task.row, [function(read_one(task.paths, options).motion)])
-    record = task.transformed or _Transformed(task.paths, task.field.model, options)
+    record = task.transformed or _Transformed(task.paths, task.field, options)
     motions = (record.perturbed(task.field.draw(number, 0)) for number in range(len(task.events)))
     return Visit(task.events, task.row, [function(motion) for motion in motions])
 
@@ -146,22 +147,23 @@ class Motions:
         notes = []
         for simulation, corrections in zip(simulations, all_corrections, strict=True):
             files = self._files(simulation, rows)
-            with collecting_notes() as its_notes:
-                kept = self._transformed(files, sites) if options.realizations > EVENTS_AT_ONCE else {}
-            notes += its_notes
+            kept: dict[int, _Transformed] = {}
             for start in range(0, options.realizations, EVENTS_AT_ONCE):
                 block = range(options.realizations)[start : start + EVENTS_AT_ONCE]
                 events = [self._event(simulation, realization) for realization in block]
                 field = sites.sample(simulation.seed(seed), block, corrections)
+                if start == 0 and options.realizations > EVENTS_AT_ONCE:
+                    with collecting_notes() as its_notes:
+                        kept = self._transformed(files, field)
+                    notes += its_notes
                 for row, paths in files.items():
                     yield _Task(events, row, paths, field.of_stations([row]), kept.get(row))
-            kept.clear()
         warn_once_each(notes)
 
-    def _transformed(self, files: dict[int, tuple[Path, ...]], sites: Sites) -> dict[int, _Transformed]:
+    def _transformed(self, files: dict[int, tuple[Path, ...]], field: Field) -> dict[int, _Transformed]:
         kept, room = {}, _KEPT_BYTES
         for row, paths in files.items():
             if room > 0:
-                kept[row] = _Transformed(paths, sites.sampler.model, self.options)
+                kept[row] = _Transformed(paths, field.of_stations([row]), self.options)
                 room -= kept[row].nbytes
         return kept

@@ -59,11 +59,15 @@ class Perturber:
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
-        key = None if draw.correction is None else draw.correction.tobytes()
-        if key not in self._filters:
-            self._filters = {key: self._new_filter(draw.correction)}
-        change = self._filters[key](self._gain.logarithm(draw)[self._rows])
+        change = self.filter_for(draw.correction)(self._gain.logarithm(draw)[self._rows])
         return [form.plus_acceleration(change, rule) for form, rule in self._forms]
+
+    def filter_for(self, correction: Floats | None) -> Filter:
+        """Transforms the motion, and keeps the result for further draws with this correction."""
+        key = None if correction is None else correction.tobytes()
+        if key not in self._filters:
+            self._filters = {key: self._new_filter(correction)}
+        return self._filters[key]
 
     def _new_filter(self, correction: Floats | None) -> Filter:
         shared = None if correction is None else self._gain.correction(correction)[self._rows]
