@@ -37,7 +37,7 @@ def station(scratch: Path) -> Rows:
         next(new_files).write_bytes(format_bbp(replace(record, values=values)))
 
     keep_freed_memory()
-    seconds = in_turn([lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), whole], 20)
+    seconds = in_turn([lambda: np.savetxt(next(new_files), np.loadtxt(path, comments="%"), "%.6e"), whole], 30)
     yield faster("Read, perturb and write one station, against `loadtxt` + `savetxt` at 7 digits", *seconds, 6)
 
 

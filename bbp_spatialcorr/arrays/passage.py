@@ -55,9 +55,13 @@ def _later_acceleration(acceleration: Floats, shift: float, further: int) -> Flo
     # The ringing has no end, and a sudden cut would leave a velocity behind.
     moved[:, :_MARGIN] *= cosine_ramp(2 * np.arange(_MARGIN) / _MARGIN)
     for row, original in zip(moved, acceleration, strict=True):
-        # What rings past either end goes into the end samples, or the supports would drift apart.
-        first = _MARGIN + whole + int((original != 0).argmax())
-        row[first] += row[:first].sum()
+        # What rings ahead of the motion goes into its first two samples, so that they reach the same
+        # velocity and displacement. Otherwise the supports would drift apart.
+        first = min(_MARGIN + whole + int((original != 0).argmax()), len(row) - 2)
+        velocity = row[:first].cumsum()
+        displacement = velocity.sum()
+        row[first] += velocity[-1] + displacement
+        row[first + 1] -= displacement
         row[:first] = 0
-        row[-1] += original.sum() - row.sum()
+        row[-1] += original.sum() - row.sum()  # what rings past the end
     return moved[:, _MARGIN:]

@@ -8,7 +8,11 @@ from pathlib import Path
 from ..options import number
 from .parsing import Commands, add_options, add_output, add_value, command, group, options_of
 
-_EFFECTS = {"wave_passage": "delay each support", "incoherence": "scatter the phase", "amplitude": "scatter amplitudes"}
+_EFFECTS = {
+    "wave_passage": "delay each support by the wave's travel time",
+    "incoherence": "make the phase differ between supports",
+    "amplitude": "make Fourier amplitudes differ between supports",
+}
 _SUPPORTS = "a table of name, east_m and north_m, or a station list"
 
 
@@ -18,7 +22,9 @@ def add_commands(commands: Commands) -> None:
     )
     actions = group(commands, "array", "Closely spaced supports (Ancheta et al., 2011).", example)
     parser = command(actions, "simulate", simulate, "Make one record for each support, from one record.", example)
-    parser.add_argument("record", type=Path, metavar="RECORD", help="a .bbp file")
+    parser.add_argument(
+        "record", type=Path, metavar="RECORD", help="a .bbp file of acceleration, velocity or displacement"
+    )
     parser.add_argument("supports", type=Path, metavar="SUPPORTS", help=_SUPPORTS)
     add_output(parser, "DIR", "where to write the records and their station list")
     add_value(parser, "--apparent-velocity", number(50), "M_PER_S", "the wave's speed over the ground (default 2100)")
@@ -26,8 +32,8 @@ def add_commands(commands: Commands) -> None:
     add_value(parser, "--azimuth", number(-360, 360), "DEG", about)
     for name, about in _EFFECTS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", action=BooleanOptionalAction, help=f"{about} (default on)")
-    about = "where positions in metres are measured from, for the station list"
-    add_value(parser, "--origin", number(-180, 360), "DEG", f"longitude and latitude: {about}", nargs=2)
+    about = "the longitude and latitude of east_m 0, north_m 0, for the station list that is written"
+    add_value(parser, "--origin", number(-180, 360), "DEG", about, nargs=2)
     add_options(parser, ("seed", "realizations", "quantity", "units"))
 
     about = "Measure wave passage, coherency and amplitude variability."

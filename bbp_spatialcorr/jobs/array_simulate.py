@@ -22,6 +22,7 @@ from ..reporting import log, progress
 from ..services.limits import check_disk, check_memory
 from ..services.records import Record, read_one
 from ..services.writing import Content, checksum, file_checksum, write_folder
+from .obsolete import obsolete_outputs
 
 STATION_LIST_NAME = "supports.stl"
 MAX_RECORDS = 500_000
@@ -78,7 +79,11 @@ def simulate_files(
     stream = seismograms()
     files: dict[str, Content] = {STATION_LIST_NAME: station_list}
     files |= {file_name(support, number): islice(stream, 1) for number in realizations for support in supports.names}
-    write_folder(output, files | {MANIFEST_NAME: manifest()}, options.overwrite)
+    files[MANIFEST_NAME] = manifest()
+    obsolete = obsolete_outputs(output, files) if options.overwrite else []
+    write_folder(
+        output, files, options.overwrite, inputs=[record_path, supports_path, *options.files], obsolete=obsolete
+    )
     log.info("Wrote %d records to %s (seed %d, azimuth %.0f)", len(checksums), output, seed, simulator.azimuth)
 
 

@@ -31,7 +31,7 @@ def _powers(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
 
 
 def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) -> Floats:
-    """Konno-Ohmachi means of a spectrum from `fas`. NaN above its highest frequency."""
+    """Means of a spectrum from `fas` under the Konno-Ohmachi window (Eq. 2). NaN above its highest frequency."""
     centres = tuple(np.atleast_1d(centres_hz).tolist())
     weights = _konno_ohmachi(len(frequencies_hz), float(frequencies_hz[1]), centres)
     return np.asarray(np.einsum("...f,cf->...c", amplitudes, weights))

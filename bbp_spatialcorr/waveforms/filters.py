@@ -116,7 +116,7 @@ class _Restorer:
         self._restored_share = cosine_ramp(2 * low_hz / RESTORED_FROM_HZ - 1)
         self._causal_share = cosine_ramp(2 - 2 * low_hz / CAUSAL_TO_HZ)
         width = float(np.clip(RESOLUTION_HZ / step_hz, *_WINDOW_BINS))
-        reach = int(width / 2)
+        reach = min(int(width / 2), (bins - 1) // 2)
         self._window = np.cos(np.pi * np.arange(-reach, reach + 1) / width) ** 2
 
     def __call__(self, gain: Floats, reached: Complexes) -> Complexes:

@@ -43,7 +43,7 @@ def test_smoothing_is_obspy_s_window():
 
 def test_the_table_for_a_circling_motion(tmp_path, cli):
     phase = 2 * np.pi * np.arange(2001) * DT
-    path = write_bbp(tmp_path / "=x.acc.bbp", 98.1 * np.array([np.sin(phase), np.cos(phase), 0 * phase]), DT)
+    path = write_bbp(tmp_path / "=x.acc.bbp", 98.1 * np.array([np.sin(phase), np.cos(phase), 0 * phase]), DT, "cm/s/s")
     (row,) = csv.DictReader(cli("measure", path, "--periods", 1, "--frequencies", 1).splitlines())
     wanted = {
         "pga_g": 0.1,
@@ -78,3 +78,10 @@ def test_arias_against_bbp(data):
     wanted = np.loadtxt(data / "measures/NGA_no_1063_RRS228.AT2.AD.bbp.ref")[-1, 2]
     assert measures.arias_intensity(shaking, 0.01) == pytest.approx(wanted, rel=0.005)
     assert measures.significant_duration(shaking, 0.01) == pytest.approx(7.26, abs=0.02)
+
+
+@pytest.mark.parametrize("dt", [0.02, 0.01, 0.0099999998, 0.005])
+def test_a_short_record_is_padded_as_in_bbp_s_files(dt):
+    assert measures.fas(SHAKING, dt)[0][1] == pytest.approx(1 / 163.84)
+    padded, at = np.pad(SHAKING, ((0, 0), (0, round(163.84 / dt) - 1500))), [0.13, 0.2, 0.3]
+    np.testing.assert_allclose(measures.smoothed_eas(SHAKING, dt, at), measures.smoothed_eas(padded, dt, at))
