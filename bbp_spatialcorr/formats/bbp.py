@@ -101,24 +101,31 @@ def _check_time(rows: SampleRows, source: object) -> None:
     time_s = rows.columns[0]
     count = len(time_s)
     dt_s = (time_s[-1] - time_s[0]) / (count - 1)
-    offset = np.abs(time_s - time_s[0] - dt_s * np.arange(count))
+    offset = np.linspace(time_s[0], time_s[-1], count)  # from an even grid
+    np.abs(np.subtract(time_s, offset, out=offset), out=offset)
     if not 1e-9 < dt_s < 1e6:
         raise error_at(source, rows.lines[-1], f"the first column is not a rising time (mean step {dt_s:g} s)")
-    if offset.max() < 0.002 * dt_s or _is_rounded_to_five_digits(time_s, offset):
+    if offset.max() < 0.002 * dt_s:
         return
     latest = np.abs(time_s).max()
-    decimals = next((n for n in range(9) if np.abs(time_s - time_s.round(n)).max() < 1e-10), 9)
+    decimals = next((n for n in range(9) if _has_decimals(time_s[:50], n) and _has_decimals(time_s, n)), 9)
     printing = max(10.0**-decimals, 1e-5 * latest)  # fixed decimals, or six significant digits
     summing = 2.0**-23 * latest  # BBP's C programs add up time in single precision
     steps = np.diff(time_s)
     usual = float(np.median(steps))
     uneven = np.flatnonzero(np.abs(steps - usual) > min(1.01 * printing + 2 * summing, 0.55 * usual))
+    drifts = offset.max() > 1.01 * printing + count * summing / 4
+    if not (uneven.size or drifts) or _is_rounded_to_five_digits(time_s, offset):
+        return
     if uneven.size:
         cause = f"uneven time step: {steps[uneven[0]]:.6g} s where the others are {usual:.6g} s"
         raise error_at(source, rows.lines[uneven[0] + 1], f"{cause}. Resample the record, or mend the row")
-    if offset.max() > 1.01 * printing + count * summing / 4:
-        cause = f"uneven time steps: this row is {offset.max():.3g} s off an even grid. Resample the record"
-        raise error_at(source, rows.lines[int(offset.argmax())], cause)
+    cause = f"uneven time steps: this row is {offset.max():.3g} s off an even grid. Resample the record"
+    raise error_at(source, rows.lines[int(offset.argmax())], cause)
+
+
+def _has_decimals(values: Floats, decimals: int) -> bool:
+    return bool(np.abs(values - values.round(decimals)).max() < 1e-10)
 
 
 def _is_rounded_to_five_digits(time_s: Floats, offset: Floats) -> bool:

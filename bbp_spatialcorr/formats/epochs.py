@@ -110,5 +110,5 @@ def fdsn_epoch(
 
     span = time_s("StartTime", -math.inf), time_s("EndTime", math.inf)
     channel = ChannelEpoch(*span, text("location").strip("-"), text("channel"), angle("azimuth"), angle("dip"))
-    network = cell_at(row, find_column(labels, ["network"]) or 0, "network", source)
+    network = plain_name(cell_at(row, find_column(labels, ["network"]) or 0, "network", source))
     return StationEpoch(*span, network, code, position, (channel,) if channel.channel else ())

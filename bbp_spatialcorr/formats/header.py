@@ -20,7 +20,7 @@ _LONGEST_LINE = 400  # a longer one is prose
 _DIRECTION = re.compile(
     r"(?<![a-z/'])(?:[avdu]_?|vel|acc|dis|[bhe][hnlx])?"
     r"(?:(?P<N>north[-_ /]?south|north|n[-_/]?s|n)|(?P<E>east[-_ /]?west|east|e[-_/]?w|e)"
-    r"|(?P<U>up[-_ /]?down|up|u[-_/]?d|vertical|vert?|z|u))(?![a-z/']|[+-]?\d\d)"
+    r"|(?P<U>up[-_ /]?down|up|u[-_/]?d|down|vertical|vert?|z|u))(?![a-z/']|[+-]?\d\d)"
 )
 _AZIMUTHS = re.compile(r"\b(?:orientations?|components?|azimuths?)\W+(\w+)[ ,;]+(\w+)[ ,;]+(\w+)\W*$")
 _DIRECTION_OF_AZIMUTH = {"0": "N", "000": "N", "360": "N", "180": "N", "90": "E", "090": "E", "270": "E"}
@@ -147,6 +147,9 @@ def _directions(text: str) -> str:
         return ("?" * (columns[0] - 2) + found[0]).ljust(3, "?")
     if re.search(r"\bpositive\b|\+", bare):  # a line on signs names the directions in any order
         return ""
+    found = re.sub(r"(.)\1+", r"\1", found)  # as in "vertical up"
+    if found in ("NE", "EN") and re.match(r"\W*(time|t)\b", bare):
+        return f"{found}?"
     is_heading = _COLUMN_WORDS.search(bare) or len(bare.strip("#% ").split()) <= 4
     return found if is_heading and sorted(found) == ["E", "N", "U"] else ""
 

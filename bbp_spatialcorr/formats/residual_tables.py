@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -141,7 +142,7 @@ def _without_repeats(table: ResidualTable, files: Sequence[FileTable]) -> Residu
 def _warn_of_like_events(events: Sequence[str]) -> None:
     spellings = defaultdict(list)
     for event in dict.fromkeys(events):
-        without_stops = re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", event.casefold())
+        without_stops = re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", unicodedata.normalize("NFKC", event).casefold())
         number = to_number(event)
         spellings[without_stops if number is None else number].append(event)
     if alike := [" and ".join(map(repr, labels)) for labels in spellings.values() if len(labels) > 1]:

@@ -90,7 +90,7 @@ def _read(path: Path, layout: Layout, node: float | None) -> FileTable:
         if len(cells) <= max(nodes):
             raise error_at(path, number, f"{len(cells)} cells under {len(labels)} headings: the row is cut short")
     unread = [text for column, text in enumerate(labels) if column not in (*at.values(), *nodes)]
-    if (odd := [text for text in unread if text[:1].isdigit()]) and len(nodes) > 1:
+    if (odd := [text for text in unread if text[:1].isdigit()]) and not (layout.value or node):
         warn(f"{path}, line {line}: passing over {', '.join(odd)}, which cannot be read as a frequency or period")
 
     positions = np.array([read_position(row, lon_at, lat_at, path) for row in rows])

@@ -69,7 +69,7 @@ def _from_station_list(data: bytes, path: Path) -> Supports:
         stations = parse_stations(data, path)
         names = stations.required_names()
     except SpatialCorrError as error:
-        raise SpatialCorrError(f"{path} lacks {_HEADINGS}, and is no list of stations in degrees: {error}") from None
+        raise SpatialCorrError(f"{error}. It was read as a station list, since it lacks {_HEADINGS}") from None
     origin = float(stations.lons[0]), float(stations.lats[0])
     return Supports(names, to_local_m(stations.lons, stations.lats, origin), origin)
 
@@ -80,9 +80,15 @@ def _from_lengths(header: Row, rows: list[Row], path: Path) -> Supports:
     if name_at is None or not rows:
         raise error_at(path, line, f"needs {_HEADINGS}, and one row for each support")
     positions = np.array([[number_at(row, at, labels[at], path) for at in columns] for row in rows])
+    with_comma = [(number, cells[at]) for number, cells in rows for at in columns if "," in cells[at]]
+    if with_comma and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma):
+        number, cell = with_comma[0]
+        raise error_at(path, number, f"the comma in {cell} could mark thousands or decimals. Remove it, or use a point")
     if 0 < np.ptp(positions, axis=0).max() < 0.05 and 1 < np.abs(positions).max() <= 360:
         raise error_at(path, line, "these positions look like degrees. If they are, head them lon and lat")
     scales = [_metres_in(labels[at], line, path) for at in columns]
+    if scales[0] != scales[1]:
+        raise error_at(path, line, f"{labels[columns[0]]!r} and {labels[columns[1]]!r} must name the same units")
     return Supports(read_names(rows, name_at, path), positions * scales)
 
 

@@ -21,6 +21,7 @@ IsHeader = Callable[[list[str]], bool]
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_SEARCHED = 50
 _SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
+_SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)')
 _TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
 _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
 
@@ -64,7 +65,7 @@ def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Seq
     """
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
-        if line.lstrip('" \t').startswith(COMMENT_MARKS):
+        if line.lstrip('" \t').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line):
             comments.append((number, line))
         elif line.strip(' \t,;|"'):
             lines.append((number, line))
@@ -102,7 +103,10 @@ def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | No
 
 
 def _find_commented_header(comments: list[Line], lines: list[Line], is_header: IsHeader) -> tuple[Row | None, str]:
-    """A comment is the heading only if the rows do not open with a position, as BBP's lists do."""
+    """The heading, if a comment is one, and the delimiter.
+
+    Over rows that open with a position, as BBP's do, a comment is only a comment.
+    """
 
     def rows_that_open_with_numbers(delimiter: str) -> int:
         rows = (_split(line, delimiter) or [] for _, line in lines[:_LINES_SEARCHED])
@@ -117,9 +121,15 @@ def _find_commented_header(comments: list[Line], lines: list[Line], is_header: I
                 continue
             bare = re.sub(r'^(\s*"?)[#%]+ ?', r"\1", comment)
             for labels in (_split_labels(bare, delimiter), _comment_words(comment)):
-                if is_header(labels) and (len(labels) == len(cells) or (delimiter == "|" and "|" in comment)):
+                if is_header(labels) and len(cells) in (len(labels), _fdsn_width(labels)):
                     return (number, labels), delimiter
     return None, max((" ", ";", ",", "|"), key=rows_that_open_with_numbers)
+
+
+def _fdsn_width(labels: list[str]) -> int | None:
+    """Some FDSN services leave out the last cell of a station that has no end time."""
+    keys = [column_key(label) for label in labels]
+    return len(labels) - 1 if all(keys) and keys[:2] + keys[-1:] == ["network", "station", "endtime"] else None
 
 
 def _rows_among(comments: list[Line], header: Row, delimiter: str, source: object) -> list[Row]:

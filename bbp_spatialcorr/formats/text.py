@@ -67,15 +67,24 @@ def decode(data: bytes, source: object) -> str:
     """Text with \\n line ends, ASCII spaces and ASCII minus signs, whatever it was saved as."""
     encoding = encoding_of(data)
     try:
-        text = data.decode(encoding, "replace" if encoding == GUESSED_ENCODING else "strict")
+        text = (
+            _guessed(data.decode(errors="surrogateescape")) if encoding == GUESSED_ENCODING else data.decode(encoding)
+        )
     except UnicodeDecodeError:
         raise error_at(source, None, f"looks like {encoding} text but is cut short or damaged") from None
-    text = text.removeprefix(codecs.BOM_UTF8.decode(GUESSED_ENCODING))
+    text = text.removeprefix(codecs.BOM_UTF8.decode(GUESSED_ENCODING))  # the mark, misread once and saved again
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise error_at(source, line, "holds NUL bytes: the file is damaged, or is not text")
     return (text if text.isascii() else text.translate(_PASTED)).rstrip("\x1a")
+
+
+def _guessed(text: str) -> str:
+    """Give a letter to each byte that was not UTF-8, which Python keeps as a surrogate."""
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode(GUESSED_ENCODING, "replace"), text
+    )
 
 
 def read_text(path: Path) -> str:
@@ -90,10 +99,8 @@ def plain_name(name: str) -> str:
     """
     if name.isascii():
         return name
-    if re.search("[\udc80-\udcff]", name):
-        data = name.encode(errors="surrogateescape")
-        name = data.decode(encoding_of(data), "replace")
-    return unicodedata.normalize("NFC", name)
+    as_utf8 = name.encode(errors="surrogateescape").decode(errors="surrogateescape")
+    return unicodedata.normalize("NFC", _guessed(as_utf8))
 
 
 def name_on_disk(name: str) -> str:

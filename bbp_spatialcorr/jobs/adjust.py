@@ -15,7 +15,7 @@ from ..geostats import adjustment, presentation
 from ..geostats.totals import Totals, totals_figure
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, format_model, load_samplable
-from ..options import checked, is_path, make_options, sigma_or_table
+from ..options import checked, make_options, sigma_or_table
 from ..plotting import to_png
 from ..waveforms.gain import sigma_at
 from .residual_fits import Bins, PathLike, model_path, read_tables, table_paths, write_model
@@ -77,5 +77,5 @@ def adjust(
     columns = presentation.adjustment_columns(adjusted)
     table = format_csv(list(columns), np.transpose(list(columns.values())).tolist())
     beside = {"_totals.csv": table, ".png": to_png(figure)}
-    inputs = [*paths, Path(str(options.model))] if is_path("model", options.model) else paths
+    inputs = [*paths, *map(Path, options.files)]
     return replace(result, files=write_model(output, format_model(adjusted.model), beside, inputs, options.overwrite))

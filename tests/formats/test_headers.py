@@ -151,6 +151,8 @@ ROWS = "".join(f"{n * 0.01:.5e} {n + 0.1:.5e} {-n - 0.2:.5e} 1.50000e-99\n" for 
     [
         ("# time(sec) E-W(cm/s) N-S(cm/s) U-D(cm/s)", True),
         ("time,east,north,vertical", True),
+        ("# time east north third", True),
+        ("# time(s) EW NS vertical-up", True),
         ("# t Vew Vns Vup", True),
         ("# time HNE HNN HNZ", True),
         ("# time vel_e vel_n vel_z", True),

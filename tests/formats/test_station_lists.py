@@ -58,6 +58,7 @@ def test_other_tools_lists(text):
         ("east_km,north_km,name\n120.5,2,A\n", "is a length"),
         ("name,lon (km),lat (km)\nA,1,2\n", "is a length"),
         ("name,Longitude (°W),Latitude\nA,118,34\n", "minus sign"),
+        ("lon,lat,name\n#N/A,38.1,A\n23.8,38.2,B\n", "line 2: longitude should be a number"),
         ("3\n23.7 38.1 A\n23.8 38.2 B\n", "states 3 stations, but 2"),
         (FDSN + "HL|A|38.1|23.7|5|x|1/2/2008|\n", "line 2: StartTime should be written"),
         (FDSN + "HL|A|38.1|23.7|5|x|2008-01-01|\nHL|A|38.5|23.7|5|x|2008-01-01|\n", "two positions"),
@@ -118,6 +119,7 @@ def test_supports_in_their_own_units(heading, size, tmp_path):
     [
         ("name,along,across\nA,0,0\nB,400,0\n", "lacks the headings name, east_m"),
         ("name,x (yd),y (yd)\nA,0,0\n", "units of 'x .yd.' are not known"),
+        ('name,x_ft,y_ft\nA,0,0\nB,"1,240",3.5\n', "thousands or decimals"),
         ("name,x,y\nA,-118.001,34\nB,-118.002,34\n", "look like degrees"),
     ],
 )
