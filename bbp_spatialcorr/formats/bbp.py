@@ -88,7 +88,9 @@ def _parse_aligned(data: bytes, source: object) -> tuple[SampleRows, int] | None
     body: bytes | memoryview = memoryview(data)[start:]
     if b"\t" in data[start : start + 40]:
         # Tab-separated %e rows differ in length only by their minus signs.
-        body = data[start:].replace(b"\t-", b" -").replace(b"\t", b"  ")
+        text = np.frombuffer(body, np.uint8).copy()
+        text[np.flatnonzero((text[:-1] == ord("\t")) & (text[1:] == ord("-")))] = ord(" ")
+        body = text.tobytes().replace(b"\t", b"  ")
     parsed = fixed_width.parse(body, 4)
     if parsed is None:
         return None
@@ -144,11 +146,8 @@ def _is_rounded_to_five_digits(time_s: Floats, offset: Floats) -> bool:
 
 def needs_long_digits(columns: Floats) -> bool:
     """Whether printing in the usual width would change any value."""
-    text = _print_short(list(columns))
-    parsed = None if text is None else fixed_width.parse(text[1:] + b"\n", len(columns))
-    if parsed is None:
-        return any(float(f"{value:.8e}") != value for value in columns.ravel().tolist())
-    return not np.array_equal(parsed[0], columns)
+    doubtful = columns[~fixed_width.surely_printable(columns)]
+    return any(float(f"{value:.8e}") != value for value in doubtful.tolist())
 
 
 def _print_short(columns: Sequence[Floats]) -> bytes | None:

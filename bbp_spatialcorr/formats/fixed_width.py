@@ -18,6 +18,7 @@ Characters = NDArray[np.uint8]
 
 DIGITS = 9  # significant digits printed; a cell is then four 32-bit words
 
+_ROWS_AT_ONCE = 512  # which the processor's cache holds while they are transposed
 _FIELD = re.compile(rb" +[+-]?\d*\.(\d+)([eE][+-]\d\d)?")
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 _SPACE, _PLUS, _MINUS, _ZERO, _NINE = b" +-09"
@@ -38,7 +39,9 @@ def parse(body: bytes | memoryview, columns: int) -> tuple[Floats, int] | None:
     # One contiguous vector for each position in the line, shifted like the matches.
     text = np.empty((width + 1, len(body) // width), np.uint8)
     text[0] = _SPACE
-    text[1:] = np.frombuffer(body, np.uint8).reshape(-1, width).T
+    rows = np.frombuffer(body, np.uint8).reshape(-1, width)
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        text[1:, start : start + _ROWS_AT_ONCE] = rows[start : start + _ROWS_AT_ONCE].T
     low, high = text.min(axis=1).tolist(), text.max(axis=1).tolist()
     if not low[-1] == high[-1] == ord("\n"):
         return None
@@ -113,6 +116,14 @@ def _tables() -> tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint32
     exponents = words([f"e{power:+03d}" for power in range(-99, 100)])
     scales = np.array([float(f"1e{DIGITS - 1 - power}") for power in range(-99, 100)])
     return leads, quads.view(np.uint32).ravel(), exponents, scales
+
+
+def surely_printable(values: Floats) -> NDArray[np.bool_]:
+    """True only for values that `DIGITS` significant digits give exactly, and for nearly all of those."""
+    power = DIGITS - 1 - np.floor(np.log10(np.abs(values) + (values == 0)))
+    scale = _EXACT_POWERS.take(power.astype(np.intp), mode="clip")
+    whole = np.rint(values * scale)
+    return np.asarray((whole / scale == values) & (np.abs(whole) <= 10**DIGITS))
 
 
 def empty_cells(rows: int, columns: int) -> NDArray[np.uint32]:

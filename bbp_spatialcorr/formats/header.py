@@ -6,10 +6,10 @@ Headers are free text, in which other things have units too: a site's Vs30, a de
 from __future__ import annotations
 
 import functools
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from ..errors import error_at
 from .units import Units, find_units, parse_units, plain_spelling
@@ -17,6 +17,8 @@ from .units import Units, find_units, parse_units, plain_spelling
 SUFFIX_QUANTITY = {".vel": "velocity", ".acc": "acceleration", ".dis": "displacement"}
 
 _LONGEST_LINE = 400  # a longer one is prose
+# Most lines that differ from file to file give one name or number. Passing them over saves time.
+_OF_THE_SITE = re.compile(r"[#% ]*(?i:site|station|longitude|latitude|Sim \w+, stat) ?[:=] *\S*|[^:]*\): *[-\d.]+")
 _DIRECTION = re.compile(
     r"(?<![a-z/'])(?:[avdu]_?|vel|acc|dis|[bhe][hnlx])?"
     r"(?:(?P<N>north[-_ /]?south|north|n[-_/]?s|n)|(?P<E>east[-_ /]?west|east|e[-_/]?w|e)"
@@ -46,7 +48,7 @@ class _Line:
 
 
 def named_quantity(file_name: str) -> str | None:
-    return SUFFIX_QUANTITY.get(Path(Path(file_name).stem).suffix)
+    return SUFFIX_QUANTITY.get(os.path.splitext(os.path.splitext(file_name)[0])[1])
 
 
 def column_header(quantity: str, in_cm: float = 1.0) -> str:
@@ -116,7 +118,7 @@ def held_units(
 
 @functools.lru_cache(maxsize=4096)
 def _read_line(line: str) -> _Line:
-    if len(line) > _LONGEST_LINE:
+    if len(line) > _LONGEST_LINE or _OF_THE_SITE.fullmatch(line):
         return _Line()
     text = re.sub(r"[(\[][^()\[\]]*$", "", plain_spelling(line))  # SDSU cuts its last label short
     directions, numbered = _directions(text), _NUMBERED_COLUMN.search(text)

@@ -102,6 +102,8 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
     remarks = dict.fromkeys(remark for trace in traces for remark in correlation_remarks(trace))
     lacking = [remark for remark in remarks if not any(remark in line for line in header)]
 
+    if not np.isfinite(values).all():
+        raise SpatialCorrError("a seismogram to be written holds NaN or infinity")
     start_s = stats.starttime.timestamp if abs(stats.starttime.timestamp) < 86400 else 0.0
     time_s = start_s + stats.delta * np.arange(stats.npts)
     data = format_bbp(Seismogram(time_s, values, tuple(header), needs_long_digits(values)), "; ".join(lacking))

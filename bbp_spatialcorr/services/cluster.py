@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import logging
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -129,7 +130,16 @@ def connected(address: str) -> Iterator[Cluster]:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SpatialCorrError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        cluster = Cluster(client, address)
-        log.info("Using the Dask cluster at %s, now with %d threads", address, cluster.size())
-        yield cluster
+
+    def is_connected(_: logging.LogRecord) -> bool:
+        return bool(client.status == "running")
+
+    # Dask logs a traceback for a lost scheduler, of which our own error tells.
+    logging.getLogger("distributed.client").addFilter(is_connected)
+    try:
+        with client:
+            cluster = Cluster(client, address)
+            log.info("Using the Dask cluster at %s, now with %d threads", address, cluster.size())
+            yield cluster
+    finally:
+        logging.getLogger("distributed.client").removeFilter(is_connected)
