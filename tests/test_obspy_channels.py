@@ -126,6 +126,7 @@ def test_what_is_no_listed_motion_does_not_stop_the_folder(tmp_path):
     )
     stream = stream_of("HNN HNE HNZ") + others + log
     (tmp_path / "in").mkdir()
+    stream_of("HHZ", "V").cutout(START + 2, START + 3).write(str(tmp_path / "in" / "gap.mseed"), format="MSEED")
     (tmp_path / "in" / "dataless.seed").write_bytes(b"000001V 010009402.312".ljust(4096))
     stream_of("LKO", delta=1).write(str(tmp_path / "in" / "heat.mseed"), format="MSEED")
     with pytest.raises(SpatialCorrError, match="stations: V"):

@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import SpatialCorrError
 from .stations import Stations
 from .text import plain_name
-from .units import QUANTITIES
+from .units import DERIVATIVES
 
 FIRST, SECOND, VERTICAL = 0, 1, 2  # a station's components, in the order of its draws
 
@@ -99,6 +99,9 @@ def _sensors_of(
     """A station's sensors of ground motion, and its other traces."""
     sensors, not_motion = [], []
     has_seismometer = any(_has_seismometer_code(traces[places[0]]) and len(places) > 1 for places in by_sensor)
+    seismic = [traces[at] for places in by_sensor for at in places if _has_seismometer_code(traces[at])]
+    if seismic and all(split_channel(trace.stats.channel)[1] == "Z" for trace in seismic):
+        return [], []  # and a gap in such a station is no error
     for places in by_sensor:
         own = [traces[at] for at in places]
         is_seismometer, is_slow = _has_seismometer_code(own[0]), own[0].stats.sampling_rate <= 1
@@ -187,18 +190,18 @@ def stated_quantity(trace: Any, by_channel: bool = True) -> str | None:
     quantity: str | None = stats.get("bbp", {}).get("quantity") or _SAC_QUANTITIES.get(stats.get("sac", {}).get("idep"))
     if quantity is None and by_channel:
         quantity = "acceleration" if "knet" in stats else _channel_quantity(stats.channel)
-    level = QUANTITIES.index(quantity) if quantity in QUANTITIES else None
+    level = DERIVATIVES.index(quantity) if quantity in DERIVATIVES else None
     for step in stats.get("processing", []):
         if output := re.search(r": remove_response\(.*output='(\w+)'", step):
             quantity = _RESPONSE_OUTPUTS.get(output[1].upper())
-            level = QUANTITIES.index(quantity) if quantity else level
+            level = DERIVATIVES.index(quantity) if quantity else level
         elif level is not None:
             level += (": differentiate(" in step) - (": integrate(" in step)
     if level is None:
         return None
-    if level not in range(len(QUANTITIES)):
+    if level not in range(len(DERIVATIVES)):
         return "an integral of displacement" if level < 0 else "a derivative of acceleration"
-    return QUANTITIES[level]
+    return DERIVATIVES[level]
 
 
 def _channel_quantity(channel: str) -> str | None:

@@ -30,10 +30,13 @@ _NUMBERED_COLUMN = re.compile(r"\bcol(?:umn)?s?\.? ?#?(\d)\b|^\W*(\d)(?:[:).]|st
 _COLUMN_WORDS = re.compile(r"(?<![a-z])(time|t|columns?|components?|channels?|order|fields|orientations?)(?![a-z])")
 _MOTION_WORDS = re.compile(r"(?<![a-z])(units?|acc|vel|dis(?!t)|amplitude|data|values|motion|seismogram)")
 _OTHER_THINGS = re.compile(
-    r"(?<![a-z])(v_?[sp](30)?|vr|pg[avd]|peak|max\w*|min\w*|mean|rms|shear|wave|rupture|slip|model|depth|elev\w*"
-    r"|dist\w*|r_?(rup|jb)|coord\w*|location|position|grid|spacing|height|range|scale|sensitivity|gain|origin\w*)(?![a-z])"
+    r"(?<![a-z])(v_?[sp](30)?|vr|pg[avd]|peak|max|maximum|min|minimum|mean|rms|shear|[ps][- ]wave"
+    r"|rupture (velocity|speed)|slip|velocity model|scale|sensitivity|gain|original\w*)(?![a-z])"
 )
-_STATED_UNITS = re.compile(r"(?:^|[a-z]+_?)?\bunits? ?[=:] ?(\S+)$")
+_OTHER_LENGTHS = re.compile(
+    r"(?<![a-z])(depth|elev\w*|dist\w*|r_?(rup|jb)|coord\w*|location|position|grid|spacing|height|length|width)(?![a-z])"
+)
+_STATED_UNITS = re.compile(r"\bunits?(?: of \w+)? ?[=:] ?(\S+)$")
 _STATION = re.compile(r"\b(?:site|station(?:[ _](?:name|code|id))?|stat)\s*[:=]\s*([^\s,;]+)", re.IGNORECASE)
 
 
@@ -121,24 +124,25 @@ def _read_line(line: str) -> _Line:
     if len(line) > _LONGEST_LINE or _OF_THE_SITE.fullmatch(line):
         return _Line()
     text = re.sub(r"[(\[][^()\[\]]*$", "", plain_spelling(line))  # SDSU cuts its last label short
-    directions, numbered = _directions(text), _NUMBERED_COLUMN.search(text)
+    directions = _directions(text)
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", text)
-    labels_columns = bool(directions or numbered) or (len(bracketed) > 2 and bracketed[-1] == bracketed[-2])
-    if labels_columns:
+    has_a_label_for_each = len(bracketed) > 2 and bracketed[-1] == bracketed[-2]
+    if directions or has_a_label_for_each or re.search(r"\bcolumn \d", text):
         units = _motion_units(text, is_about_motion=True)
-        unknown = bracketed[-1] if len(bracketed) > 2 and not units else None
-        return _Line(directions, units, 0, unknown)
-    clauses = [clause for clause in re.split(r"[,;] ", text) if not _OTHER_THINGS.search(clause)]
-    is_about_motion = any(map(_MOTION_WORDS.search, clauses))
-    units = _motion_units(", ".join(clauses), is_about_motion)
-    stated = None if units or "time" in text else _STATED_UNITS.search(", ".join(clauses))
-    return _Line("", units, 1 if is_about_motion else 2, stated[1] if stated else None)
+        return _Line(directions, units, 0, bracketed[-1] if has_a_label_for_each and not units else None)
+    is_about_motion = bool(_MOTION_WORDS.search(text))
+    units = _motion_units(text, is_about_motion)
+    is_about_others = "time" in text or _OTHER_THINGS.search(text) or _OTHER_LENGTHS.search(text)
+    unknown = None if units or is_about_others else _STATED_UNITS.search(text)
+    return _Line("", units, 1 if is_about_motion else 2, unknown[1] if unknown else None)
 
 
 def _directions(text: str) -> str:
     if azimuths := _AZIMUTHS.search(text):
         text = "order " + " ".join(_DIRECTION_OF_AZIMUTH.get(word, word).lower() for word in azimuths.groups())
-    if _OTHER_THINGS.search(text):
+    elif re.match(r"\W*time\b", text):
+        text = re.sub(r"(?<![\w.])\d\d\d(?![\w.])", lambda word: _DIRECTION_OF_AZIMUTH.get(word[0], "").lower(), text)
+    elif _OTHER_THINGS.search(text) or _OTHER_LENGTHS.search(text):
         return ""
     bare = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", text)
     found = "".join(str(match.lastgroup) for match in _DIRECTION.finditer(bare))
@@ -159,18 +163,26 @@ def _directions(text: str) -> str:
 def _motion_units(text: str, is_about_motion: bool) -> tuple[Units, ...]:
     found = []
     for units, match in find_units(text):
-        before, after = text[: match.start()], text[match.end() :]
+        before, after = re.split(r"[,;] (?=.*\w)", text[: match.start()])[-1], text[match.end() :]
         is_bracketed = before.rstrip().endswith(("(", "[")) and after.lstrip().startswith((")", "]"))
-        is_of_a_value = re.search(r"(?<![\w-])[+-]?\d[\d.]*(e[+-]?\d+)? ?\(?$", before) and not is_bracketed
-        if is_of_a_value or re.match(r"[)\]]? ?[=:] ?[+-]?\.?\d", after) or before.endswith("from "):
+        if match["factor"] and "unit" not in before and not is_bracketed:  # such as "amplitude 0.1 g"
             continue
-        if match["factor"] and before.rstrip().endswith("=") and "unit" not in before:
+        if _are_of_another_thing(units, before, after, is_bracketed):
             continue
         # "m", "g" and "in" are also letters and words, so they count only where units are expected.
-        is_introduced = is_bracketed or re.search(r"(\bunits? ?(of|are|is|[=:])?|\bin|_) ?[\"']?$", before)
-        is_clear = match["acceleration"] or match["velocity"] or match["name"] in ("gal", "gals", "kine")
-        if match[0] == "in" and not (is_bracketed or not after):
-            continue
-        if is_clear or (is_introduced and (is_about_motion or match["name"])):
+        is_unmistakable = match["acceleration"] or match["velocity"] or match["name"] in ("gal", "gals", "kine")
+        follows_a_label = re.search(r"\b(units?|acc|vel|dis).*[=:,] ?$", before) and re.match(r"$| \(|,", after)
+        follows_a_lead = re.search(r"(\bunits? ?(of|are|is|[=:])?|\bin|_) ?[\"']?$", before)
+        is_expected = is_bracketed or follows_a_label or (follows_a_lead and (match[0] != "in" or not after))
+        if is_unmistakable or (is_expected and (is_about_motion or match["name"])):
             found.append(units)
     return tuple(found)
+
+
+def _are_of_another_thing(units: Units, before: str, after: str, is_bracketed: bool) -> bool:
+    """`before` and `after` are the text around the units, back to the start of their clause."""
+    follows_a_value = not is_bracketed and re.search(r"(?<![\w-])[+-]?\d[\d.]*(e[+-]?\d+)? ?\(?$", before)
+    precedes_a_value = re.match(r"[)\]]?( ?[=:] ?[+-]?\.?\d| [\d.]+$)", after)
+    is_another_length = units.quantity == "displacement" and _OTHER_LENGTHS.search(before)
+    is_former = before.endswith("from ")
+    return bool(follows_a_value or precedes_a_value or is_another_length or is_former or _OTHER_THINGS.search(before))

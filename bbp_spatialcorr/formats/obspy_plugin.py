@@ -20,7 +20,7 @@ from .header import column_header, held_units, is_east_first, named_quantity, st
 from .sample_rows import parse_rows
 from .text import COMMENT_MARKS, decode, plain_name, read_bytes
 from .trace_files import correlation_remarks
-from .units import Units, parse_units
+from .units import DERIVATIVES, Units, parse_units
 
 _BYTES_PROBED = 2**16
 _INSTRUMENT_CODES = {"velocity": "H", "acceleration": "N"}
@@ -81,24 +81,8 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
     traces = _north_east_up(stream)
     stats = traces[0].stats
     values = np.array([trace.data for trace in traces], dtype=float)
-    header = list(stats.get("bbp", {}).get("header", []))
-    was = parse_units(stats.get("bbp", {}).get("units") or "")
-    named, stated = named_quantity(_name(file)), stated_quantity(traces[0], by_channel=False)
-    if named and stated not in (None, named):
-        warn(f"{_name(file)} is named as {named}, and is written as such, but the traces say {stated}")
-    if any(": remove_response(" in step for step in stats.get("processing", [])):
-        header, was = [], parse_units("m")
-
-    quantity = named or stated
-    if quantity in ("displacement", "velocity", "acceleration") and (named or was):
-        was = was or Units(quantity)
-        units = was.of(quantity)
-        if units.in_cm != was.in_cm:  # the integral of an acceleration in g has no units of its own
-            values *= was.in_cm
-        if not header or units != was or stated_units(header) not in ([], [units]) or is_east_first(header, file):
-            header = [column_header(quantity, units.in_cm)]
-    elif was or is_east_first(header, file):
-        header = []
+    header, scale = _header_for(traces[0], _name(file))
+    values *= scale
     remarks = dict.fromkeys(remark for trace in traces for remark in correlation_remarks(trace))
     lacking = [remark for remark in remarks if not any(remark in line for line in header)]
 
@@ -111,6 +95,28 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
         Path(file).write_bytes(data)
     else:
         file.write(data)
+
+
+def _header_for(trace: Any, file_name: str) -> tuple[list[str], float]:
+    """The header that a trace was read with, or a new one if that is no longer true; and a factor for the values."""
+    read_with = trace.stats.get("bbp", {})
+    header, units = list(read_with.get("header", [])), parse_units(read_with.get("units") or "")
+    if any(": remove_response(" in step for step in trace.stats.get("processing", [])):
+        header, units = [], parse_units("m")
+    named, stated = named_quantity(file_name), stated_quantity(trace, by_channel=False)
+    if named and stated not in (None, named):
+        warn(f"{file_name} is named as {named}, and is written as such, but the traces say {stated}")
+    quantity = named or stated or ""
+    if quantity not in DERIVATIVES or not (named or units):
+        return [] if units or is_east_first(header, file_name) else header, 1.0
+
+    units = units or Units(quantity)
+    written = units.of(quantity)
+    is_true = header and written == units and stated_units(header) in ([], [units])
+    if is_true and not is_east_first(header, file_name):
+        return header, 1.0
+    # The factor is for an acceleration in g, whose integral has no units of its own.
+    return [column_header(quantity, written.in_cm)], units.in_cm / written.in_cm
 
 
 def _north_east_up(stream: Any) -> list[Any]:

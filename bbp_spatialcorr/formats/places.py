@@ -55,9 +55,6 @@ def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
     rows = _without_count(table.rows, source)
     if not rows:
         return rows, 0, 1
-    first, second = ([to_number(cells[at]) or 0.0 for _, cells in rows if len(cells) > at] for at in (0, 1))
-    # Whole numbers could be a running count, whatever their size.
-    first_is_longitude = any(abs(value) > 90 for value in first) and any(v % 1 or v < 0 for v in first)
     if table.last_comment:
         line, labels = table.last_comment
         lon_at, lat_at = position_columns(labels)
@@ -69,8 +66,8 @@ def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
         if lon_at is not None and lat_at is not None and lon_at < lat_at:
             return rows, 0, 1
         says_latitude_first = (lon_at is not None and lat_at is not None) or keys in (["y", "x"], ["north", "east"])
-        if says_latitude_first and not first_is_longitude:
-            if any(abs(value) > 90 for value in second):
+        if says_latitude_first and not _must_be_longitude(rows, 0):
+            if _must_be_longitude(rows, 1):
                 return rows, 1, 0
             cause = "this comment puts latitude first, but a list with no heading row is read longitude first"
             raise error_at(source, line, f"{cause}. Put the row 'lat lon name' or 'lon lat name' in its place")
@@ -79,12 +76,19 @@ def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
         is_heading = len(labels) == len(rows[0][1]) or (len(labels) > 1 and table.delimiter != " ")
         if is_heading:
             check_degrees(table.title, source)
-        if is_heading and not first_is_longitude:
+        if _must_be_longitude(rows, 0):
+            return rows, 0, 1
+        if is_heading:
             cause = f"the headings {', '.join(labels)[:80]} are not known. Use {_KNOWN_HEADINGS}"
             raise error_at(source, line, f"{cause}. If the line is a title, start it with '#'")
-        if not first_is_longitude:
-            warn(f"{source}, line {line}: this is taken as a title, so the first column is read as longitude")
+        warn(f"{source}, line {line}: this is taken as a title, so the first column is read as longitude")
     return rows, 0, 1
+
+
+def _must_be_longitude(rows: list[Row], column: int) -> bool:
+    """Whether a column goes beyond 90, and is not all whole numbers, as a running count would be."""
+    values = [to_number(cells[column]) or 0.0 for _, cells in rows if len(cells) > column]
+    return any(abs(value) > 90 for value in values) and any(value % 1 or value < 0 for value in values)
 
 
 def _without_count(rows: list[Row], source: object) -> list[Row]:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-QUANTITIES = ("displacement", "velocity", "acceleration")  # each is the derivative of the one before
+DERIVATIVES = ("displacement", "velocity", "acceleration")  # of displacement, by their order
 G_CM_S2 = 981.0  # as in BBP
 
 # By symbol, the size in cm and the other spellings.
@@ -59,7 +59,7 @@ class Units:
     in_cm: float = 1.0
 
     def __str__(self) -> str:
-        per_second = "/s" * QUANTITIES.index(self.quantity)
+        per_second = "/s" * DERIVATIVES.index(self.quantity)
         lengths = [symbol + per_second for symbol, (size, _) in _LENGTHS.items() if size == self.in_cm]
         names = [symbol for symbol, (*meaning, _) in _NAMED.items() if meaning == [self.quantity, self.in_cm]]
         return [*lengths, *names, f"{self.in_cm:g} cm{per_second}"][0]

@@ -1,6 +1,7 @@
 """Units and the order of columns, as seismograms' headers state them."""
 
 import csv
+import itertools
 import re
 import warnings
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply
 from bbp_spatialcorr.formats.bbp import format_bbp, parse_bbp
-from bbp_spatialcorr.formats.header import held_units
+from bbp_spatialcorr.formats.header import held_units, is_east_first
 from bbp_spatialcorr.formats.units import Units, parse_units, units_option
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.services.records import read_one
@@ -38,6 +39,7 @@ HEADERS = [
     "% t [s], north [{0}], east [{0}], up [{0}]",
     "# t(s) x({0}) y({0}) z({0})",
     "# units= {0}",
+    "# Units of ground motion: {0}",
     "# Units: {0}\n# time north east up",
     "# Time series in units of {0}",
     "# Column 1: Time (s)\n# Column 2: North-south motion ({0})\n# Column 3: East-west motion ({0})",
@@ -51,6 +53,8 @@ OTHER_LINES = [
     "# Station: G, recorded in California by M. G. Smith",
     "# 3.2 km north and 4 km east of the fault, 2 m up",
     "# distance units: km",
+    "# (1) velocity model (km/s) of the basin",
+    "# Data: G. Smith. Trigger at 0.01 g",
     "# Mw 6.7, dt = 0.01 s, 9.81 m/s^2 per g",
 ]
 
@@ -63,6 +67,14 @@ def test_units_are_found_however_spelled_and_among_other_things(spelling, form, 
     header = [*others, *form.format(spelling.upper() if upper and spelling.isascii() else spelling).split("\n")]
     assert held_units(header, "a.bbp", "f") == (SPELLINGS[spelling], [])
     assert parse_units(units_option(spelling)) == SPELLINGS[spelling]
+
+
+def test_real_headers_are_in_cm_and_north_first(data):
+    for path in data.rglob("*.bbp"):
+        with path.open() as file:
+            header = [line.strip() for line in itertools.islice(file, 40) if line.lstrip()[0] in "#%"]
+        units, notes = held_units(header, path.name, path)
+        assert (units.in_cm, notes, is_east_first(header, path)) == (1, [], False), path
 
 
 def test_the_units_of_other_things_are_not_the_motion_s():
@@ -81,6 +93,8 @@ def test_the_units_of_other_things_are_not_the_motion_s():
         ("", "a.dis.bbp", {"units": "mm/s"}, "mm", None),
         ("units: m/s", "a.vel.bbp", {"units": "g"}, "m/s", None),
         ("acceleration in g, velocity in m/s", "a.vel.bbp", {}, "m/s", None),
+        ("Velocity at 500 m depth (m/s) for rupture model 3", "a.bbp", {}, "m/s", None),
+        ("acceleration, g", "a.bbp", {}, "g", None),
         ("data converted from g to m/s^2", "a.bbp", {}, "m/s/s", None),
     ],
 )
@@ -153,6 +167,7 @@ ROWS = "".join(f"{n * 0.01:.5e} {n + 0.1:.5e} {-n - 0.2:.5e} 1.50000e-99\n" for 
         ("time,east,north,vertical", True),
         ("# time east north third", True),
         ("# time(s) EW NS vertical-up", True),
+        ("# time(s) 090(g) 000(g) ver(g)", True),
         ("# t Vew Vns Vup", True),
         ("# time HNE HNN HNZ", True),
         ("# time vel_e vel_n vel_z", True),
