@@ -96,10 +96,10 @@ def measure(
     if not correlate:
         refuse_unused([*(read_options(Path(config)) if config else ()), *convert_options(options)])
     target = Path(output) if isinstance(output, str | os.PathLike) else output
+    paths = record_files(stations) if input_dir is None else []
     kind = checked_format(format, residuals, target)
     selection = selection_for(kind, residuals, measures, periods, frequencies)
     if input_dir is None:
-        paths = record_files(stations)
         if correlate or residuals or kind != "csv":
             raise SpatialCorrError("this needs the stations' positions. Give a station list and then a folder")
         return _measure_files(paths, selection, target, chosen, [*paths, config])

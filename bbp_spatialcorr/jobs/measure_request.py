@@ -66,7 +66,7 @@ def record_files(files: object) -> list[Path]:
         raise SpatialCorrError("give a station list and then a folder, or else .bbp files")
     paths = [Path(path) for path in given]
     last = paths[-1]
-    follows_folder = len(paths) == 3 and paths[1].is_dir()
+    follows_folder = len(paths) == 3 and paths[1].is_dir() and not any(last.glob("**/*.bbp"))
     if follows_folder or (len(paths) > 1 and last.suffix.lower() in (".csv", ".xlsx")):
         raise SpatialCorrError(f"{last} is no seismogram. If that is where to write, give it as --output {last}")
     for path in paths:
