@@ -23,8 +23,11 @@ if TYPE_CHECKING:
     from .jobs.restore import restore
     from .models.files import load_model
     from .streams import correlate_stream
+    from .validation.results import read_validation
+    from .validation.validate import EventRuns, validate, validate_events
 
 __all__ = [
+    "EventRuns",
     "SpatialCorrError",
     "SpatialCorrWarning",
     "SpatialCorrelation",
@@ -40,8 +43,11 @@ __all__ = [
     "measure",
     "read_bbp",
     "read_stations",
+    "read_validation",
     "restore",
     "sample_field",
+    "validate",
+    "validate_events",
 ]
 
 # Imported on first use: ObsPy loads this package whenever it probes a file's format.
@@ -60,6 +66,10 @@ _HOMES = {
     "inspect": "jobs.inspect",
     "restore": "jobs.restore",
     "sample_field": "jobs.field",
+    "EventRuns": "validation.validate",
+    "read_validation": "validation.results",
+    "validate": "validation.validate",
+    "validate_events": "validation.validate",
 }
 
 

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from ..errors import SpatialCorrError
-from ..options import FILTER_OPTIONS, integer
+from ..options import FILTER_OPTIONS
 from ..reporting import log
-from .parsing import (
-    EXECUTION_OPTIONS,
-    Commands,
-    add_options,
-    add_output,
-    add_value,
-    command,
-    given_options,
-    options_of,
-)
+from .parsing import EXECUTION_OPTIONS, Commands, add_options, add_output, command, given_options
+
+_OF_RUNS = ("magnitude", "recordings", "inputs")
+_OF_ANY = ("sources", "perturbations", "reference", "target_sigma", "require_total", "residuals", "bayless_abrahamson")
 
 
 def add_commands(commands: Commands) -> None:
@@ -26,53 +20,48 @@ def add_commands(commands: Commands) -> None:
         commands,
         "validate",
         validate,
-        "Check the added correlation by the paper's protocol, and write a report.",
+        "Check the perturbation against its model, and the finished ensemble against recordings.",
         "validate stations.stl outdata --output report",
+        "validate stations.stl outdata --calibration c.npz --recordings recorded --output report",
         "validate --event LOMAP --output report",
     )
-    parser.add_argument("inputs", nargs="*", type=Path, metavar="STATIONS RUNS_DIR", help="your own BBP runs")
-    parser.add_argument(
-        "--event", action="append", metavar="LABEL", help="test motions, not SDSU output, for one event"
-    )
-    parser.add_argument("--all", action="store_true", help="the same for all seven events")
+    add = parser.add_argument
+    add("paths", nargs="*", type=Path, metavar="STATIONS RUNS", help="a station list, and your runs, correlated or not")
+    add("--event", action="append", metavar="LABEL", help="use test motions, not SDSU output, for this event")
+    add("--all", action="store_true", help="use test motions for all seven events")
     add_output(parser, "DIR", "where to write the report")
-    add_value(parser, "--sources", integer(1, 10_000), "N", "source realizations (default 50, or all of your runs)")
-    add_value(parser, "--perturbations", integer(2, 100_000), "N", "of each source (default 10; more for few runs)")
-    parser.add_argument("--reference", default="wang2021", metavar="MODEL", help="the model to judge EAS by (wang2021)")
-    parser.add_argument("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to plot too")
-    parser.add_argument("--residuals", action="store_true", help="also write the ln EAS residuals, for fit")
-    others = ("seed", "quantity", "units", "factor", "field_stations", "skip_missing", "allow_double_counting")
-    add_options(parser, (*FILTER_OPTIONS, *others, *EXECUTION_OPTIONS), config=True)
+    add("--inputs", type=Path, metavar="DIR", help="the folder from which `apply` made RUNS, if it has moved")
+    add("--recordings", type=Path, metavar="DIR", help="the earthquake's recordings, for the goodness of fit")
+    add("--sources", metavar="N", help="how many sources to take (default: all of your runs, or 50 of test motions)")
+    add("--perturbations", metavar="N", help="how often to perturb each source (default 10; more for few runs)")
+    add("--reference", metavar="MODEL", help="the model to judge by (default: the applied one; wang2021 for the total)")
+    add("--magnitude", metavar="M", help="sets the sd that recordings have (default: from the runs' source file)")
+    add("--target-sigma", metavar="SD", help="that sd of ln EAS itself, as a number or a table HZ:SD,HZ:SD")
+    add("--require-total", action="store_true", help="exit with 1 unless the finished ensemble is like recordings too")
+    add("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to draw its curves too")
+    add("--residuals", action="store_true", help="also write the residuals of ln EAS, for `fit`")
+    reading = ("quantity", "units", "layout", "skip_missing", "allow_double_counting")
+    add_options(
+        parser, (*FILTER_OPTIONS, "seed", "factor", "field_stations", *reading, *EXECUTION_OPTIONS), config=True
+    )
 
 
 def validate(args: Namespace) -> int:
-    from ..formats.stations import read_stations
-    from ..validation.ensembles import event_ensemble, stored_ensemble
+    from ..validation import validate as job
     from ..validation.events import EVENTS, find_event
-    from ..validation.validate import PAPER_SOURCES, validate
 
-    if [bool(args.inputs), bool(args.event), args.all].count(True) != 1 or len(args.inputs) not in (0, 2):
-        raise SpatialCorrError("give one of: STATIONS RUNS_DIR, --event LABEL, or --all")
-    options = options_of(args)
-    seed = 1 if options.seed is None else options.seed
-    if args.inputs:
-        ensembles = [
-            stored_ensemble(read_stations(args.inputs[0]), args.inputs[1], seed, given_options(args), args.sources)
-        ]
+    if [bool(args.paths), bool(args.event), args.all].count(True) != 1 or len(args.paths) not in (0, 2):
+        raise SpatialCorrError("give one of: STATIONS RUNS, --event LABEL, or --all")
+    of_runs = {name: getattr(args, name) for name in _OF_RUNS if getattr(args, name) is not None}
+    settings: dict[str, Any] = {name: getattr(args, name) for name in _OF_ANY} | given_options(args)
+    if args.paths:
+        result = job.validate(args.paths[0], args.paths[1], args.output, **of_runs, **settings)
+    elif of_runs:
+        raise SpatialCorrError(f"--{next(iter(of_runs))} is for your own runs, and not for test motions")
     else:
         events = EVENTS if args.all else dict.fromkeys(map(find_event, args.event))
-        ensembles = [event_ensemble(event, args.sources or PAPER_SOURCES, seed, options) for event in events]
         log.info("These are test motions from a stochastic point source, not SDSU output.")
-    verdict, summaries = validate(
-        ensembles, args.output, args.perturbations, args.reference, args.bayless_abrahamson, args.residuals
-    )
-    for summary in summaries:
-        log.info("\n%s", summary["title"])
-        for check in summary["checks"]:
-            figures = f": {check['worst']:+.3f}, limit {check['limit']:.3f}" * math.isfinite(check["worst"])
-            where = f" ({check['where']})" * bool(check["where"])
-            log.info(
-                "  %-13s%s%s%s", check["result"] if check["counts"] else "not judged", check["title"], figures, where
-            )
-    print(f"Verdict: {verdict}. The report is {args.output / 'report.html'}")
-    return int(verdict != "pass")
+        result = job.validate_events([event.label for event in events], args.output, **settings)
+    log.info("%s", result.details())
+    print(result.conclusion())
+    return int(not result.passed)

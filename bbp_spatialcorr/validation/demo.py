@@ -20,7 +20,7 @@ from .events import find_event
 from .figures import demo_figure
 from .protocol import measure_ensemble
 from .statistics import pair_correlations, residuals_of
-from .summary import station_distances, summarize
+from .summary import summarize
 from .synthetic import LABEL
 
 _SOURCES, _PERTURBATIONS, _FREQUENCY_HZ = 25, 5, 1.0
@@ -42,12 +42,12 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
 
     log.info("Measuring the correlation over %d source realizations", _SOURCES)
     model = load_samplable("wang2021")
-    measured = measure_ensemble(ensemble, (_FREQUENCY_HZ,), _PERTURBATIONS, eas_only=True)
+    measured = measure_ensemble(ensemble, (_FREQUENCY_HZ,), _PERTURBATIONS, periods_s=(), scalars=False)
     kinds = residuals_of(measured)
     entry = summarize(ensemble, measured, kinds, model)["measures"][0]
     name = ensemble.stations.required_names()[0]
     before, after = (read_one([output / part / f"{name}.vel.bbp"], Options()).motion for part in ("before", "after"))
     pairs = pair_correlations(kinds["after"], 0)
-    figure = demo_figure((name, before, after), entry, pairs, station_distances(ensemble), model)
+    figure = demo_figure((name, before, after), entry, pairs, ensemble.distances_km, model)
     write_folder(output, {"before_after.png": to_png(figure)}, overwrite)
     return output / "before_after.png"

@@ -1,8 +1,8 @@
-"""The figures of the reports."""
+"""The paper's figures: the correlation of the perturbation, and example records."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,27 +11,27 @@ from ..measures import smoothed_eas
 from ..measures.intensity import G_CM_S2, energy_times
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
-from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, map_axes, panels, shared_legend
+from ..plotting import AFTER, BEFORE, TOTAL, literal, map_axes, panels, shared_legend
 from ..waveforms.motion import Motion
+from .checks import Summary
 from .ensembles import Ensemble
-from .statistics import BIN_EDGES_KM, pair_masks
-from .summary import JUDGED, MIN_PAIRS, Summary, comparison_models, figure_title
+from .statistics import BIN_EDGES_KM, bin_means, pair_masks
+from .summary import comparison_models, figure_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KINDS = {
-    "before": (BEFORE, "s", "Before"),
-    "after": (AFTER, "o", "After"),
-    "total": (TOTAL, "^", "Total within-event"),
+    "before": (BEFORE, "s", "Simulation alone"),
+    "after": (AFTER, "o", "Perturbation alone"),
+    "total": (TOTAL, "^", "Both together"),
 }
 _MODEL_NAMES = {
     "wang2021": "Wang et al. (2021)",
     "loth_baker2013": "Loth & Baker (2013)",
     "esposito_iervolino": "Esposito & Iervolino",
 }
-_DISTANCE_AXES = {"xlabel": "Distance between stations (km)", "xlim": (0, BIN_EDGES_KM[-1]), "ylim": (-0.3, 1)}
-_MAX_DOTS = 2000
+MAX_DOTS = 2000
 
 
 def station_map(ensemble: Ensemble) -> Figure:
@@ -40,11 +40,41 @@ def station_map(ensemble: Ensemble) -> Figure:
     lons = map_axes(axes, stations.lons, stations.lats)
     axes.plot(lons, stations.lats, "^", color=BEFORE, markersize=7 if len(stations) < 200 else 2, label="Station")
     if ensemble.event:
-        axes.plot(
-            ensemble.event.source.lon, ensemble.event.source.lat, "*", color=AFTER, markersize=16, label="Epicentre"
-        )
+        source = ensemble.event.source
+        axes.plot(source.lon, source.lat, "*", color=AFTER, markersize=16, label="Epicentre")
     shared_legend(figure)
     return figure
+
+
+def distance_axis(axes: Any, farthest_km: float = BIN_EDGES_KM[-1]) -> None:
+    """A square-root scale, which has room for both the nearest and the farthest pairs."""
+    axes.set_xscale("function", functions=(lambda km: np.sqrt(np.maximum(km, 0)), np.square))
+    ticks = [0, 2, *(5 * 2**step for step in range(13))]
+    axes.set_xticks([km for km in ticks if km == 0 or farthest_km / 64 <= km <= farthest_km])
+    axes.set(xlabel="Distance between stations (km)", xlim=(0, 1.04 * farthest_km))
+
+
+def correlation_axis(axes: Any) -> None:
+    """From 0 to 1, and further wherever a point lies."""
+    axes.axhline(0, color="0.5", linewidth=0.6)
+    axes.update_datalim([(1, 0), (1, 1)], updatex=False)
+    axes.autoscale_view(scalex=False)
+
+
+def finish(figure: Figure, grid: Any, used: int, ylabel: str, title: str) -> Figure:
+    """Label the first column, take away the panels that are not used, and add the title and the legend."""
+    for axes in grid[:, 0]:
+        axes.set_ylabel(ylabel)
+    for axes in grid.flat[used:]:
+        axes.remove()
+    figure.suptitle(literal(title))
+    shared_legend(figure)
+    return figure
+
+
+def _three_wide(count: int) -> tuple[Figure, Any]:
+    columns = min(count, 3)
+    return panels(-(-count // columns), columns, (max(4.0, 9 / columns), 3.3), sharey=True)
 
 
 def distance_figure(
@@ -54,120 +84,106 @@ def distance_figure(
     distance_km: Floats,
     reference: CoregionalizationModel,
 ) -> Figure:
-    """Correlation against distance, one panel for each entry. `pairs` are their matrices of correlation, after."""
-    columns = min(len(entries), 3)
-    figure, grid = panels(-(-len(entries) // columns), columns, sharey=True)
+    """Correlation against distance, one panel for each entry. `pairs` are the perturbation's correlation matrices."""
+    figure, grid = _three_wide(len(entries))
     for axes, entry, correlation in zip(grid.flat, entries, pairs, strict=False):
         _draw_distance(axes, entry, correlation, distance_km, reference)
-    return _finished(figure, grid, len(entries), summary)
+    return finish(figure, grid, len(entries), "Correlation", figure_title(summary))
 
 
 def _draw_distance(
     axes: Any, entry: Summary, correlation: Floats, distance_km: Floats, reference: CoregionalizationModel
 ) -> None:
     upper = np.triu_indices(len(distance_km), 1)
-    thin = slice(None, None, max(1, len(upper[0]) // _MAX_DOTS))
+    thin = slice(None, None, -(-len(upper[0]) // MAX_DOTS))
     dots = distance_km[upper][thin], correlation[upper][thin]
-    axes.plot(*dots, ".", color=AFTER, alpha=0.25, markersize=4, markeredgewidth=0, label="After, single pairs")
-    _draw_models(axes, entry, reference)
+    label = "Perturbation alone, single pairs"
+    axes.plot(*dots, ".", color=AFTER, alpha=0.25, markersize=4, markeredgewidth=0, label=label)
+
+    farthest_km, at = max(BIN_EDGES_KM[-1], distance_km.max()), entry["at"]
+    dense = np.linspace(0, np.sqrt(farthest_km), 200) ** 2
+    lines = ("-",) if entry["measure"] == "eas" else ("-.", ":")
+    for model, line in zip(comparison_models((entry["measure"], at), reference), lines, strict=False):
+        curve = model.correlation(at, at, dense, nugget=False)
+        axes.plot(dense, curve, line, color="k", linewidth=1.2, label=model_label(model.name))
+
+    centres = bin_means(distance_km, pair_masks(distance_km))
     for kind, (colour, marker, label) in _KINDS.items():
         if kind in entry:
             band = 2 * np.array(entry[kind]["standard_error"])
-            style = {"color": colour, "fmt": marker, "markersize": 5, "capsize": 2, "label": f"{label} (±2 SE)"}
-            axes.errorbar(_bin_centres(distance_km), entry[kind]["correlation"], band, **style)
-    axes.set(title=entry["title"], **_DISTANCE_AXES)
+            style = {"color": colour, "fmt": marker, "markersize": 5, "capsize": 2, "label": label}
+            axes.errorbar(centres, entry[kind]["correlation"], band, **style)
+    axes.set_title(entry["title"])
+    distance_axis(axes, farthest_km)
+    correlation_axis(axes)
 
 
-def _bin_centres(distance_km: Floats) -> Floats:
-    return np.array([distance_km[mask].mean() if mask.any() else np.nan for mask in pair_masks(distance_km)])
-
-
-def _draw_models(axes: Any, entry: Summary, reference: CoregionalizationModel) -> None:
-    dense, at = np.linspace(0, BIN_EDGES_KM[-1], 321), entry["at"]
-    lines = ("-",) if entry["measure"] == "eas" else ("-.", ":")
-    axes.axhline(0, color="0.5", linewidth=0.6)
-    for model, line in zip(comparison_models((entry["measure"], at), reference), lines, strict=False):
-        label = _MODEL_NAMES.get(model.name, literal(model.name))
-        axes.plot(dense, model.correlation(at, at, dense, nugget=False), line, color="k", linewidth=1.2, label=label)
-
-
-def _finished(figure: Figure, grid: Any, used: int, summary: Summary | None) -> Figure:
-    for axes in grid[:, 0]:
-        axes.set_ylabel("Correlation")
-    for axes in grid.flat[used:]:
-        axes.remove()
-    if summary:
-        figure.suptitle(literal(figure_title(summary)))
-    shared_legend(figure)
-    return figure
+def model_label(name: str) -> str:
+    return _MODEL_NAMES.get(name, f"The model {literal(name)}")
 
 
 def inter_frequency_figure(summary: Summary, empirical: tuple[Floats, Floats] | None) -> Figure:
     """`empirical` is Bayless & Abrahamson's frequencies and their matrix of correlation."""
     entries, frequencies = summary["inter_frequency"], summary["frequencies_hz"]
-    figure, grid = panels(-(-len(entries) // 3), min(len(entries), 3), sharey=True)
+    figure, grid = _three_wide(len(entries))
     for axes, entry in zip(grid.flat, entries, strict=False):
         for kind, (colour, _, label) in _KINDS.items():
             if kind in entry:
                 mean, band = np.array(entry[kind]["correlation"]), 2 * np.array(entry[kind]["standard_error"])
-                axes.semilogx(frequencies, mean, color=colour, label=f"{label} (±2 SE)")
+                axes.plot(frequencies, mean, color=colour, label=label)
                 axes.fill_between(frequencies, mean - band, mean + band, color=colour, alpha=0.25, linewidth=0)
-        label = _MODEL_NAMES.get(summary["reference"], literal(summary["reference"]))
-        axes.semilogx(frequencies, entry["model"], "k.", markersize=4, label=label)
+        axes.plot(frequencies, entry["model"], "k.", markersize=4, label=model_label(summary["reference"]))
         if empirical:
             row = empirical[1][np.abs(np.log(empirical[0] / entry["at"])).argmin()]
-            axes.semilogx(empirical[0], row, "k--", linewidth=1, label="Bayless & Abrahamson")
-        axes.set(title=f"EAS with {entry['at']:g} Hz, at one station", xlabel="Frequency (Hz)", ylim=(-0.2, 1.05))
-    return _finished(figure, grid, len(entries), summary)
+            axes.plot(empirical[0], row, "k--", linewidth=1, label="Bayless & Abrahamson")
+        axes.set_title(f"EAS with {entry['at']:g} Hz, at one station")
+        log_axis(axes, "Frequency (Hz)")
+        correlation_axis(axes)
+    return finish(figure, grid, len(entries), "Correlation", figure_title(summary))
 
 
-def events_figure(
-    summaries: Sequence[Summary], distances_km: Mapping[str, Floats], reference: CoregionalizationModel
-) -> Figure:
-    """Every event's judged bins in one figure."""
-    figure, grid = panels(2, len(JUDGED), sharey=True)
-    for axes, (name, at) in zip(grid.flat, ((name, at) for name in ("eas", "psa") for at in JUDGED), strict=True):
-        for summary, colour, marker in zip(summaries, COLOURS, "osD^v<>", strict=False):
-            centres = np.where(
-                np.array(summary["pairs"]) >= MIN_PAIRS, _bin_centres(distances_km[summary["label"]]), np.nan
-            )
-            for entry in (each for each in summary["measures"] if (each["measure"], each["at"]) == (name, at)):
-                axes.plot(
-                    centres, entry["after"]["correlation"], marker, color=colour, markersize=5, label=summary["label"]
-                )
-                if "before" in entry:
-                    axes.plot(centres, entry["before"]["correlation"], "x", color="0.55", markersize=4, label="Before")
-                if summary is summaries[-1]:
-                    _draw_models(axes, entry, reference)
-                    axes.set(title=entry["title"], **_DISTANCE_AXES)
-    figure.suptitle("Correlation after, by event (test motions, not SDSU output)")
-    return _finished(figure, grid, grid.size, None)
+def log_axis(axes: Any, label: str) -> None:
+    """A logarithmic x axis with plain numbers on it."""
+    axes.set(xscale="log", xlabel=label)
+    axes.xaxis.set_major_formatter("{x:g}")
 
 
 def records_figure(examples: Sequence[tuple[str, Motion, Motion]], title: str) -> Figure:
     """North acceleration, north velocity and smoothed EAS, before and after: one row for each station."""
-    figure, grid = panels(len(examples), 3, (4.0, 2.5))
+    figure, grid = panels(len(examples), 3, (4.0, 2.7))
     for row, example in zip(grid, examples, strict=True):
-        _draw_record(row[0], row[1], row[2], example)
+        draw_record(row[0], row[1], row[2], example)
     figure.suptitle(literal(title))
     shared_legend(figure)
     return figure
 
 
-def _draw_record(shaking: Any, speed: Any, spectrum: Any, example: tuple[str, Motion, Motion]) -> None:
+def draw_record(shaking: Any, speed: Any, spectrum: Any, example: tuple[str, Motion, Motion]) -> None:
+    """One station's name and its motion before and after, on three axes."""
     name, before, after = example
-    frequencies = np.geomspace(0.1, min(25, 0.45 / before.dt_s), 250)
     time_s = np.arange(before.values.shape[1]) * before.dt_s
-    for motion, colour, label in ((after, AFTER, "After"), (before, BEFORE, "Before")):
-        style = {"color": colour, "linewidth": 0.7}
-        shaking.plot(time_s, motion.acceleration[0] / G_CM_S2, **style)
-        speed.plot(time_s, motion.velocity[0], **style)
-        eas = smoothed_eas(motion.acceleration[:2], motion.dt_s, frequencies)
-        spectrum.loglog(frequencies, eas, label=label, **style)
     end_s = min(1.4 * energy_times(before.acceleration[0], before.dt_s, (0.99,))[0] + 2, time_s[-1])
+    _draw_apart(shaking, before.dt_s, before.acceleration[0] / G_CM_S2, after.acceleration[0] / G_CM_S2)
+    _draw_apart(speed, before.dt_s, before.velocity[0], after.velocity[0])
     shaking.set(title=f"Station {literal(name)}", xlabel="Time (s)", ylabel="North acceleration (g)", xlim=(0, end_s))
     speed.set(xlabel="Time (s)", ylabel="North velocity (cm/s)", xlim=(0, end_s))
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="Smoothed EAS (cm/s)")
+
+    frequencies = np.geomspace(0.1, min(25, 0.45 / before.dt_s), 250)
+    for motion, colour, label in ((before, BEFORE, "Original record"), (after, TOTAL, "Finished record")):
+        eas = smoothed_eas(motion.acceleration[:2], motion.dt_s, frequencies)
+        spectrum.semilogy(frequencies, eas, label=label, color=colour, linewidth=0.9, alpha=0.8)
+    spectrum.set_ylabel("Smoothed EAS (cm/s)")
+    log_axis(spectrum, "Frequency (Hz)")
+
+
+def _draw_apart(axes: Any, dt_s: float, before: Floats, after: Floats) -> None:
+    """One record above the other, on the same scale, so that neither hides the other."""
+    peak = max(np.abs(before).max(), np.abs(after).max()) or 1.0
+    tick = float(f"{0.6 * peak:.1g}")
+    for values, zero, colour in ((before, 2.1 * peak, BEFORE), (after, 0.0, TOTAL)):
+        axes.plot(np.arange(len(values)) * dt_s, values + zero, color=colour, linewidth=0.7)
+    places = [zero + step for zero in (0.0, 2.1 * peak) for step in (-tick, 0, tick)]
+    axes.set_yticks(places, [f"\N{MINUS SIGN}{tick:g}", "0", f"{tick:g}"] * 2)
 
 
 def demo_figure(
@@ -179,7 +195,7 @@ def demo_figure(
 ) -> Figure:
     """One station before and after, and the correlation between all of them."""
     figure, grid = panels(2, 2, (5.2, 3.2))
-    _draw_record(grid[0, 0], grid[1, 0], grid[0, 1], example)
+    draw_record(grid[0, 0], grid[1, 0], grid[0, 1], example)
     _draw_distance(grid[1, 1], entry, correlation, distance_km, reference)
     grid[1, 1].set_ylabel("Correlation")
     figure.suptitle("Loma Prieta stations: test motions from a stochastic point source, not SDSU output")

@@ -1,4 +1,4 @@
-"""The self-contained HTML page."""
+"""The self-contained HTML pages."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..version import __version__
 from .events import DATA
+from .results import REPORT_NAME, Validation, answers
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,20 @@ class Picture:
         return base64.b64encode(self.png).decode()
 
 
-def report_files(title: str, figures: Mapping[str, Sequence[Picture]], **content: object) -> dict[str, bytes]:
-    """report.html and each figure. `figures` are by summary label, with '' for those of the whole page."""
+def validation_report(
+    result: Validation, overview: Sequence[Picture], by_label: Mapping[str, Mapping[str, Sequence[Picture]]]
+) -> dict[str, bytes]:
+    """The files of the report of `validate`. Each ensemble's pictures are by the part of the page that shows them."""
+    shown = [*overview, *(picture for parts in by_label.values() for part in parts.values() for picture in part)]
+    content = {"result": result, "answers": answers, "overview": overview, "by_label": by_label}
+    return report_files("validation.html", shown, title="Validation of spatial correlation", **content)
+
+
+def report_files(template: str, pictures: Sequence[Picture], **content: object) -> dict[str, bytes]:
+    """The page, and each of its pictures as a file too."""
     import jinja2
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string((DATA / "report.html").read_text(encoding="utf-8"))
-    blank: dict[str, object] = {"verdict": None, "summaries": [], "notes": [], "ratios": []}
-    page = template.render(blank | content, title=title, figures=figures, version=__version__)
-    pictures = {picture.file_name: picture.png for group in figures.values() for picture in group}
-    return {**pictures, "report.html": page.encode(errors="replace")}
+    loader = jinja2.FileSystemLoader(DATA)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.get_template(template).render(content, pictures=pictures, version=__version__)
+    return {**{picture.file_name: picture.png for picture in pictures}, REPORT_NAME: page.encode(errors="replace")}

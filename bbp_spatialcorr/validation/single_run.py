@@ -16,23 +16,26 @@ from ..measures import BBP_PERIODS_S
 from ..measures.summary import SCALARS, all_measures
 from ..models.files import load_model
 from ..numerics import Floats
-from ..plotting import AFTER, DIVERGING, map_axes, panels, shared_legend, to_png
+from ..plotting import DIVERGING, TOTAL, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
-from .ensembles import stored_ensemble
 from .figures import records_figure
+from .perturbation import JUDGED
 from .protocol import example_records
 from .report import Picture, report_files
-from .summary import JUDGED
+from .stored import stored_ensemble
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def run_report(stations: Stations, home: Path, title: str) -> dict[str, bytes]:
-    """The files of a report on the run that has its originals kept in `home`."""
-    if Originals(home).stage is None:
-        raise error_at(home, None, "has no kept originals, so it has not been correlated in place")
-    ensemble = stored_ensemble(stations, home, 0, {"skip_missing": True})
+def run_report(stations: Stations, run_folder: Path, title: str) -> dict[str, bytes]:
+    """The files of a report on the run that has its originals kept in `run_folder`."""
+    if Originals(run_folder).stage is None:
+        raise error_at(run_folder, None, "has no kept originals, so it has not been correlated in place")
+    ensemble = stored_ensemble(stations, run_folder, 0, {"skip_missing": True})
+    if ensemble.stage is None:
+        raise error_at(run_folder, None, "has been restored, so it holds no correlated seismograms to report on")
+    motions = "hybrid before site response" if ensemble.stage == "hybrid" else "final"
     stations, frequencies = ensemble.stations, load_model("wang2021").nodes.tolist()
     before: list[dict[str, float]] = []
     after: list[dict[str, float]] = []
@@ -43,9 +46,9 @@ def run_report(stations: Stations, home: Path, title: str) -> dict[str, bytes]:
 
     places = stations.places()
     table = format_csv(
-        ["state", "station", "lon", "lat", *before[0]],
+        ["state", "station", "lon", "lat", *before[0], "motions"],
         (
-            [state, *place, *row.values()]
+            [state, *place, *row.values(), motions]
             for state, rows in (("before", before), ("after", after))
             for place, row in zip(places, rows, strict=True)
         ),
@@ -61,7 +64,7 @@ def run_report(stations: Stations, home: Path, title: str) -> dict[str, bytes]:
         ensemble.notes[0],
         f"Seed {ensemble.sources[0].seed}. One run is one draw: to test the correlation, use validate on many runs.",
     ]
-    return {"measures.csv": table, **report_files(title, {"": pictures}, notes=notes, ratios=shifts)}
+    return {"measures.csv": table, **report_files("run.html", pictures, title=title, notes=notes, ratios=shifts)}
 
 
 def _ln_ratio(key: str, before: Sequence[Mapping[str, float]], after: Sequence[Mapping[str, float]]) -> Floats:
@@ -71,12 +74,14 @@ def _ln_ratio(key: str, before: Sequence[Mapping[str, float]], after: Sequence[M
 
 def _maps(stations: Stations, ratios: Mapping[str, Floats]) -> Figure:
     figure, grid = panels(1, len(JUDGED), (4.2, 4.0))
-    for axes, frequency in zip(grid.flat, JUDGED, strict=True):
+    changes = [ratios[f"eas_cm_s_{frequency:g}hz"] for frequency in JUDGED]
+    largest = max(float(np.abs(np.nan_to_num(changes)).max()), 0.1)
+    for axes, frequency, change in zip(grid.flat, JUDGED, changes, strict=True):
         lons = map_axes(axes, stations.lons, stations.lats)
-        style = {"cmap": DIVERGING, "vmin": -1.2, "vmax": 1.2, "edgecolors": "0.3", "linewidths": 0.4}
-        dots = axes.scatter(lons, stations.lats, 55, ratios[f"eas_cm_s_{frequency:g}hz"], **style)
+        style = {"cmap": DIVERGING, "vmin": -largest, "vmax": largest, "edgecolors": "0.3", "linewidths": 0.4}
+        dots = axes.scatter(lons, stations.lats, 55, change, **style)
         axes.set_title(f"{frequency:g} Hz")
-    figure.colorbar(dots, ax=grid, label="ln(EAS after / before)", extend="both")
+    figure.colorbar(dots, ax=grid, label="ln(EAS after / before)")
     return figure
 
 
@@ -88,7 +93,7 @@ def _spectra(ratios: Mapping[str, Floats], frequencies_hz: Sequence[float]) -> F
     ):
         values = np.exp([ratios[key.format(point)] for point in at])
         axes.loglog(at, values[:, :200], color="0.6", linewidth=0.5, label="Stations")
-        axes.loglog(at, np.median(values, axis=1), color=AFTER, linewidth=2, label="Median")
+        axes.loglog(at, np.median(values, axis=1), color=TOTAL, linewidth=2, label="Median")
         axes.set(ylabel="After / before", **labels)
     shared_legend(figure)
     return figure

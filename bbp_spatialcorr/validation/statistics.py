@@ -1,16 +1,21 @@
-"""Residuals and their sample correlations, each with its sampling error."""
+"""Residuals, with their sample correlations and semivariograms."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..geostats.partition import MIN_SOURCES, across_sources
 from ..numerics import Floats
 from .protocol import Measured
 
 BIN_EDGES_KM = (0, 2, 5, 10, 20, 40, 80)
+MIN_PAIRS = 10  # for a bin to be judged
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +41,51 @@ class Residuals:
 
 def residuals_of(measured: Measured) -> dict[str, Residuals]:
     """The paper's residuals ('after'), those of the base simulations ('before'), and of both ('total')."""
-    sources, perturbations, *rest = measured.after.shape
-    about_source = measured.after - measured.after.mean(axis=1, keepdims=True)
+    after = measured.after_without_tau  # all three are within-event residuals
+    sources, perturbations, *rest = after.shape
+    about_source = after - after.mean(axis=1, keepdims=True)
     about_source *= np.sqrt(perturbations / (perturbations - 1))
     kinds = {"after": Residuals(about_source.reshape(-1, *rest), sources * (perturbations - 1))}
     if sources >= MIN_SOURCES:
         before = across_sources(measured.before)
-        change = measured.after - measured.before[:, None]
+        change = after - measured.before[:, None]
         total = before[:, None] + change - change.mean(axis=(0, 1))
         kinds["before"] = Residuals(before, sources - 1)
         kinds["total"] = Residuals(total.reshape(-1, *rest), sources - 1, perturbations)
     return kinds
 
 
-def pair_masks(distance_km: Floats) -> list[np.typing.NDArray[np.bool_]]:
+def pair_masks(distance_km: Floats) -> list[Mask]:
     """For each bin, which ordered pairs of different stations fall in it."""
     which = np.searchsorted(BIN_EDGES_KM, distance_km, side="right") - 1
     np.fill_diagonal(which, -1)
     return [which == number for number in range(len(BIN_EDGES_KM) - 1)]
+
+
+def pair_counts(masks: Sequence[Mask]) -> list[int]:
+    return [int(mask.sum()) // 2 for mask in masks]
+
+
+def bin_means(by_pair: Floats, masks: Sequence[Mask]) -> list[float]:
+    """NaN for an empty bin."""
+    return [float(by_pair[mask].mean()) if mask.any() else np.nan for mask in masks]
+
+
+def bin_name(number: int) -> str:
+    return f"{BIN_EDGES_KM[number]}-{BIN_EDGES_KM[number + 1]} km"
+
+
+def semivariances(residuals: Floats, masks: Sequence[Mask]) -> Floats:
+    """Half the mean squared difference over each bin's pairs: (..., station) gives (..., bin).
+
+    A term that all stations share drops out. An empty bin gives NaN.
+    """
+    centred = residuals - residuals.mean(axis=-1, keepdims=True, dtype=float)
+    by_bin = []
+    for mask in masks:
+        weights = mask / (mask.sum() or np.nan)
+        by_bin.append(centred**2 @ weights.sum(axis=1) - ((centred @ weights) * centred).sum(axis=-1))
+    return np.asarray(np.maximum(np.stack(by_bin, axis=-1), 0))
 
 
 def pair_correlations(residuals: Residuals, column: int) -> Floats:

@@ -1,119 +1,199 @@
-"""`validate`: from ensembles to a report with a verdict."""
+"""`validate`: from runs to two verdicts and a report."""
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ..errors import SpatialCorrError, error_at
-from ..formats.documents import format_json, without_nan
+from ..errors import SpatialCorrError, os_errors_explained
+from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
-from ..models.coregionalization import CoregionalizationModel
-from ..models.files import Model, load_samplable, read_mat_arrays
+from ..models.files import Model, load_samplable
 from ..numerics import Floats
-from ..plotting import to_png
+from ..options import checked, convert_options, integer, make_options, number, read_options, sigma_or_table
 from ..reporting import log
 from ..services.writing import refuse_existing, write_folder
-from ..version import __version__
-from . import figures
-from .ensembles import Ensemble
-from .protocol import Measured, example_records, measure_ensemble
-from .report import Picture, report_files
-from .statistics import Residuals, pair_correlations, residuals_of
-from .summary import Summary, figure_title, frequencies_for, station_distances, summarize, worst_result
+from .ensembles import Ensemble, event_ensemble
+from .events import find_event
+from .exceedance import summarize_exceedance
+from .pictures import ensemble_pictures, overview_pictures, read_empirical
+from .protocol import measure_ensemble
+from .recordings import read_recordings, summarize_recordings
+from .report import validation_report
+from .results import REPORT_NAME, RESULTS_NAME, Validation
+from .statistics import Residuals, residuals_of
+from .stored import stored_ensemble
+from .summary import frequencies_for, summarize
+from .target import target_of
+from .total import summarize_total
 
-FORMAT_VERSION = 1
-RESULTS_NAME = "validation.json"
 PAPER_SOURCES, PAPER_PERTURBATIONS = 50, 10
 MAX_STATIONS = 3000  # every pair is looked at
+SOURCES, PERTURBATIONS, MAGNITUDE = integer(1, 10_000), integer(2, 100_000), number(1, 10)
 
-_DISTANCE_FIGURES = {
-    "eas": (("eas",), "EAS correlation against distance (the paper's Figure 6). Markers are means over distance bins."),
-    "psa": (("psa",), "RotD50 PSA correlation, 5% damping (Figure 9). Both models are fits to recordings."),
-    "cav_arias": (("cav_cm_s", "arias_cm_s"), "CAV and Arias intensity correlation (Figure 12)."),
-}
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class EventRuns:
+    """The runs of one earthquake, for `validate_events`. `validate` describes the fields."""
+
+    label: str  # begins the names of its figures
+    stations: object
+    runs: PathLike
+    title: str | None = None
+    magnitude: float | None = None
+    recordings: PathLike | None = None
+    inputs: PathLike | None = None
 
 
 def validate(
-    ensembles: Sequence[Ensemble],
-    output: Path,
-    perturbations: int | None = None,
-    reference: str | Model = "wang2021",
-    bayless_abrahamson: Path | None = None,
-    residuals: bool = False,
-) -> tuple[str, list[Summary]]:
-    """Write the report, and return the verdict ('pass', 'fail' or 'inconclusive') and each ensemble's numbers.
+    stations: object,
+    runs: PathLike,
+    output: PathLike | None = None,
+    *,
+    magnitude: float | None = None,
+    recordings: PathLike | None = None,
+    inputs: PathLike | None = None,
+    **settings: Any,
+) -> Validation:
+    """Judge the perturbation against its model, and the finished ensemble against recordings.
 
-    By default a user's few runs get more perturbations each, to make up the paper's 500 records at a station.
+    See docs/validation.md.
+
+    Parameters
+    ----------
+    stations, runs
+        A station list, and a folder of BBP seismograms in any layout. Uncorrelated runs are perturbed in memory.
+    output
+        A folder for the report, its figures and validation.json. With None, nothing is drawn or written.
+    magnitude
+        Sets the scatter that recordings have. By default it is read from the runs' source file.
+    recordings
+        A folder of the earthquake's own recordings, to compare the runs with.
+    inputs
+        The folder from which `apply` made `runs`, if it has moved.
+    **settings
+        The keywords of `validate_events`, and any option of `apply`.
     """
-    overwrite = ensembles[0].options.overwrite
-    refuse_existing([output / "report.html", output / RESULTS_NAME], overwrite)
-    model = load_samplable(reference).by_frequency()
-    empirical = _read_empirical(bayless_abrahamson) if bayless_abrahamson else None
-    summaries, pictures = [], {}
-    tables: dict[str, bytes] = {}
-    for ensemble in ensembles:
-        if not 2 <= len(ensemble.stations) <= MAX_STATIONS:
-            raise SpatialCorrError(
-                f"validation takes 2 to {MAX_STATIONS:,} stations, not {len(ensemble.stations):,}. "
-                "For more, list a part of them and give the full list as field_stations"
-            )
-        made_up = 0 if ensemble.event else PAPER_SOURCES * PAPER_PERTURBATIONS // len(ensemble.sources)
-        count = perturbations or max(PAPER_PERTURBATIONS, made_up)
+    return validate_events([EventRuns("runs", stations, runs, None, magnitude, recordings, inputs)], output, **settings)
+
+
+@os_errors_explained()
+def validate_events(
+    events: Sequence[EventRuns | str],
+    output: PathLike | None = None,
+    *,
+    sources: int | None = None,
+    perturbations: int | None = None,
+    reference: PathLike | Model | None = None,
+    target_sigma: float | Mapping[float, float] | str | None = None,
+    require_total: bool = False,
+    residuals: bool = False,
+    bayless_abrahamson: PathLike | None = None,
+    config: PathLike | None = None,
+    **options: Any,
+) -> Validation:
+    """Validate several earthquakes in one report. A label alone, such as 'NR', asks for test motions.
+
+    Parameters
+    ----------
+    sources, perturbations
+        How many sources to take, and how often to perturb each. Few runs are by default perturbed 500 times in all.
+    reference
+        The model to judge by. By default the perturbation is judged by the model that was applied.
+    target_sigma
+        The within-event sd of ln EAS that the finished ensemble should have, as a number or by frequency in Hz.
+    require_total
+        Whether `passed` needs the second verdict too. It always does with a calibration.
+    residuals
+        Whether to write the residuals of ln EAS too, for `fit`.
+    bayless_abrahamson
+        BBP's empirical_coeff.mat, whose curves are then drawn too.
+    """
+    given = (read_options(Path(config)) if config else {}) | convert_options(options)
+    overwrite = make_options(**given).overwrite
+    folder = None if output is None else Path(output)
+    refuse_existing([folder / REPORT_NAME, folder / RESULTS_NAME] if folder else [], overwrite)
+    sources = None if sources is None else checked("sources", sources, SOURCES)
+    perturbations = None if perturbations is None else checked("perturbations", perturbations, PERTURBATIONS)
+    sigma = None if target_sigma is None else checked("target_sigma", target_sigma, positive_sigma)
+    asked_model = None if reference is None else load_samplable(make_options(model=reference).model).by_frequency()
+    empirical = read_empirical(Path(bayless_abrahamson)) if bayless_abrahamson else None
+
+    # All that can be refused is read before the long work begins.
+    ensembles = [_ensemble(event, sources, given) for event in events]
+    _check_labels([ensemble.label for ensemble in ensembles])
+    recorded = [_recordings(event, ensemble) for event, ensemble in zip(events, ensembles, strict=True)]
+
+    summaries, pictures, tables = [], {}, {}
+    for ensemble, recordings in zip(ensembles, recorded, strict=True):
+        model = asked_model or ensemble.sites.model.by_frequency()
+        count = perturbations or _default_perturbations(ensemble)
         log.info("%s: %d x %d sources x perturbations", ensemble.title, len(ensemble.sources), count)
         measured = measure_ensemble(ensemble, frequencies_for(model), count)
         kinds = residuals_of(measured)
-        summaries.append(summarize(ensemble, measured, kinds, model))
-        pictures[ensemble.label] = _pictures(ensemble, summaries[-1], measured, kinds["after"], model, empirical)
-        if residuals:
-            tables |= _residual_tables(ensemble, frequencies_for(model), kinds)
-    if len(ensembles) > 1:
-        apart = {ensemble.label: station_distances(ensemble) for ensemble in ensembles}
-        caption = "Mean correlation in each distance bin that has ten pairs or more."
-        pictures[""] = [Picture("events.png", to_png(figures.events_figure(summaries, apart, model)), caption)]
-    verdict = worst_result(summary["verdict"] for summary in summaries)
-    content = without_nan({"verdict": verdict, "summaries": summaries})
-    files = report_files("Validation of spatial correlation", pictures, **content)
-    results = format_json("validation", FORMAT_VERSION, {"version": __version__, **content})
-    write_folder(output, {**tables, **files, RESULTS_NAME: results}, overwrite)
-    return verdict, summaries
+        summary = summarize(ensemble, measured, kinds, model)
+        summary["total"] = summarize_total(ensemble, measured, target_of(ensemble, asked_model, sigma))
+        summary["total"]["required"] = bool(require_total) or ensemble.options.calibration is not None
+        summary["exceedance"] = summarize_exceedance(measured)
+        summary["recordings"] = summarize_recordings(ensemble, recordings) if recordings else None
+        summaries.append(summary)
+        if folder:
+            pictures[ensemble.label] = ensemble_pictures(ensemble, summary, measured, kinds["after"], model, empirical)
+        if folder and residuals:
+            tables.update(_residual_tables(ensemble, frequencies_for(model), kinds))
+
+    result = Validation(without_nan(summaries), folder / REPORT_NAME if folder else None)
+    if folder:
+        report = validation_report(result, overview_pictures(summaries), pictures)
+        read = [reference, bayless_abrahamson, config]
+        read += [path for each in ensembles for path in (each.field_stations.source, *each.options.files)]
+        write_folder(folder, {**tables, **report, RESULTS_NAME: result.to_json()}, overwrite, inputs=read)
+    return result
 
 
-def _read_empirical(path: Path) -> tuple[Floats, Floats]:
-    frequencies, matrix = read_mat_arrays(path, ("emp_f", "emp_coeff"))
-    if matrix.shape != (frequencies.size,) * 2:
-        raise error_at(path, None, "emp_coeff should have one row and one column for each frequency in emp_f")
-    return np.ravel(frequencies), matrix
+def positive_sigma(value: object) -> Any:
+    sigma = sigma_or_table(value)
+    if not (all(sd for _, sd in sigma) if isinstance(sigma, tuple) else sigma):
+        raise ValueError("above zero")
+    return sigma
 
 
-def _pictures(
-    ensemble: Ensemble,
-    summary: Summary,
-    measured: Measured,
-    after: Residuals,
-    model: CoregionalizationModel,
-    empirical: tuple[Floats, Floats] | None,
-) -> list[Picture]:
-    drawn = {"map": (figures.station_map(ensemble), "The stations.")}
-    for name, (measures, caption) in _DISTANCE_FIGURES.items():
-        if entries := [entry for entry in summary["measures"] if entry["measure"] in measures]:
-            pairs = [
-                pair_correlations(after, measured.keys.index((entry["measure"], entry["at"]))) for entry in entries
-            ]
-            drawn[name] = figures.distance_figure(summary, entries, pairs, station_distances(ensemble), model), caption
-        if name == "eas" and entries:
-            caption = (
-                "EAS correlation across frequency, averaged over stations (Figure 7). The first and last frequencies "
-                "are not judged: there the smoothing takes in the independent draws outside the model's band."
-            )
-            drawn["inter_frequency"] = figures.inter_frequency_figure(summary, empirical), caption
-    records = figures.records_figure(list(example_records(ensemble, 2)), figure_title(summary))
-    drawn["records"] = records, "Records and spectra for the first perturbation of the first source (Figure 8)."
-    return [
-        Picture(f"{ensemble.label}_{name}.png", to_png(figure), caption) for name, (figure, caption) in drawn.items()
-    ]
+def _ensemble(event: EventRuns | str, sources: int | None, given: Mapping[str, Any]) -> Ensemble:
+    seed = given.get("seed", 1)
+    if isinstance(event, str):
+        return event_ensemble(find_event(event), sources or PAPER_SOURCES, seed, make_options(**given))
+    inputs = None if event.inputs is None else Path(event.inputs)
+    ensemble = stored_ensemble(event.stations, Path(event.runs), seed, given, sources, inputs)
+    if not 2 <= len(ensemble.stations) <= MAX_STATIONS:
+        raise SpatialCorrError(
+            f"validation takes 2 to {MAX_STATIONS:,} stations that every run has, not {len(ensemble.stations):,}. "
+            "For more, list a part of them and give the full list as field_stations"
+        )
+    magnitude = ensemble.magnitude if event.magnitude is None else checked("magnitude", event.magnitude, MAGNITUDE)
+    return replace(ensemble, label=event.label, title=event.title or ensemble.title, magnitude=magnitude)
+
+
+def _check_labels(labels: Sequence[str]) -> None:
+    if not labels or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w[\w.-]*", each) for each in labels):
+        raise SpatialCorrError(f"each event needs a label of its own, of letters and digits. These are given: {labels}")
+
+
+def _recordings(event: EventRuns | str, ensemble: Ensemble) -> dict[str, Floats] | None:
+    if isinstance(event, str) or event.recordings is None:
+        return None
+    return read_recordings(ensemble.field_stations, Path(event.recordings))
+
+
+def _default_perturbations(ensemble: Ensemble) -> int:
+    """All that are stored. A user's few runs get enough to make up the paper's 500 records at a station."""
+    made_up = 0 if ensemble.event else PAPER_SOURCES * PAPER_PERTURBATIONS // len(ensemble.sources)
+    return max(PAPER_PERTURBATIONS, made_up, *(len(source.stored) for source in ensemble.sources))
 
 
 def _residual_tables(

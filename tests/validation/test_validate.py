@@ -10,10 +10,11 @@ from bbp_spatialcorr import SpatialCorrelation, apply, load_model
 from bbp_spatialcorr.models.files import format_model
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.services.sites import as_stations
-from bbp_spatialcorr.validation.ensembles import event_ensemble, stored_ensemble
+from bbp_spatialcorr.validation.ensembles import event_ensemble
 from bbp_spatialcorr.validation.events import EVENTS, find_event
 from bbp_spatialcorr.validation.protocol import measure_ensemble
 from bbp_spatialcorr.validation.statistics import Residuals, binned_correlation, residuals_of
+from bbp_spatialcorr.validation.stored import stored_ensemble
 
 from ..broadband.test_step import Run
 from ..helpers import haversine_km, make_run, scattered, snapshot
@@ -35,7 +36,7 @@ def test_an_event_at_reduced_size(tmp_path, cli):
     _, summary = results(tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "not SDSU output" in page
-    assert page.count("data:image/png") == len(list(tmp_path.glob("*.png"))) == 6
+    assert page.count("data:image/png") == len(list(tmp_path.glob("*.png"))) == 9
     by_title = {entry["title"]: entry for entry in summary["measures"]}
     eas = by_title["EAS at 1 Hz"]
     assert abs(eas["before"]["correlation"][2]) < 0.15 < eas["total"]["correlation"][1] < eas["after"]["correlation"][1]
@@ -53,7 +54,16 @@ def test_the_check_passes_the_right_field_and_no_other(wrong, model, tmp_path, c
     }
     (tmp_path / "m.yaml").write_bytes(format_model(changed.get(wrong, model)))
     run = make_run(tmp_path / "<i>runs", STATIONS, **SHORT)
-    flags = "--model", tmp_path / "m.yaml", "--sigma", 0 if wrong == "sigma" else 0.5, "--perturbations", 250
+    flags = (
+        "--model",
+        tmp_path / "m.yaml",
+        "--sigma",
+        0 if wrong == "sigma" else 0.5,
+        "--perturbations",
+        250,
+        "--reference",
+        "wang2021",
+    )
     cli("validate", *run, *flags, "--output", tmp_path / "out", status=1 if wrong else 0)
     assert results(tmp_path / "out")[0]["EAS correlation less wang2021"] == ("fail" if wrong else "pass")
     page = (tmp_path / "out" / "report.html").read_text()

@@ -1,0 +1,125 @@
+"""Which figures the report of `validate` shows, under which heading, and with what caption."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import error_at
+from ..models.coregionalization import CoregionalizationModel
+from ..models.files import read_mat_arrays
+from ..numerics import Floats
+from ..plotting import to_png
+from . import figures, total_figures
+from .checks import Summary
+from .ensembles import Ensemble
+from .protocol import Measured, example_records
+from .report import Picture
+from .statistics import Residuals, pair_correlations
+from .summary import figure_title
+from .total import judged_bins
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Empirical = tuple[Floats, Floats]  # Bayless & Abrahamson's frequencies, and their matrix of correlation
+
+_MEASURES = {"eas": ("eas",), "psa": ("psa",), "cav_arias": ("cav_cm_s", "arias_cm_s")}
+_CAPTIONS = {
+    "total_correlation": "The correlation that a loss study sees, from the semivariogram. The farthest bin sets the "
+    "sill, so it agrees with recordings by construction. The periods 0.2 and 1 s are judged.",
+    "total_scatter": "How much two stations differ in ln EAS. For distant stations this is the within-event "
+    "standard deviation.",
+    "exceedance": "Why it matters: the chance that many stations shake strongly in one earthquake. Shuffling each "
+    "station's records keeps its own hazard, and takes away all that stations share, the event term included. "
+    "A curve ends where the sample does.",
+    "goodness_of_fit": "BBP's goodness of fit, averaged over the runs. A positive bias means that the simulations "
+    "are too weak. Each recording counts only within the band that the station list gives for it.",
+    "recorded_semivariogram": "The recordings' residuals about the ensemble's mean, beside the ensemble's own. One "
+    "earthquake is a small sample, and its residuals also hold site effects that the simulations lack.",
+    "eas": "EAS correlation against distance (the paper's Figure 6). Markers are means over distance bins, and dots "
+    f"are single pairs of stations, {figures.MAX_DOTS:,} at most.",
+    "inter_frequency": "EAS correlation across frequency, averaged over stations (the paper's Figure 7).",
+    "psa": "RotD50 PSA correlation, 5% damping (the paper's Figure 9). Both models are fits to recordings.",
+    "cav_arias": "The correlation of cumulative absolute velocity and of Arias intensity (the paper's Figure 12).",
+    "records": "Records and spectra for the first perturbation of the first source (the paper's Figure 8). "
+    "The original is drawn above the finished record, on the same scale.",
+    "map": "The stations.",
+    "events": "The total correlation of each finished ensemble, in the distance bins that have ten pairs or more.",
+}
+
+
+def read_empirical(path: Path) -> Empirical:
+    frequencies, matrix = read_mat_arrays(path, ("emp_f", "emp_coeff"))
+    if matrix.shape != (frequencies.size,) * 2:
+        raise error_at(path, None, "emp_coeff should have one row and one column for each frequency in emp_f")
+    return np.ravel(frequencies), matrix
+
+
+def overview_pictures(summaries: Sequence[Summary]) -> list[Picture]:
+    """What compares several ensembles."""
+    drawn = [summary for summary in summaries if _has_total_correlation(summary)]
+    if len(drawn) < 2:
+        return []
+    return [Picture("events.png", to_png(total_figures.events_figure(drawn)), _CAPTIONS["events"])]
+
+
+def ensemble_pictures(
+    ensemble: Ensemble,
+    summary: Summary,
+    measured: Measured,
+    perturbation: Residuals,
+    model: CoregionalizationModel,
+    empirical: Empirical | None,
+) -> dict[str, list[Picture]]:
+    """The pictures under each heading of the report."""
+    records = figures.records_figure(list(example_records(ensemble, 2)), figure_title(summary))
+    parts = {
+        "total": _total_figures(summary),
+        "recordings": _recorded_figures(summary),
+        "perturbation": _paper_figures(ensemble, summary, measured, perturbation, model, empirical),
+        "records": iter([("records", records), ("map", figures.station_map(ensemble))]),
+    }
+    return {
+        part: [Picture(f"{ensemble.label}_{name}.png", to_png(figure), _CAPTIONS[name]) for name, figure in drawn]
+        for part, drawn in parts.items()
+    }
+
+
+def _has_total_correlation(summary: Summary) -> bool:
+    return any(np.isfinite(entry["finished"]["sd"]) for entry in summary["total"]["psa"])
+
+
+def _total_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    if _has_total_correlation(summary):
+        yield "total_correlation", total_figures.correlation_figure(summary)
+    if summary["total"]["eas"] and (bins := judged_bins(summary["pairs"])):
+        yield "total_scatter", total_figures.scatter_figure(summary, bins)
+    yield "exceedance", total_figures.exceedance_figure(summary)
+
+
+def _recorded_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    if summary["recordings"]:
+        yield "goodness_of_fit", total_figures.fit_figure(summary)
+        if judged_bins(summary["pairs"]):
+            yield "recorded_semivariogram", total_figures.recorded_semivariogram_figure(summary)
+
+
+def _paper_figures(
+    ensemble: Ensemble,
+    summary: Summary,
+    measured: Measured,
+    perturbation: Residuals,
+    model: CoregionalizationModel,
+    empirical: Empirical | None,
+) -> Iterator[tuple[str, Figure]]:
+    for name, measures in _MEASURES.items():
+        if entries := [entry for entry in summary["measures"] if entry["measure"] in measures]:
+            columns = [measured.keys.index((entry["measure"], entry["at"])) for entry in entries]
+            pairs = [pair_correlations(perturbation, column) for column in columns]
+            yield name, figures.distance_figure(summary, entries, pairs, ensemble.distances_km, model)
+            if name == "eas":
+                yield "inter_frequency", figures.inter_frequency_figure(summary, empirical)

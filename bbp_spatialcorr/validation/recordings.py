@@ -1,0 +1,92 @@
+"""An ensemble against the recordings of its earthquake: BBP's goodness of fit, and their semivariogram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..catalog import read_catalog
+from ..errors import error_at
+from ..formats.stations import Stations
+from ..formats.tables import parse_table
+from ..formats.text import read_text, to_number
+from ..numerics import Floats
+from ..options import Options
+from .checks import Summary
+from .ensembles import Ensemble
+from .protocol import PERIODS_S, ln_measures, measure_ensemble
+from .statistics import pair_counts, pair_masks, semivariances
+from .stored import loaders
+
+FIT_PERIODS_S = (0.01, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0)
+
+
+def read_recordings(stations: Stations, folder: Path) -> dict[str, Floats]:
+    """ln RotD50 at `FIT_PERIODS_S` for each station that has a recording. It is NaN outside the usable band."""
+    options = Options(skip_missing=True)
+    simulations = read_catalog(stations, folder, options).checked(options, bbp_only=True).simulations
+    if len(simulations) > 1:
+        raise error_at(folder, None, "holds several runs, where the recordings of one earthquake are needed")
+    bands, frequencies_hz = usable_bands_hz(stations), 1 / np.array(FIT_PERIODS_S)
+    recorded = {}
+    for name, load in loaders(simulations[0].files(), options).items():
+        low, high = bands.get(name, (0, np.inf))
+        usable = (frequencies_hz >= low) & (frequencies_hz <= high)
+        recorded[name] = np.where(usable, ln_measures(load(), (), FIT_PERIODS_S, scalars=False), np.nan)
+    return recorded
+
+
+def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
+    """The corners of each recording's filters, from the fifth and sixth columns of a list in BBP's own form."""
+    path = Path(stations.source)
+    if path.suffix.lower() == ".xml" or not path.is_file():
+        return {}
+    bands = {}
+    table = parse_table(read_text(path), path, lambda labels: to_number(labels[0]) is None)
+    for _, cells in () if table.header else table.rows:
+        if len(cells) >= 6:
+            low, high = (to_number(cell) or 0.0 for cell in cells[4:6])
+            bands[cells[2]] = low, high if high > 0 else np.inf
+    return bands
+
+
+def summarize_recordings(ensemble: Ensemble, recorded: Mapping[str, Floats]) -> Summary:
+    """The fit of the runs before and after their first perturbation, and the recordings' scatter about them."""
+    names = ensemble.stations.required_names()
+    observed = np.array([recorded.get(name, np.full(len(FIT_PERIODS_S), np.nan)) for name in names])
+    measured = measure_ensemble(ensemble, (), 1, FIT_PERIODS_S, scalars=False)
+    finished = measured.after[:, 0]
+    semivariograms = []
+    for period_s in PERIODS_S:
+        column = FIT_PERIODS_S.index(period_s)
+        residuals = observed[:, column] - finished[..., column].mean(axis=0)
+        semivariograms.append({"at": period_s, **_semivariogram(residuals, ensemble.distances_km)})
+    return {
+        "periods_s": list(FIT_PERIODS_S),
+        "stations": np.isfinite(observed).sum(axis=0).tolist(),
+        "before": goodness_of_fit(observed, measured.before),
+        "finished": goodness_of_fit(observed, finished),
+        "semivariograms": semivariograms,
+    }
+
+
+def goodness_of_fit(observed: Floats, simulated: Floats) -> Summary:
+    """The bias and sd of ln(recorded / simulated) over stations, as BBP gives them for a run, averaged over runs.
+
+    `observed` is (station, period), with NaN for what is not usable, and `simulated` is (run, station, period).
+    """
+    counts = np.isfinite(observed).sum(axis=0)
+    stations = np.where(counts > 0, counts, np.nan)
+    residuals = observed - simulated
+    bias = np.nansum(residuals, axis=1) / stations
+    sd = np.sqrt(np.nansum((residuals - bias[:, None]) ** 2, axis=1) / stations)
+    return {"bias": bias.mean(axis=0).tolist(), "sd": sd.mean(axis=0).tolist()}
+
+
+def _semivariogram(residuals: Floats, distances_km: Floats) -> Summary:
+    usable = np.isfinite(residuals)
+    masks = [mask & usable & usable[:, None] for mask in pair_masks(distances_km)]
+    root = np.sqrt(semivariances(np.nan_to_num(residuals), masks))
+    return {"root_semivariogram": root.tolist(), "pairs": pair_counts(masks)}

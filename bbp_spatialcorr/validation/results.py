@@ -1,0 +1,155 @@
+"""What `validate` returns and stores, and its two answers in plain sentences."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import error_at
+from ..formats.documents import format_json, read_json
+from ..version import __version__
+from .checks import Summary, worst_result
+from .statistics import bin_name
+from .total import judged_bins
+
+FORMAT_VERSION = 2
+RESULTS_NAME, REPORT_NAME = "validation.json", "report.html"
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    verdict: str
+    sentences: str
+    checks: list[Summary]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """A verdict is 'pass', 'fail' or 'inconclusive'. With several ensembles, it is the worst of theirs."""
+
+    summaries: list[Summary]  # the numbers of each ensemble, as in validation.json
+    report: Path | None = None
+
+    @property
+    def verdict(self) -> str:
+        """Is the perturbation the one that its model describes?"""
+        return worst_result(summary["verdict"] for summary in self.summaries)
+
+    @property
+    def total_verdict(self) -> str:
+        """Is the finished ensemble like recordings? Results of version 1 cannot tell."""
+        return worst_result(each["total"]["verdict"] if "total" in each else "inconclusive" for each in self.summaries)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every verdict that is required has passed. The command's exit status follows this."""
+        totals = [summary["total"] for summary in self.summaries if "total" in summary]
+        return self.verdict == "pass" and all(total["verdict"] == "pass" for total in totals if total["required"])
+
+    def details(self) -> str:
+        """Each ensemble's answers and checks, for a terminal."""
+        lines = []
+        for summary in self.summaries:
+            lines += ["", summary["title"]]
+            for answer in answers(summary):
+                lines.append(f"{answer.question} {answer.sentences}")
+                lines += map(_check_line, answer.checks)
+        return "\n".join([*lines, ""])
+
+    def conclusion(self) -> str:
+        """Both verdicts, and where the report is."""
+        lines = [
+            f"Verdict: {self.verdict} for the perturbation, {self.total_verdict} for the finished ensemble.",
+            *filter(None, [self.exit_note()]),
+        ]
+        return "\n".join([*lines, f"The report is {self.report}"] if self.report else lines)
+
+    def exit_note(self) -> str:
+        """A sentence for the case in which success could be misread."""
+        if not self.passed or self.total_verdict == "pass":
+            return ""
+        advice = " To mend the second, see `calibrate`." if self.total_verdict == "fail" else ""
+        return f"The exit status follows the first verdict alone; --require-total makes it follow both.{advice}"
+
+    def to_json(self) -> bytes:
+        verdicts = {"verdict": self.verdict, "total_verdict": self.total_verdict, "passed": self.passed}
+        return format_json(
+            "validation", FORMAT_VERSION, {"version": __version__, **verdicts, "summaries": self.summaries}
+        )
+
+
+def read_validation(path: str | os.PathLike[str]) -> Validation:
+    """The results that `validate` stored, of any version. `path` is validation.json or its folder."""
+    file = Path(path, RESULTS_NAME) if os.path.isdir(path) else Path(path)
+    summaries = read_json(file, "validation", FORMAT_VERSION).get("summaries")
+    if not (
+        summaries and isinstance(summaries, list) and all(isinstance(s, dict) and "verdict" in s for s in summaries)
+    ):
+        raise error_at(file, None, "this validation file is damaged")
+    report = file.with_name(REPORT_NAME)
+    return Validation(summaries, report if report.exists() else None)
+
+
+def answers(summary: Summary) -> list[Answer]:
+    return [_first_answer(summary), *([_second_answer(summary)] if "total" in summary else [])]
+
+
+def _first_answer(summary: Summary) -> Answer:
+    reference, verdict = summary["reference"], summary["verdict"]
+    whose = "the paper's" if reference == "wang2021" else f"that of the model {reference}"
+    reasons = [each for each in summary["checks"] if each["counts"] and each["result"] == verdict]
+    if verdict == "pass":
+        sentences = "Yes. What is added has the size that was asked for, and the model's correlation."
+    elif verdict == "fail":
+        sentences = f"No. It fails these checks: {'; '.join(each['title'] for each in reasons)}."
+    else:
+        sentences = f"This sample cannot tell: {reasons[0]['where']}."
+    return Answer(f"Is the perturbation {whose}?", verdict, sentences, summary["checks"])
+
+
+def _second_answer(summary: Summary) -> Answer:
+    total = summary["total"]
+    verdict, (scatter, _) = total["verdict"], total["checks"]
+    if verdict == "inconclusive":
+        reason = next(each["where"] for each in total["checks"] if each["result"] == verdict)
+        sentences = [f"This sample cannot tell: {reason}."]
+    else:
+        sentences = ["Yes." if verdict == "pass" else "No."]
+        if scatter["result"] == "fail":
+            sentences.append(
+                f"Its EAS scatters {1 + scatter['worst']:.2f} times as widely as theirs at {scatter['where']}."
+            )
+        elif scatter["result"] == "pass":
+            sentences.append("Its EAS scatters about as widely as theirs.")
+        sentences += _correlation_sentence(summary)
+    if verdict == "fail" and "calibration" in summary["options"]:
+        sentences.append("Check that the calibration was made from enough sources of this scenario and method.")
+    elif verdict == "fail":
+        sentences.append(
+            "A loss study sees this total, not the perturbation alone. `calibrate` brings it to the target."
+        )
+    sentences.append(f"The target is {total['target']['model']}, with {total['target']['basis']}.")
+    return Answer("Is the finished ensemble like recordings?", verdict, " ".join(sentences), total["checks"])
+
+
+def _correlation_sentence(summary: Summary) -> list[str]:
+    """On the value that fails, or else on the nearest judged pairs at the shortest period."""
+    found = summary["total"]["checks"][1]
+    if found["worst"] is None:
+        return []
+    bins = judged_bins(summary["pairs"])
+    values = {f"{entry['at']:g} s, {bin_name(n)}": (entry, n) for entry in summary["total"]["psa"] for n in bins}
+    entry, number = values[found["where"]] if found["result"] == "fail" else next(iter(values.values()))
+    ours, theirs = entry["finished"]["correlation"][number], entry["target"][number]
+    return [
+        f"Its PSA at {entry['at']:g} s correlates at {ours:.2f} over {bin_name(number)}, and theirs at {theirs:.2f}."
+    ]
+
+
+def _check_line(check: Summary) -> str:
+    result = check["result"] if check["counts"] else "not judged"
+    numbers = "" if check["worst"] is None else f": {check['worst']:+.3f}, limit {check['limit']:.3f}"
+    where = f" ({check['where']})" if check["where"] else ""
+    return f"  {result:<13}{check['title']}{numbers}{where}"

@@ -1,0 +1,45 @@
+"""What recordings are like: the scatter and correlation of ln EAS that a finished ensemble should have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.bayless_abrahamson2019 import phi
+from ..models.coregionalization import CoregionalizationModel
+from ..models.files import load_samplable
+from ..numerics import Floats
+from ..waveforms.gain import sigma_at
+from ..waveforms.settings import SigmaTable
+from .ensembles import Ensemble
+
+_LARGE_MAGNITUDE = 6.0  # from here up, the published sd does not change
+
+
+@dataclass(frozen=True)
+class Target:
+    model: CoregionalizationModel
+    sigma: float | SigmaTable  # the within-event sd of ln EAS
+    basis: str  # where that sd comes from, in words
+
+    def sd(self, frequencies_hz: Floats) -> Floats:
+        return sigma_at(frequencies_hz, self.sigma, self.model)
+
+
+def target_of(
+    ensemble: Ensemble, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
+) -> Target:
+    """A calibration's own target; or else `reference`, if it describes recordings, with the published sd."""
+    if ensemble.options.calibration is not None:
+        model = ensemble.sites.calibration.target  # type: ignore[attr-defined]
+        own, basis = sigma_at(model.nodes, None, model), "the sd that the calibration aims at"
+    else:
+        describes_recordings = reference is not None and reference.is_fourier and reference.adjusted_rho is None
+        model = reference if reference and describes_recordings else load_samplable("wang2021")
+        own = phi(model.nodes, ensemble.magnitude or _LARGE_MAGNITUDE)
+        size = f"M {ensemble.magnitude:g}" if ensemble.magnitude else "M 6 and above, since no magnitude is known"
+        basis = f"the sd of Bayless & Abrahamson (2019) for {size}"
+    if sigma is not None:
+        return Target(model, sigma, "the sd that was given as the target")
+    return Target(model, tuple(map(tuple, np.column_stack([model.nodes, own]).tolist())), basis)

@@ -1,0 +1,146 @@
+"""The second question: is the finished ensemble like recordings, in its scatter and its correlation?
+
+It is judged by semivariogram. Taking out an event term would take part of the long-range structure with it, and
+bias a sample correlation low. A difference between two stations holds no event term to begin with.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geostats.partition import MIN_SOURCES
+from ..numerics import Floats
+from .checks import Miss, Summary, check, inconclusive, verdict_of
+from .ensembles import Ensemble
+from .protocol import Measured
+from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, semivariances
+from .summary import psa_models
+from .target import Target
+
+BAND_HZ = (0.2, 10.0)
+JUDGED_PERIODS_S = (0.2, 1.0)
+SCATTER_LIMIT, CORRELATION_LIMIT = 0.2, 0.12
+_NEAREST_JUDGED_KM = 5
+# The bins that may stand for the sill, the better first, with the share of it that Loth & Baker reach there.
+_SILL_SHARES = {BIN_EDGES_KM.index(40): 0.95, BIN_EDGES_KM.index(20): 0.87}
+_CONFIDENCE = 0.995  # two-sided, for each value
+
+_TITLES = {"scatter": "Scatter of ln EAS over its target, less 1", "correlation": "PSA correlation less Loth & Baker"}
+
+
+def summarize_total(ensemble: Ensemble, measured: Measured, target: Target) -> Summary:
+    """Semivariograms of the simulation alone ('before') and of the finished records ('finished'), with verdicts."""
+    total: Summary = {"target": {"model": target.model.name, "basis": target.basis}, "eas": [], "psa": []}
+    sources = len(ensemble.sources)
+    masks = pair_masks(ensemble.distances_km)
+    bins = judged_bins(pair_counts(masks))
+    sill_bin = next((number for number in _SILL_SHARES if number in bins), None)
+    low_hz, high_hz = max(BAND_HZ[0], target.model.nodes[0]), min(BAND_HZ[1], target.model.nodes[-1])
+
+    for column, (name, at) in enumerate(measured.keys if sources >= MIN_SOURCES else ()):
+        states = {"before": measured.before[:, None, :, column], "finished": measured.after[..., column]}
+        if at is None or (name == "eas" and not low_hz <= at <= high_hz) or not np.isfinite(states["before"]).all():
+            continue
+        model = target.model if name == "eas" else psa_models()[0]
+        correlation = np.array(bin_means(model.correlation(at, at, ensemble.distances_km, nugget=False), masks))
+        by_source = {state: source_semivariograms(values, masks) for state, values in states.items()}
+        if name == "eas":
+            sd = float(target.sd(np.array([at]))[0])
+            entry = {"at": at, "target_sd": sd, "target": (sd * np.sqrt(1 - correlation)).tolist()}
+            total["eas"].append(entry | {state: _scatter(each) for state, each in by_source.items()})
+        else:
+            entry = {"at": at, "target": correlation.tolist()}
+            total["psa"].append(entry | {state: _correlation(each, sill_bin) for state, each in by_source.items()})
+
+    total["checks"] = _checks(total, "finished", bins, sill_bin, sources)
+    total["verdict"] = verdict_of(total["checks"])
+    total["verdict_before"] = verdict_of(_checks(total, "before", bins, sill_bin, sources))
+    return total
+
+
+def judged_bins(pairs: Sequence[int]) -> list[int]:
+    return [n for n, count in enumerate(pairs) if BIN_EDGES_KM[n] >= _NEAREST_JUDGED_KM and count >= MIN_PAIRS]
+
+
+def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
+    """(source, perturbation, station) to (source, bin). The mean over sources is free of bias.
+
+    Residuals are about each station's mean over the sources, as in an ensemble with one perturbation of each.
+    """
+    sources = len(ln_values)
+    residuals = ln_values - ln_values.mean(axis=0, dtype=float)
+    return np.asarray(semivariances(residuals, masks).mean(axis=1) * sources / (sources - 1))
+
+
+def _standard_error(by_source: Floats) -> Floats:
+    """Of a mean over sources. The residuals have spent one degree of freedom on the station means."""
+    return np.asarray(by_source.std(axis=0, ddof=1) / np.sqrt(len(by_source) - 2))
+
+
+def _scatter(by_source: Floats) -> Summary:
+    root = np.sqrt(by_source.mean(axis=0))
+    error = _standard_error(by_source) / (2 * np.maximum(root, 1e-9))
+    return {"root_semivariogram": root.tolist(), "standard_error": error.tolist()}
+
+
+def _correlation(by_source: Floats, sill_bin: int | None) -> Summary:
+    """One less the semivariogram over its sill. Without distant pairs there is no sill, and both are NaN."""
+    sills = np.full(len(by_source), np.nan) if sill_bin is None else by_source[:, sill_bin] / _SILL_SHARES[sill_bin]
+    semivariogram, sill = by_source.mean(axis=0), sills.mean() or np.nan
+    ratio = semivariogram / sill
+    return {
+        "sd": float(np.sqrt(sill)),
+        "root_semivariogram": np.sqrt(semivariogram).tolist(),
+        "correlation": (1 - ratio).tolist(),
+        "standard_error": (_standard_error(by_source - ratio * sills[:, None]) / sill).tolist(),
+    }
+
+
+def widened(limit: float, standard_error: float, sources: int) -> float:
+    """Half of a limit is room for sampling error. It grows only where the sample needs more than that."""
+    from scipy.special import stdtrit
+
+    return max(limit, limit / 2 + float(stdtrit(sources - 1, (1 + _CONFIDENCE) / 2)) * standard_error)
+
+
+def _checks(total: Summary, state: str, bins: list[int], sill_bin: int | None, sources: int) -> list[Summary]:
+    if sources < MIN_SOURCES:
+        why = f"it takes at least {MIN_SOURCES} sources, and about 20 to be sure"
+        return [check(name, title, [], why) for name, title in _TITLES.items()]
+    nearer = [number for number in bins if sill_bin is not None and number < sill_bin]
+    return [
+        _scatter_check(total["eas"], state, bins, sources),
+        _correlation_check(total["psa"], state, nearer, sources),
+    ]
+
+
+def _scatter_check(entries: Sequence[Summary], state: str, bins: list[int], sources: int) -> Summary:
+    misses = []
+    for entry in entries:
+        for number in bins:
+            root, error = entry[state]["root_semivariogram"][number], entry[state]["standard_error"][number]
+            # The sampling error is the one that an ensemble on target would have.
+            limit = widened(SCATTER_LIMIT, error / max(root, 1e-9), sources)
+            misses.append(Miss(root / entry["target"][number] - 1, limit, f"{entry['at']:g} Hz, {bin_name(number)}"))
+    found = check("scatter", _TITLES["scatter"], misses, f"no bin from 5 to 80 km has {MIN_PAIRS} pairs of stations")
+    if found["result"] == "pass" and np.median([miss.limit for miss in misses]) > 2 * SCATTER_LIMIT:
+        return inconclusive(found, f"with {sources} sources, sampling error more than doubles the limit")
+    return found
+
+
+def _correlation_check(entries: Sequence[Summary], state: str, bins: list[int], sources: int) -> Summary:
+    misses, can_tell = [], False
+    for entry in (each for each in entries if each["at"] in JUDGED_PERIODS_S):
+        for number in bins:
+            error = entry[state]["correlation"][number] - entry["target"][number]
+            if np.isfinite(error):
+                limit = widened(CORRELATION_LIMIT, entry[state]["standard_error"][number], sources)
+                misses.append(Miss(error, limit, f"{entry['at']:g} s, {bin_name(number)}"))
+                can_tell |= entry["target"][number] > limit
+    why = f"it takes {MIN_PAIRS} pairs of stations in a bin beyond 20 km, and in a nearer one from 5 km up"
+    found = check("correlation", _TITLES["correlation"], misses, why)
+    if found["result"] == "pass" and not can_tell:
+        return inconclusive(found, f"with {sources} sources at these distances, uncorrelated motions would pass too")
+    return found
