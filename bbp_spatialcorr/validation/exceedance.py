@@ -11,26 +11,29 @@ from .checks import Summary
 from .protocol import Measured
 from .total import JUDGED_PERIODS_S
 
-_LEVEL_QUANTILE = 0.75  # of the uncorrelated records
-
 
 def summarize_exceedance(measured: Measured) -> list[Summary]:
-    """For each period, the chance that more than 0, 1, 2 ... stations exceed one level of RotD50."""
+    """For each period, the chance that more than 0, 1, 2 ... stations exceed their own median RotD50 at once.
+
+    With one level for all, distance from the fault would decide nearly every station. The median is that of the
+    simulation alone, so the level is the same before and after.
+    """
     entries = []
     for period_s in JUDGED_PERIODS_S:
         column = measured.keys.index(("psa", period_s))
         before, finished = measured.before[..., column], measured.after[..., column]
-        level_g = float(f"{np.exp(np.quantile(before, _LEVEL_QUANTILE)) / G_CM_S2:.2g}")
-        states = {"before": before} if len(before) >= MIN_SOURCES else {}
-        states["finished"] = finished.reshape(-1, before.shape[1])
-        chances = {state: joint_exceedance(values, np.log(level_g * G_CM_S2)) for state, values in states.items()}
-        entries.append({"at": period_s, "level_g": level_g, **chances})
+        levels = np.median(before, axis=0)
+        entry: Summary = {"at": period_s, "levels_g": (np.exp(levels) / G_CM_S2).tolist()}
+        if len(before) >= MIN_SOURCES:
+            entry["before"] = joint_exceedance(before, levels)
+        entry["finished"] = joint_exceedance(finished.reshape(-1, len(levels)), levels)
+        entries.append(entry)
     return entries
 
 
-def joint_exceedance(values: Floats, level: float) -> Summary:
+def joint_exceedance(values: Floats, levels: Floats) -> Summary:
     """`values` is (earthquake, station). 'shuffled' is exact: it is the mean over all independent shuffles."""
-    exceeds = values > level
+    exceeds = values > levels
     earthquakes, stations = exceeds.shape
     as_it_is = np.bincount(exceeds.sum(axis=1), minlength=stations + 1) / earthquakes
     shuffled = np.ones(1)

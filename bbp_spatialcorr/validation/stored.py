@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ..catalog import Provenance, Simulation, provenance_of, read_catalog, refuse_correlated
-from ..catalog.pieces import source_of
+from ..catalog.scenario import source_of
 from ..errors import error_at, warn
 from ..formats.stations import Stations
 from ..options import FILTER_OPTIONS, Options, make_options

@@ -31,8 +31,8 @@ def target_of(
     ensemble: Ensemble, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
 ) -> Target:
     """A calibration's own target; or else `reference`, if it describes recordings, with the published sd."""
-    if ensemble.options.calibration is not None:
-        model = ensemble.sites.calibration.target  # type: ignore[attr-defined]
+    if (calibration := ensemble.sites.calibration) is not None:
+        model = calibration.target
         own, basis = sigma_at(model.nodes, None, model), "the sd that the calibration aims at"
     else:
         describes_recordings = reference is not None and reference.is_fourier and reference.adjusted_rho is None

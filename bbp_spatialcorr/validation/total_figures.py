@@ -100,10 +100,10 @@ def exceedance_figure(summary: Summary) -> Figure:
                     chances = np.append(entry[state][key], 0)
                     chances = np.where(chances >= least, chances, 0)
                     axes.step(shares, chances, line, where="post", color=colour, alpha=0.85, label=label + words)
-        title = f"RotD50 PSA at {entry['at']:g} s above {entry['level_g']:g} g"
+        title = f"RotD50 PSA at {entry['at']:g} s above each station's simulated median"
         axes.set(title=title, xlabel="Share of the stations (%)", xlim=(0, 100), ylim=(least, 1.2), yscale="log")
         axes.yaxis.set_major_formatter("{x:g}")
-    return finish(figure, grid, grid.size, "Chance that more than this share exceed", figure_title(summary))
+    return finish(figure, grid, grid.size, "Chance that a larger share exceeds", figure_title(summary))
 
 
 def fit_figure(summary: Summary) -> Figure:
