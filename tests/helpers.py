@@ -29,6 +29,14 @@ def write_bbp(path, values, dt=0.02, units="cm/s", start=0.0):
     return path
 
 
+def write_rotd(path, periods=(0.3, 1.7)):
+    """A response spectrum file in BBP's layout, with values that describe nothing."""
+    values = " .12345E+00" * (4 if path.suffix == ".rd100" else 3)
+    header = f"#  Psa5_N Psa5_E RotD50\n#  e.acc\n#  n.acc\n#  {len(periods):5}    0.0500\n"
+    path.write_text(header + "".join(f"{period:10.4f}{values}\n" for period in periods))
+    return path
+
+
 def load(path):
     """(4, samples)"""
     return np.loadtxt(path, comments=("#", "%")).T

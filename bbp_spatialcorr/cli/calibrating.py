@@ -40,5 +40,6 @@ def add_commands(commands: Commands) -> None:
 def calibrate(args: Namespace) -> None:
     from ..jobs.calibrate import calibrate
 
-    own: dict[str, Any] = {name: getattr(args, name) for name in ("magnitude", "target_sigma", "inputs", "figure")}
-    log.info("%s", calibrate(args.stations, args.runs, args.output, **(own | given_options(args))))
+    given: dict[str, Any] = {name: getattr(args, name) for name in ("magnitude", "target_sigma", "inputs", "figure")}
+    given.update(given_options(args))
+    log.info("%s", calibrate(args.stations, args.runs, args.output, **given))

@@ -20,6 +20,7 @@ from ..reporting import log, progress
 from ..services.access import share
 from ..services.limits import check_disk, check_memory
 from ..services.locks import WORK_FOLDER, workspace
+from ..services.notes import warn_once_each
 from ..services.parallel import mapped
 from ..services.sites import Sites
 from ..services.writing import check_present, delete, refuse_inputs, write_files
@@ -211,12 +212,8 @@ def _obsolete_by_folder(plans: Sequence[Plan], top: Path) -> dict[Path, list[Pat
 
 
 def _pass_on_notes(plans: Sequence[Plan]) -> None:
-    files_by_note = defaultdict(list)
-    for written in (written for plan in plans for written in plan.written.values()):
-        for note in dict.fromkeys(written.notes):
-            files_by_note[note].append(written.first_file)
-    for note, files in files_by_note.items():
-        warn(f"{some(files, 1)}: {note}")
+    results = [written for plan in plans for written in plan.written.values()]
+    warn_once_each((written.first_file, text) for written in results for text in written.notes)
     stale = (
         plan.run.folder / name
         for plan in plans

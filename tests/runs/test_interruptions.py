@@ -14,7 +14,7 @@ from bbp_spatialcorr import SpatialCorrelation, SpatialCorrError, apply, restore
 from bbp_spatialcorr.jobs import plan
 from bbp_spatialcorr.services import records
 
-from ..helpers import make_run, snapshot
+from ..helpers import make_run, snapshot, write_rotd
 
 STATIONS = {"A": (-118, 34), "B": (-118.1, 34)}
 FINISHED, STOPPED = 0, 3
@@ -61,26 +61,37 @@ def run_with_fault(action, fault, step):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("job", ["output", "in place", "second seed", "no originals", "restore", "step"])
-def test_every_step(job, fault, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "job", ["output", "in place", "second seed", "fewer", "no originals", "restore", "restore among files", "step"]
+)
+def test_every_step(job, fault, tmp_path, monkeypatch, model):
     start, root = tmp_path / "start", tmp_path / "root"
     stations, folder = make_run(root / "outdata" / "100", STATIONS, samples=200)
     shutil.copytree(folder, root / "tmpdata" / "100")
+    write_rotd(folder / "100.A.rd50")
     monkeypatch.setenv("BBP_DATA_DIR", str(root))
     originals = set(snapshot(folder).values())
-    if job in ("second seed", "restore"):
+    if job == "second seed" or job.startswith("restore"):
         apply(stations, folder, in_place=True, seed=5)
+    if job == "restore among files":
+        (folder / "spatialcorr_originals" / "mine.txt").write_text("mine")
+    if job == "fewer":
+        apply(stations, folder, root / "out", seed=5, realizations=2)
     shutil.copytree(root, start)
 
     def action():
-        if job == "restore":
-            if (folder / "spatialcorr_originals").exists():
+        if job.startswith("restore"):
+            if (folder / "spatialcorr_originals" / "index.json").exists():
                 restore(folder)
         elif job == "step":
-            SpatialCorrelation(stations, sim_id=100, target="final").run()
+            SpatialCorrelation(stations, sim_id=100, target="final", model=model).run()
         else:
-            place = {"output": root / "out"} if job == "output" else {"in_place": True}
-            apply(stations, folder, seed=1, keep_originals=job != "no originals", **place)
+            place = (
+                {"output": root / "out", "overwrite": job == "fewer"}
+                if job in ("output", "fewer")
+                else {"in_place": True}
+            )
+            apply(stations, folder, seed=1, keep_originals=job != "no originals", model=model, **place)
 
     def results():
         return {
@@ -95,7 +106,7 @@ def test_every_step(job, fault, tmp_path, monkeypatch):
         if not run_with_fault(action, FAULTS[fault], step):
             break
         if job != "no originals" or not (folder / "spatialcorr_manifest.json").exists():
-            assert originals <= set(snapshot(folder, "*.bbp").values()), f"an original was lost at step {step}"
+            assert originals <= set(snapshot(folder).values()), f"an original was lost at step {step}"
         action()
         assert results() == wanted, f"step {step}"
     assert step > 12
