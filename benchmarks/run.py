@@ -9,10 +9,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import calibrating
 import cases
 import filtering
 
-ALL = filtering.CASES | cases.CASES
+ALL = filtering.CASES | cases.CASES | calibrating.CASES
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)

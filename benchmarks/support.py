@@ -74,11 +74,15 @@ def uniform_sites(count: int, span_deg: float = 2.0) -> np.ndarray:
     return np.random.default_rng(1).uniform(0, span_deg, (2, count)) + np.array([[-119], [33]])
 
 
-def large_run(scratch: Path, records: list[Path], count: int) -> tuple[Path, Path]:
-    """`count` stations, with copies of `records` in turn."""
+def large_run(scratch: Path, records: list[Path], count: int, linked: bool = False) -> tuple[Path, Path]:
+    """`count` stations, with copies of `records` in turn, or links to those velocity files."""
     (folder := scratch / f"in{count}").mkdir()
     for number in range(count):
-        (folder / f"100.s{number}.bbp").write_bytes(records[number % len(records)].read_bytes())
+        record = records[number % len(records)]
+        if linked:
+            os.link(record, folder / f"100.s{number}.vel.bbp")
+        else:
+            (folder / f"100.s{number}.bbp").write_bytes(record.read_bytes())
     lines = (f"{lon:.5f} {lat:.5f} s{number}\n" for number, (lon, lat) in enumerate(uniform_sites(count).T))
     (stations := scratch / f"{count}.stl").write_text("".join(lines))
     return stations, folder

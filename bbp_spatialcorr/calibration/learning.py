@@ -14,7 +14,7 @@ from ..geostats.totals import Scatter, Totals
 from ..models.coregionalization import CoregionalizationModel, normalized
 from ..numerics import Floats
 from .correction import Calibration
-from .pairs import Bin, fit_structures, nonnegative_least_squares, semivariogram, structure_shapes
+from .pairs import Bin, fit_structures, misfit, nonnegative_least_squares, semivariogram, structure_shapes
 
 # Where the total is matched to the target, and with what weight. The models were fitted in bins of 2 km.
 _MATCHED_KM = np.array([1.0, 3.5, 7.5, 15, 30, 60, 120])
@@ -22,6 +22,8 @@ _MATCHED_WEIGHTS = np.array([0.15, 0.5, 1, 1, 1, 1, 0.3])
 _SHOWN_KM = np.concatenate([[0.1, 0.5], np.arange(1.0, 81)])
 _JUDGED_FROM_KM, _SILL_KM = 5.0, 60.0
 _WHOLE_CUT = 1.25  # the root of the ensemble's semivariogram over the target's, from which the cut is whole
+_SIGNIFICANT = 9.0  # a fall in chi-squared that chance gives once in a hundred times
+_GIVEN_BACK = 0.2  # times sigma²: with it, median RotD50 of the seven SDSU ensembles stays as it was
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,11 @@ def learn(ensemble: Ensemble, bins: Sequence[Bin], target: CoregionalizationMode
     # Two unequal horizontals have a larger EAS than two equal ones, so evening them out would lower the median.
     before = _ln_eas(ensemble.narrow)
     restoring = np.nanmean(before - _ln_eas(ensemble.narrow + (kept_share - 1) * residuals), axis=0)
+    # `preserve: response` lowers amplitudes because added scatter raises the response. Scatter that only takes
+    # the place of the simulation's own raises it less, so part of that is given back.
+    model = _model_of(added, target, rho)
+    assert model.sigma is not None
+    restoring += _GIVEN_BACK * (1 - kept_share**2) * model.sigma**2
 
     sources = len(ensemble.broad)
     unbiased = np.sqrt(sources / (sources - 1))
@@ -76,7 +83,7 @@ def learn(ensemble: Ensemble, bins: Sequence[Bin], target: CoregionalizationMode
         between_sd=event_terms[:, 0, 0].std(axis=0) * unbiased,
         within_sd=np.nanstd(residuals.mean(axis=2), axis=(0, 1)) * unbiased,
         difference_sd=np.nanstd(residuals[:, :, 0] - residuals[:, :, 1], axis=(0, 1)) * unbiased,
-        model=_model_of(added, target, rho),
+        model=model,
         target=target,
         rho=rho,
         sources=sources,
@@ -110,24 +117,31 @@ def _correlated_share(residuals: Floats, bins: Sequence[Bin], ranges_km: Sequenc
     samples = np.concatenate([residuals[:, :, 0], residuals[:, :, 1]])
     # Stations that scatter less than the rest would otherwise look correlated with each other.
     samples /= np.maximum(np.nanstd(samples, axis=0), 1e-6)
-    structures = fit_structures(semivariogram(samples, bins), bins, ranges_km)
-    return np.asarray(1 - structures[-1] / np.maximum(structures.sum(axis=0), 1e-12))
+    gamma = semivariogram(samples, bins)
+    structures = fit_structures(gamma, bins, ranges_km)
+    share = 1 - structures[-1] / np.maximum(structures.sum(axis=0), 1e-12)
+    # With few near pairs, chance alone gives a share. It counts only if it fits far better than a nugget alone.
+    better = misfit(gamma, bins, (), fit_structures(gamma, bins, ())) - misfit(gamma, bins, ranges_km, structures)
+    return np.where(better * (len(residuals) - 1) > _SIGNIFICANT, share, 0.0)
 
 
 def _share_to_keep(own: Floats, bare: Floats, wanted: Floats, correlated: Floats, ranges_km: Sequence[float]) -> Floats:
     """k at each frequency. `own` are the structures of ln EAS as it is, and `bare` those with k = 0."""
     shapes = structure_shapes(_MATCHED_KM, ranges_km)
-    excess = np.sqrt((shapes @ own) / (shapes @ wanted))
-    # The factor at one frequency acts as far as the next, so it answers for the halfway points too.
-    halfway = (excess[:, 1:] + excess[:, :-1]) / 2
-    for part in (excess[:, 1:], excess[:, :-1]):
-        np.maximum(part, halfway, out=part)
-    need = np.clip((excess[_MATCHED_KM > _JUDGED_FROM_KM].max(axis=0) - 1) / (_WHOLE_CUT - 1), 0, 1)
-    need *= excess[_MATCHED_KM == _SILL_KM][0] > 1  # a simulation that scatters less than the target loses nothing
+    excess = _with_halfway_points(np.sqrt((shapes @ own) / (shapes @ wanted))[_MATCHED_KM > _JUDGED_FROM_KM])
+    need = np.clip((excess.max(axis=0) - 1) / (_WHOLE_CUT - 1), 0, 1)
+    # A simulation that scatters less than the target loses nothing.
+    need *= _with_halfway_points(np.sqrt(structure_shapes([_SILL_KM], ranges_km) @ own / wanted.sum(axis=0)))[0] > 1
     # The variance that comes from the residuals goes as k². Keep as much as fits under the target at every distance.
     room = np.min((shapes @ (wanted - bare)) / np.maximum(shapes @ (own - bare), 1e-12), axis=0)
     least = np.maximum(np.clip(room, 0, 1), correlated**2)
     return np.asarray(np.sqrt(1 - need * (1 - least)))
+
+
+def _with_halfway_points(values: Floats) -> Floats:
+    """The largest of each value and its means with its neighbours, since a factor acts as far as the next frequency."""
+    padded = np.pad(values, ((0, 0), (1, 1)), "edge")
+    return np.asarray(np.maximum(values, (values + np.maximum(padded[:, :-2], padded[:, 2:])) / 2))
 
 
 def _lacking(remaining: Floats, wanted: Floats, ranges_km: Sequence[float]) -> Floats:

@@ -74,14 +74,24 @@ def structure_shapes(distances_km: ArrayLike, ranges_km: Sequence[float]) -> Flo
 
 def fit_structures(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> Floats:
     """The variance of each structure, nugget last, that fits a semivariogram: (structure, frequency)."""
-    shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
-    pairs = np.array([len(each.first) for each in bins])
-    weights = np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
+    shapes, weights = _shapes_and_weights(gamma, bins, ranges_km)
     # Where no pair is near enough to tell a short range from the nugget, this slight penalty chooses the nugget.
     penalty = 0.1 * np.eye(len(ranges_km), len(ranges_km) + 1)
     matrix = np.vstack([shapes * weights[:, None], penalty])
     columns = (np.append(np.nan_to_num(column) * weights, np.zeros(len(penalty))) for column in gamma.T)
     return np.transpose([nonnegative_least_squares(matrix, column) for column in columns])
+
+
+def misfit(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float], structures: Floats) -> Floats:
+    """The weighted sum of squares that `fit_structures` lowers, at each frequency."""
+    shapes, weights = _shapes_and_weights(gamma, bins, ranges_km)
+    return np.asarray(weights**2 @ (np.nan_to_num(gamma) - shapes @ structures) ** 2)
+
+
+def _shapes_and_weights(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
+    shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
+    pairs = np.array([len(each.first) for each in bins])
+    return shapes, np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
 
 
 def nonnegative_least_squares(matrix: Floats, wanted: Floats) -> Floats:

@@ -136,18 +136,18 @@ def test_every_layout_that_we_write_is_read(tmp_path, cli, pieces, names):
     assert snapshot(tmp_path / "out", "*.bbp") == before
 
 
-def test_1500_run_folders_need_few_open_files(tmp_path):
+def test_many_run_folders_need_few_open_files(tmp_path):
     stations, first = make_run(tmp_path / "od" / "0", {"A": PLACES["A"]}, (".vel",), "", samples=60)
-    for number in range(1, 1500):
+    for number in range(1, 200):
         shutil.copytree(first, tmp_path / "od" / str(number))
     script = "from bbp_spatialcorr import *; import sys; print(len(apply(*sys.argv[1:], seed=1, workers=1).files))"
     done = subprocess.run(
         [sys.executable, "-c", script, stations, tmp_path / "od", tmp_path / "out"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (512, 512)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64)),
         capture_output=True,
         text=True,
     )
-    assert done.stdout.strip() == "1500", done.stderr
+    assert done.stdout.strip() == "200", done.stderr
 
 
 def test_one_seed_for_one_of_several_runs_is_warned_of(tmp_path):
@@ -235,7 +235,8 @@ def test_inspect_says_what_is_there_and_reads_no_samples(tmp_path, cli, monkeypa
         "in 10000000: 3 found (A, B, C), none missing",
         "in 10000001: 2 found (A, B), 1 missing (C)",
         "Files: 5 BBP .vel.bbp: velocity",
-        "Correlated: yes, in 1 of 2 folders (10000000/10000000.A.vel.bbp: its header says that it is already correlated)",
+        "Correlated: yes, in 1 of 2 folders "
+        "(10000000/10000000.A.vel.bbp: its header says that it is already correlated)",
         "no, in 1 of 2 folders (no header, manifest or SDSU setting says otherwise)",
         "originals are kept in 1 of 2 folders, for `restore`",
         "Derived: response spectra: 10000001.A.rd50",

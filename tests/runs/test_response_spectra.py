@@ -73,11 +73,11 @@ def test_they_match_bbp_s_reference_file(data, tmp_path):
 
 
 BBP_S_OWN = """
-import sys, bbp_formatter, correct_psa, plot_rotd50, rotd100
+import sys, bbp_formatter, gmpe_comparison, rotd100
 folder, stem = sys.argv[1:]
 bbp_formatter.bbp2peer(f"{folder}/{stem}.acc.bbp", *(f"{folder}/{c}.acc" for c in "nez"))
 rotd100.do_rotd100(folder, "e.acc", "n.acc", "theirs.rd100", f"{folder}/log")
-print(len(plot_rotd50.read_rd50(f"{folder}/{stem}.rd50")[0]))
+print(len(gmpe_comparison.GMPEComparison.read_rotd50(None, f"{folder}/{stem}.rd50")[0]))
 """
 
 
