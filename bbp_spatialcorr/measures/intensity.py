@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..formats.units import G_CM_S2 as G_CM_S2
 from ..numerics import Floats
-
-G_CM_S2 = 981.0  # as in BBP
 
 
 def _running_integral(values: Floats, dt_s: float) -> Floats:
