@@ -9,6 +9,7 @@ from .errors import SpatialCorrError, SpatialCorrWarning
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .broadband.campaign import campaign
     from .broadband.report_step import SpatialCorrelationReport
     from .broadband.step import SpatialCorrelation
     from .formats.bbp import read_bbp
@@ -36,6 +37,7 @@ __all__ = [
     "adjust",
     "apply",
     "calibrate",
+    "campaign",
     "correlate_stream",
     "fit",
     "inspect",
@@ -57,6 +59,7 @@ _HOMES = {
     "adjust": "jobs.adjust",
     "apply": "jobs.apply",
     "calibrate": "jobs.calibrate",
+    "campaign": "broadband.campaign",
     "correlate_stream": "streams",
     "fit": "jobs.fit",
     "load_model": "models.files",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +35,10 @@ class RunFolders:
     def of(cls, sim_id: int) -> RunFolders:
         if not os.environ.get("BBP_DATA_DIR"):
             raise SpatialCorrError("BBP_DATA_DIR is not set. Outside the platform, use apply")
-        root = Path(os.environ["BBP_DATA_DIR"]).absolute()
+        return cls.under(Path(os.environ["BBP_DATA_DIR"]).absolute(), sim_id)
+
+    @classmethod
+    def under(cls, root: Path, sim_id: int) -> RunFolders:
         return cls(sim_id, *(root / kind / str(sim_id) for kind in ("indata", "tmpdata", "outdata", "logs")))
 
     @property
@@ -49,10 +52,14 @@ class RunFolders:
 
     def input(self, name: object) -> Path:
         """A file that a workflow names: staged into indata, or by a path that may open with a BBP variable."""
-        first, _, rest = str(name).partition("/")
-        if os.environ.get(_PATH_VARIABLES.get(first, "")):
-            return Path(os.environ[_PATH_VARIABLES[first]], rest)
-        return self.indata / str(name)
+        return expanded(str(name), os.environ) or self.indata / str(name)
+
+
+def expanded(name: str, environment: Mapping[str, str]) -> Path | None:
+    """The path that `name` stands for, if it opens with one of BBP's variables."""
+    first, _, rest = name.partition("/")
+    folder = environment.get(_PATH_VARIABLES.get(first, ""))
+    return Path(folder, rest) if folder else None
 
 
 class Component:

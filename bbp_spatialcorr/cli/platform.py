@@ -1,4 +1,4 @@
-"""platform and workflow."""
+"""The commands `platform` and `workflow`."""
 
 from __future__ import annotations
 
@@ -7,40 +7,81 @@ from argparse import REMAINDER, Namespace
 from pathlib import Path
 
 from ..errors import SpatialCorrError
-from ..options import OPTIONS
+from ..options import FILTER_OPTIONS, OPTIONS
 from ..reporting import log
-from .parsing import Commands, add_options, add_output, command, given_options, group
+from .parsing import EXECUTION_OPTIONS, Commands, Parser, add_options, add_output, command, given_options, group
 
 
 def add_commands(commands: Commands) -> None:
-    actions = group(commands, "platform", "Make the step known to the Broadband Platform.", "platform install")
-    parsers = [
-        command(actions, "install", install, "Register the steps and the regression test.", "platform install"),
-        command(actions, "uninstall", uninstall, "Restore BBP's files byte for byte.", "platform uninstall"),
-        command(actions, "check", check, "Say what a run still needs.", "platform check"),
-        command(
-            actions, "run", run, "Start run_bbp.py without changing BBP.", "platform run -- -x workflow.xml -s 100"
-        ),
-    ]
-    for parser in parsers:
-        parser.add_argument("--bbp-dir", type=Path, metavar="DIR", help="the platform's folder (default $BBP_DIR)")
-    for parser in parsers[:2]:
-        parser.add_argument("--dry-run", action="store_true", help="show the changes, but make none")
-    parsers[-1].add_argument("arguments", nargs=REMAINDER, metavar="-- ARGUMENTS", help="for run_bbp.py")
+    _add_platform_commands(commands)
+    _add_workflow_commands(commands)
 
+
+def _add_platform_commands(commands: Commands) -> None:
+    actions = group(commands, "platform", "Set up and run the Broadband Platform (BBP).", "platform install")
+    for name, action, about in (
+        ("install", install, "Register our steps and regression test with BBP, by editing two of its files."),
+        ("uninstall", uninstall, "Undo `platform install`, restoring BBP's files byte for byte."),
+    ):
+        parser = command(actions, name, action, about, f"platform {name}")
+        _add_bbp_dir(parser)
+        parser.add_argument("--dry-run", action="store_true", help="show the changes, but make none")
+
+    about = "Check that BBP can run with our steps, and say what to do if not."
+    _add_bbp_dir(command(actions, "check", check, about, "platform check"))
+
+    about = "Start run_bbp.py with our steps, without changing BBP's files."
+    parser = command(actions, "run", run, about, "platform run -- -x workflow.xml -s 100")
+    _add_bbp_dir(parser)
+    parser.add_argument("arguments", nargs=REMAINDER, metavar="-- ARGUMENTS", help="the arguments for run_bbp.py")
+
+    _add_campaign(actions)
+
+
+def _add_bbp_dir(parser: Parser) -> None:
+    parser.add_argument("--bbp-dir", type=Path, metavar="DIR", help="the platform's folder (default $BBP_DIR)")
+
+
+def _add_campaign(actions: Commands) -> None:
+    parser = command(
+        actions,
+        "campaign",
+        campaign,
+        "Simulate validation events with BBP, correlate them, and validate the result. Run it again to resume.",
+        "platform campaign --event NR --sources 2 --max-stations 4 --output trial",
+        "platform campaign --all --calibrate --output seven_events",
+    )
+    parser.add_argument("--output", "-o", type=Path, metavar="DIR", required=True, help="the folder for everything")
+    events = parser.add_mutually_exclusive_group(required=True)
+    events.add_argument("--event", nargs="+", action="extend", metavar="LABEL", help="BBP's events, such as NR LOMAP")
+    events.add_argument("--all", action="store_true", help="the paper's seven events")
+    parser.add_argument("--method", default="sdsu", help="sdsu (default), gp, exsim, ucsb, song, irikura1 or irikura2")
+    parser.add_argument("--sources", default=50, metavar="N", help="ruptures to simulate for each event (default 50)")
+    parser.add_argument("--max-stations", metavar="N", help="use only the first N stations of each list, for a trial")
+    parser.add_argument(
+        "--fixed-hypocenter", action="store_true", help="start every rupture at the event's own hypocentre"
+    )
+    parser.add_argument("--no-plots", action="store_true", help="skip each run's plots, goodness of fit and HTML pages")
+    parser.add_argument("--calibrate", action="store_true", help="calibrate each event before correlating it")
+    parser.add_argument("--perturbations", metavar="N", help="fields to draw for each rupture, as for `validate`")
+    _add_bbp_dir(parser)
+    add_options(parser, (*FILTER_OPTIONS, "factor", "target", "allow_double_counting", *EXECUTION_OPTIONS), config=True)
+
+
+def _add_workflow_commands(commands: Commands) -> None:
     actions = group(commands, "workflow", "Put the step into BBP workflow files.", "workflow add 100.xml --in-place")
     parser = command(
         actions,
         "add",
         add,
-        "Add the step at the right place, or update it.",
+        "Add the step at the right place in a workflow, or update its options.",
         "workflow add 100.xml --output correlated.xml --report",
         "workflow add cluster_run/Xml --in-place --sigma 0.4",
     )
     parser.add_argument("paths", nargs="+", type=Path, metavar="XML", help="workflow files, or folders of them")
     add_output(parser, "PATH", "a file, or a folder if there are several", required=False)
     parser.add_argument("--in-place", action="store_true", help="rewrite the files themselves")
-    parser.add_argument("--report", action="store_true", help="add SpatialCorrelationReport too")
+    parser.add_argument("--report", action="store_true", help="also add the step that draws the run before and after")
     add_options(
         parser, (name for name in OPTIONS if name not in ("overwrite", "realizations", "quantity")), config=True
     )
@@ -87,6 +128,32 @@ def run(args: Namespace) -> None:
     from ..broadband.registration import run_platform
 
     run_platform(find_bbp(args.bbp_dir), args.arguments[args.arguments[:1] == ["--"] :])
+
+
+def campaign(args: Namespace) -> int:
+    from ..broadband.campaign import campaign
+
+    result = campaign(
+        args.output,
+        args.event,
+        method=args.method,
+        sources=args.sources,
+        max_stations=args.max_stations,
+        random_hypocenters=not args.fixed_hypocenter,
+        plots=not args.no_plots,
+        calibrate=args.calibrate,
+        bbp_dir=args.bbp_dir,
+        perturbations=args.perturbations,
+        config=None,
+        **given_options(args),
+    )
+    if result.report:
+        print(f"Verdict: {result.verdict}. The report is {result.report}")
+    for failure in result.failures:
+        print(failure)
+    if result.failures:
+        print("The failed runs are left out. Mend the cause, and run the same command again to do only those.")
+    return int(bool(result.failures) or result.verdict != "pass")
 
 
 def add(args: Namespace) -> None:

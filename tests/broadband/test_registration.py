@@ -62,3 +62,34 @@ def test_an_unknown_layout_is_left_alone(platform, cli):
     before = snapshot(platform)
     assert "left alone" in cli("platform", "install", status=2)
     assert snapshot(platform) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "finding"),
+    [
+        (
+            "import numpy as np\ndef rotate():\n    return np.gone, np.sin",
+            "lacks what it uses: numpy.gone in module.py.",
+        ),
+        ("import absent_library", "cannot be imported (ModuleNotFoundError: No module named 'absent_library')"),
+        ("import sys\nprint('Run make first.')\nsys.exit(3)", "BBP stops as it starts, and says: Run make first."),
+    ],
+)
+def test_check_finds_a_platform_that_cannot_run(platform, cli, line, finding):
+    cli("platform", "install")
+    with (platform / "comps" / "module.py").open("a") as module:
+        module.write(f"\n{line}\n")
+    printed = cli("platform", "check", status=1)
+    assert finding in printed
+    assert ('"numpy<2"' in printed) == ("make" not in line)
+
+
+def test_check_says_what_to_do_under_an_old_python(platform, cli):
+    cli("platform", "install")
+    old = platform / "python3.7"  # an interpreter that takes itself for an old one
+    old.write_text(f'#!/bin/sh\nexec {sys.executable} -c "import sys; sys.version_info = (3, 7, 6)\n$2" "$3"\n')
+    old.chmod(0o755)
+    (platform / "comps" / "run_bbp.py").write_text(f"#!{old}\n")
+    printed = cli("platform", "check", status=1)
+    assert "BBP runs on Python 3.7" in printed
+    assert "Make an environment with Python 3.10" in printed

@@ -1,0 +1,181 @@
+"""`campaign`: from an installed BBP and its validation packages to a finished report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import SpatialCorrError, suggest
+from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
+from ..reporting import log, progress
+from ..services.parallel import mapped
+from ..services.writing import workspace
+from ..validation.events import EVENTS
+from . import campaign_runs
+from .campaign_event import EventFolder, Settings
+from .campaign_inputs import MAX_SOURCES
+from .campaign_needs import METHOD_PROGRAMS, unmet_needs
+from .campaign_runs import FINISHED, FailedRun, Run
+from .installation import data_folder, find_bbp
+from .packages import Package, event_package, region_package
+from .workflow import step_keywords
+
+PathLike = str | os.PathLike[str]
+
+STEP_OPTIONS = (*FILTER_OPTIONS, "factor", "target", "allow_double_counting")
+EXECUTION_OPTIONS = ("workers", "scheduler")
+_SECONDS_PER_RUN = 60.0  # a low guess, which is enough to have every core used
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    """The runs that failed, and the report on the others with its verdict. With no finished run there is none."""
+
+    failures: list[FailedRun]
+    report: Path | None
+    verdict: str | None
+
+
+def campaign(
+    output: PathLike,
+    events: str | Sequence[str] | None = None,
+    *,
+    method: str = "sdsu",
+    sources: int = 50,
+    max_stations: int | None = None,
+    random_hypocenters: bool = True,
+    plots: bool = True,
+    calibrate: bool = False,
+    perturbations: int | None = None,
+    bbp_dir: PathLike | None = None,
+    config: PathLike | None = None,
+    **options: object,
+) -> CampaignResult:
+    """Simulate validation events with BBP, add spatial correlation, and validate it. Call it again to resume.
+
+    Parameters
+    ----------
+    output
+        The folder for everything. Each event gets a folder of its own in it, and the report goes to `report/`.
+    events
+        Labels of BBP's validation events, or their names in its menu. The default is the paper's seven.
+    method, sources
+        BBP's simulation method, and the number of ruptures to simulate for each event.
+    max_stations
+        Use only this many stations from the top of each list, for a trial.
+    random_hypocenters
+        Draw a hypocentre for each rupture. Otherwise all start at the event's own.
+    plots
+        Run BBP's plots, goodness of fit and HTML index, and our report step, for each rupture.
+    calibrate
+        Calibrate each event on its uncorrelated simulations, and correlate them with that calibration.
+    perturbations
+        How many fields the validation draws for each rupture, as for `validate`.
+    bbp_dir
+        The platform's folder, if not $BBP_DIR. The packages are in $BBP_GF_DIR and $BBP_VAL_DIR.
+    config, **options
+        A YAML file of options, and options that override it. See docs/campaign.md.
+    """
+    top = Path(output).absolute()
+    given = (read_options(Path(config)) if config else {}) | convert_options(options)
+    execution = make_options(**{name: given.pop(name, None) for name in EXECUTION_OPTIONS})
+    settings = Settings(
+        method=_known_method(method),
+        sources=checked("sources", sources, integer(1, MAX_SOURCES)),
+        max_stations=None if max_stations is None else checked("max_stations", max_stations, integer(2, 10**6)),
+        random_hypocenters=random_hypocenters,
+        plots=plots,
+        calibrate=calibrate,
+        keywords=_keywords(given, calibrate),
+        variables={"BBP_DIR": str(find_bbp(bbp_dir))} | {n: str(data_folder(n)) for n in ("BBP_GF_DIR", "BBP_VAL_DIR")},
+    )
+    if perturbations is not None:
+        perturbations = checked("perturbations", perturbations, integer(2, 10**4))
+    packages = _checked_packages(events, top, settings)
+
+    with workspace(top):
+        folders = [EventFolder(package, top, settings) for package in packages]
+        for folder in folders:
+            folder.write_inputs()
+        runs = [run for folder in folders for run in folder.runs]
+        unsimulated = [run for run in runs if not run.uncorrelated.exists()]
+        failures = _run_all(campaign_runs.simulate, unsimulated, len(runs), "Simulating", execution)
+
+        for folder in folders:
+            folder.forget_runs_finished_otherwise()
+        simulated = [run for run in runs if run.uncorrelated.exists()]
+        unfinished = [run for run in simulated if not run.finished.exists()]
+        failures += _run_all(campaign_runs.finish, unfinished, len(simulated), "Correlating", execution)
+
+        done = [folder for folder in folders if any(run.finished.exists() for run in folder.runs)]
+        if not done:
+            return CampaignResult(failures, None, None)
+        return CampaignResult(
+            failures, top / "report" / "report.html", _validate(done, top / "report", perturbations, execution)
+        )
+
+
+def _known_method(method: str) -> str:
+    if method.lower() not in METHOD_PROGRAMS:
+        raise SpatialCorrError(f"unknown method {method!r}. {suggest(method, METHOD_PROGRAMS)}")
+    return method.lower()
+
+
+def _keywords(given: dict[str, object], calibrate: bool) -> dict[str, str]:
+    if others := [name for name in given if name not in STEP_OPTIONS]:
+        takes = ", ".join((*STEP_OPTIONS, *EXECUTION_OPTIONS))
+        raise SpatialCorrError(f"a campaign does not take the option {others[0]}. It takes {takes}")
+    if calibrate and (replaced := [name for name in ("calibration", "model", "sigma") if name in given]):
+        raise SpatialCorrError(f"calibrating finds each event's own model and sigma, so leave out {replaced[0]}")
+    return step_keywords(given | {"workers": 1})  # since each run has one core
+
+
+def _checked_packages(events: str | Sequence[str] | None, top: Path, settings: Settings) -> list[Package]:
+    """The events' packages. One error names all that is lacking."""
+    names = [events] if isinstance(events, str) else events or [event.label for event in EVENTS]
+    log.info("Checking BBP and its packages")
+    unmet = unmet_needs(settings.variables, top, settings.method, settings.plots)
+    packages = {}
+    for name in names:
+        try:
+            package = event_package(name)
+            region_package(package["event_velocity_model"])
+            packages[package.file] = package
+        except SpatialCorrError as error:
+            unmet.append(str(error))
+    if unmet:
+        raise SpatialCorrError("\n  ".join(["the campaign cannot start:", *dict.fromkeys(unmet)]))
+    return list(packages.values())
+
+
+def _run_all(
+    half: Callable[[Run], FailedRun | None], runs: Sequence[Run], total: int, label: str, execution: Options
+) -> list[FailedRun]:
+    """Do one half of each run. `total` also counts the runs that have it behind them."""
+    log.info("%s: %d of %d runs are left to do", label, len(runs), total)
+    failures: list[FailedRun] = []
+    if not runs:
+        return failures
+    with mapped(half, runs, execution, _SECONDS_PER_RUN * len(runs)) as outcomes:
+        for failure in progress(outcomes, len(runs), label):
+            if failure:
+                log.warning("%s", failure)
+                failures.append(failure)
+    return failures
+
+
+def _validate(folders: Sequence[EventFolder], report: Path, perturbations: int | None, execution: Options) -> str:
+    from dataclasses import replace
+
+    from ..formats.stations import read_stations
+    from ..validation.ensembles import stored_ensemble
+    from ..validation.validate import validate
+
+    given = {"workers": execution.workers, "scheduler": execution.scheduler, "overwrite": True}
+    ensembles = []
+    for folder in folders:
+        ensemble = stored_ensemble(read_stations(folder.station_list), folder.root / FINISHED, 1, given)
+        ensembles.append(replace(ensemble, label=folder.label, title=folder.package["event_printname"]))
+    return validate(ensembles, report, perturbations)[0]

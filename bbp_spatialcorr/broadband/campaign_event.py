@@ -1,0 +1,152 @@
+"""One event of a campaign: its folder, the inputs that are written there, and the record of what it holds."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import error_at, warn
+from ..formats.documents import format_json, read_json
+from ..formats.source import read_source
+from ..formats.stations import parse_stations
+from ..options import is_path
+from ..services.writing import checksum, file_checksum, write_files
+from .builder import validation_workflow, with_files
+from .campaign_inputs import FIRST_SIM_ID, drawn_sources, first_stations, steps_to_run
+from .campaign_runs import FINISHED, Run
+from .component import expanded
+from .packages import Package
+from .placement import STEP
+from .workflow import with_step
+from .workflow_file import parse_workflow, rewritten
+
+RECORD_NAME = "campaign.json"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all events of a campaign share. `keywords` are the step's options, as a workflow file has them."""
+
+    method: str
+    sources: int
+    max_stations: int | None
+    random_hypocenters: bool
+    plots: bool
+    calibrate: bool
+    keywords: dict[str, str]
+    variables: dict[str, str]  # BBP_DIR and the packages' folders
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    record = read_json(path, "campaign", FORMAT_VERSION)
+    if not isinstance(record.get("simulation"), dict) or not isinstance(record.get("sources"), int):
+        raise error_at(path, None, "this campaign file is damaged")
+    return {key: value for key, value in record.items() if not key.startswith("format")}
+
+
+class EventFolder:
+    """Making one checks all that the event needs, and writes nothing."""
+
+    def __init__(self, package: Package, output: Path, settings: Settings) -> None:
+        self.package, self.settings = package, settings
+        self.label = package["event_name"]
+        self.root = output / self.label
+        self.calibration = self.root / "calibration.json"
+        self._keywords = settings.keywords | ({"calibration": str(self.calibration)} if settings.calibrate else {})
+        self.station_list = self.root / "inputs" / package.station_list().name
+        self._station_lines = first_stations(package.station_list(), settings.max_stations)
+        names = parse_stations(self._station_lines, package.station_list()).required_names()
+        self._originals = package.sources(settings.method)
+        self.magnitude = read_source(self._originals[0]).get("magnitude")
+
+        recorded = [path.name for path in package.path("event_obs_path").glob("*")]
+        self.has_recordings = any(name in file for name in names for file in recorded)
+        if settings.plots and not self.has_recordings:
+            warn(f"the package of {self.label} has no recordings of these stations, so goodness of fit is left out")
+        built = validation_workflow(Path(settings.variables["BBP_DIR"]), package, settings.method)
+        steps = steps_to_run(built.modules, settings.plots, self.has_recordings)
+        self._workflow = parse_workflow(rewritten(built, steps), "BBP's workflow")
+        self._check_staged_files()
+
+        modules = with_step(self._workflow, self._keywords, report=False)
+        place = [module.name for module in modules].index(STEP)
+        target = modules[place].keywords["target"]
+        sim_ids = range(FIRST_SIM_ID, FIRST_SIM_ID + settings.sources)
+        self.runs = [
+            Run(self.root, sim_id, settings.variables, modules[place - 1].name, target, names) for sim_id in sim_ids
+        ]
+        self.record = self._continued_record(target)
+
+    def _check_staged_files(self) -> None:
+        for name in dict.fromkeys(file for module in self._workflow.modules for file in module.staged_files):
+            path = expanded(name, self.settings.variables) or Path(name)
+            if not path.is_file():
+                raise error_at(path, None, f"is missing, and the workflow of {self.label} needs it")
+
+    def _sources(self, run_number: int) -> list[bytes]:
+        return drawn_sources(self._originals, run_number, self.settings.random_hypocenters)
+
+    def _continued_record(self, target: str) -> dict[str, Any]:
+        """The folder's record, if what it holds can be part of this campaign."""
+        simulation = {
+            "method": self.settings.method,
+            "target": target,
+            "station list": checksum(self._station_lines),
+            "source or hypocentres": checksum(b"".join(self._sources(0))),
+        }
+        wanted = {"simulation": simulation, "sources": self.settings.sources, "plots": self.settings.plots}
+        path = self.root / RECORD_NAME
+        if not path.exists():
+            if any(self.root.glob("[!.]*")):
+                raise error_at(self.root, None, "holds files that are no campaign's. Choose another output folder")
+            return wanted
+        record = read_record(path)
+        for key, value in simulation.items():
+            if record["simulation"].get(key) != value:
+                raise error_at(self.root, None, f"was simulated with another {key}. Choose another output folder")
+        if record["sources"] > self.settings.sources:
+            cause = f"is a campaign of {record['sources']} sources. Ask for at least as many, or choose another folder"
+            raise error_at(self.root, None, cause)
+        if record.get("plots") and not self.settings.plots:
+            raise error_at(self.root, None, "has BBP's plots, which would go out of date. Leave out --no-plots")
+        return record | wanted
+
+    def note(self, **entries: object) -> None:
+        self.record |= entries
+        write_files({self.root / RECORD_NAME: format_json("campaign", FORMAT_VERSION, self.record)}, overwrite=True)
+
+    def write_inputs(self) -> None:
+        """The station list, and each run's source files and workflow."""
+        self.note()
+        files = {self.station_list: self._station_lines}
+        for number, run in enumerate(self.runs):
+            paths = [self.root / "inputs" / str(run.sim_id) / original.name for original in self._originals]
+            files |= dict(zip(paths, self._sources(number), strict=True))
+            workflow = with_files(self._workflow, {path.name: path for path in (*paths, self.station_list)})
+            files[run.workflow] = rewritten(workflow, with_step(workflow, self._keywords, report=self.settings.plots))
+        write_files(files, overwrite=True)
+
+    def forget_runs_finished_otherwise(self) -> None:
+        """Have the second half of each run done again if its options, or the files that they name, have changed."""
+        contents = {
+            name: file_checksum(Path(text)) if is_path(name, text) else text for name, text in self._keywords.items()
+        }
+        finishing = checksum(json.dumps([contents, self.settings.plots], sort_keys=True).encode())
+        if self.record.get("finishing") != finishing:
+            for link in (self.root / FINISHED).glob("*"):
+                link.unlink()
+            self.note(finishing=finishing)
+
+    def recordings(self) -> Path | None:
+        """A folder of the recordings as .bbp files. BBP converts those that a package has in PEER's format."""
+        if not self.has_recordings:
+            return None
+        if self.package["event_obs_format"] == "acc_bbp":
+            return self.package.path("event_obs_path")
+        converted = (
+            run.folders.tmpdata / f"obs_seis_{self.station_list.stem}" for run in self.runs if run.finished.exists()
+        )
+        return next((folder for folder in converted if any(folder.glob("*.bbp"))), None)
