@@ -10,8 +10,8 @@ from pathlib import Path
 from ..errors import SpatialCorrError, suggest
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
 from ..reporting import log, progress
+from ..services.locks import workspace
 from ..services.parallel import mapped
-from ..services.writing import workspace
 from ..validation.events import EVENTS
 from . import campaign_runs
 from .campaign_event import EventFolder, Settings

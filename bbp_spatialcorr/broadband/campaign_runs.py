@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 from ..formats.bbp import read_bbp
-from ..services.writing import workspace
+from ..services.locks import workspace
 from .component import RunFolders
 from .launch import run_bbp
 from .placement import STEP

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.text import read_bytes
 from ..models.files import Model, load_samplable
-from ..options import convert_option, convert_options, is_path, make_options
+from ..options import PATH_OPTIONS, convert_option, convert_options, is_path, make_options
 from ..reporting import log
 from ..services.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
@@ -52,7 +52,7 @@ def add_to_workflows(
         at = [module.name for module in modules].index(STEP)
         where = f"after {modules[at - 1].name}" if at else "first"
         log.info("%s: %s stands %s, with target %s", place, STEP, where, modules[at].keywords["target"])
-    write_files(contents, overwrite or output is None)
+    write_files(contents, overwrite or output is None, inputs=[keywords.get(name) for name in PATH_OPTIONS])
     return places
 
 

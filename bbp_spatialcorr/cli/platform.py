@@ -177,5 +177,5 @@ def template(args: Namespace) -> None:
     if args.output is None:
         sys.stdout.write(content.decode())
     else:
-        write_files({args.output: content}, bool(args.overwrite))
+        write_files({args.output: content}, bool(args.overwrite), inputs=[args.source, args.stations])
         log.info("Wrote %s", args.output)

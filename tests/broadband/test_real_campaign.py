@@ -129,7 +129,8 @@ def test_final_seismograms_after_other_methods(folder, method):
     root = folder / method / "CHINOH"
     run = root / "outdata" / FIRST
     assert manifest(run)["stage"] == "final"
-    assert len(paths := sorted(run.glob("*.vel.bbp"))) == 2
+    paths = sorted(run.glob("*.vel.bbp"))
+    assert len(paths) == 2
     for path in paths:
         after, before = load(path), load(root / "uncorrelated" / FIRST / path.name)
         assert np.std(after[1, : before.shape[1]] - before[1]) > 0.1 * np.std(before[1])
@@ -143,7 +144,7 @@ def test_final_seismograms_after_other_methods(folder, method):
 
 def test_all_seven_events_killed_and_resumed(folder):
     output = folder / "all"
-    words = ["platform", "campaign", "--all", "--sources", "2", "--max-stations", "2", "--no-plots", "--perturbations", "2", "--workers", "1"]
+    words = ["platform", "campaign", "--all", "--sources", "2", "--max-stations", "2", "--no-plots", "--workers", "1"]
     process = subprocess.Popen([sys.executable, "-m", "bbp_spatialcorr", *words, "--output", output])
     log = output / LABELS[0] / "logs" / "10000001" / "run_bbp.log"
     try:
