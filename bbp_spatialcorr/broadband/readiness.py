@@ -84,7 +84,7 @@ def python_findings(bbp: Path, python: str, unused: Sequence[str] = ()) -> list[
     version = ".".join(map(str, found["python"]))
     if tuple(found["python"]) < OLDEST_PYTHON:
         advice = (
-            "Make an environment with Python 3.10 to 3.12, which BBP 22.4 also runs on, and activate it. "
+            "Make an environment with Python 3.11, on which BBP 22.4 runs too, and activate it. "
             f"{_INSTALL}. Or leave BBP as it is, and run `bbp-spatialcorr apply` on its output from that environment"
         )
         return [(False, f"BBP runs on Python {version} ({python}), but this package needs 3.10 or later. {advice}")]

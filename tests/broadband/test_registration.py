@@ -92,4 +92,4 @@ def test_check_says_what_to_do_under_an_old_python(platform, cli):
     (platform / "comps" / "run_bbp.py").write_text(f"#!{old}\n")
     printed = cli("platform", "check", status=1)
     assert "BBP runs on Python 3.7" in printed
-    assert "Make an environment with Python 3.10" in printed
+    assert "Make an environment with Python 3.11" in printed
