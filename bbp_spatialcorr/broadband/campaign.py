@@ -8,16 +8,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, suggest
+from ..jobs.calibrate import ENOUGH_SOURCES, MIN_SOURCES
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
 from ..reporting import log, progress
 from ..services.locks import workspace
 from ..services.parallel import mapped
 from ..validation.events import EVENTS
+from ..validation.results import Validation
+from ..validation.validate import PERTURBATIONS, validate_events
 from . import campaign_runs
 from .campaign_event import EventFolder, Settings
 from .campaign_inputs import MAX_SOURCES
 from .campaign_needs import METHOD_PROGRAMS, unmet_needs
-from .campaign_runs import FINISHED, FailedRun, Run
+from .campaign_runs import Failure, Run
 from .installation import data_folder, find_bbp
 from .packages import Package, event_package, region_package
 from .workflow import step_keywords
@@ -31,11 +34,15 @@ _SECONDS_PER_RUN = 60.0  # a low guess, which is enough to have every core used
 
 @dataclass(frozen=True)
 class CampaignResult:
-    """The runs that failed, and the report on the others with its verdict. With no finished run there is none."""
+    """What failed, and the validation of the runs that did not. That is None if no run was finished."""
 
-    failures: list[FailedRun]
-    report: Path | None
-    verdict: str | None
+    failures: list[Failure]
+    validation: Validation | None
+
+    @property
+    def passed(self) -> bool:
+        """Whether every run finished, and the validation passed. The command's exit status follows this."""
+        return not self.failures and self.validation is not None and self.validation.passed
 
 
 def campaign(
@@ -91,30 +98,23 @@ def campaign(
         keywords=_keywords(given, calibrate),
         variables={"BBP_DIR": str(find_bbp(bbp_dir))} | {n: str(data_folder(n)) for n in ("BBP_GF_DIR", "BBP_VAL_DIR")},
     )
+    if calibrate and settings.sources < MIN_SOURCES:
+        raise SpatialCorrError(f"a calibration needs at least {MIN_SOURCES} sources, and {ENOUGH_SOURCES} are better")
     if perturbations is not None:
-        perturbations = checked("perturbations", perturbations, integer(2, 10**4))
+        perturbations = checked("perturbations", perturbations, PERTURBATIONS)
     packages = _checked_packages(events, top, settings)
 
     with workspace(top):
         folders = [EventFolder(package, top, settings) for package in packages]
         for folder in folders:
             folder.write_inputs()
-        runs = [run for folder in folders for run in folder.runs]
-        unsimulated = [run for run in runs if not run.uncorrelated.exists()]
-        failures = _run_all(campaign_runs.simulate, unsimulated, len(runs), "Simulating", execution)
-
-        for folder in folders:
-            folder.forget_runs_finished_otherwise()
-        simulated = [run for run in runs if run.uncorrelated.exists()]
-        unfinished = [run for run in simulated if not run.finished.exists()]
-        failures += _run_all(campaign_runs.finish, unfinished, len(simulated), "Correlating", execution)
-
-        done = [folder for folder in folders if any(run.finished.exists() for run in folder.runs)]
-        if not done:
-            return CampaignResult(failures, None, None)
-        return CampaignResult(
-            failures, top / "report" / "report.html", _validate(done, top / "report", perturbations, execution)
-        )
+        failures = _simulate(folders, execution)
+        if calibrate:
+            failures += _calibrate(folders, execution)
+        uncalibrated = {failure.event for failure in failures if failure.sim_id is None}
+        folders = [folder for folder in folders if folder.label not in uncalibrated]
+        failures += _finish(folders, execution)
+        return CampaignResult(failures, _validate(folders, top / "report", perturbations, execution))
 
 
 def _known_method(method: str) -> str:
@@ -150,12 +150,37 @@ def _checked_packages(events: str | Sequence[str] | None, top: Path, settings: S
     return list(packages.values())
 
 
+def _simulate(folders: Sequence[EventFolder], execution: Options) -> list[Failure]:
+    runs = [run for folder in folders for run in folder.runs]
+    left = [run for run in runs if not run.uncorrelated.exists()]
+    return _run_all(campaign_runs.simulate, left, len(runs), "Simulating", execution)
+
+
+def _calibrate(folders: Sequence[EventFolder], execution: Options) -> list[Failure]:
+    failures = []
+    for folder in folders:
+        try:
+            folder.calibrate(execution)
+        except SpatialCorrError as error:
+            failures.append(Failure(folder.label, str(error)))
+            log.warning("%s", failures[-1])
+    return failures
+
+
+def _finish(folders: Sequence[EventFolder], execution: Options) -> list[Failure]:
+    for folder in folders:
+        folder.forget_runs_finished_otherwise()
+    runs = [run for folder in folders for run in folder.runs if run.uncorrelated.exists()]
+    left = [run for run in runs if not run.finished.exists()]
+    return _run_all(campaign_runs.finish, left, len(runs), "Correlating", execution)
+
+
 def _run_all(
-    half: Callable[[Run], FailedRun | None], runs: Sequence[Run], total: int, label: str, execution: Options
-) -> list[FailedRun]:
+    half: Callable[[Run], Failure | None], runs: Sequence[Run], total: int, label: str, execution: Options
+) -> list[Failure]:
     """Do one half of each run. `total` also counts the runs that have it behind them."""
     log.info("%s: %d of %d runs are left to do", label, len(runs), total)
-    failures: list[FailedRun] = []
+    failures: list[Failure] = []
     if not runs:
         return failures
     with mapped(half, runs, execution, _SECONDS_PER_RUN * len(runs)) as outcomes:
@@ -166,16 +191,11 @@ def _run_all(
     return failures
 
 
-def _validate(folders: Sequence[EventFolder], report: Path, perturbations: int | None, execution: Options) -> str:
-    from dataclasses import replace
-
-    from ..formats.stations import read_stations
-    from ..validation.ensembles import stored_ensemble
-    from ..validation.validate import validate
-
-    given = {"workers": execution.workers, "scheduler": execution.scheduler, "overwrite": True}
-    ensembles = []
-    for folder in folders:
-        ensemble = stored_ensemble(read_stations(folder.station_list), folder.root / FINISHED, 1, given)
-        ensembles.append(replace(ensemble, label=folder.label, title=folder.package["event_printname"]))
-    return validate(ensembles, report, perturbations)[0]
+def _validate(
+    folders: Sequence[EventFolder], report: Path, perturbations: int | None, execution: Options
+) -> Validation | None:
+    finished = [folder.for_validation() for folder in folders if any(run.finished.exists() for run in folder.runs)]
+    if not finished:
+        return None
+    where = {name: getattr(execution, name) for name in EXECUTION_OPTIONS}
+    return validate_events(finished, report, perturbations=perturbations, overwrite=True, **where)

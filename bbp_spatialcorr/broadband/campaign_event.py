@@ -7,20 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import error_at, warn
+from ..errors import SpatialCorrError, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source
 from ..formats.stations import parse_stations
-from ..options import is_path
+from ..jobs.calibrate import MIN_SOURCES, calibrate, checked_bins
+from ..options import Options, is_path
+from ..reporting import log
 from ..services.writing import checksum, file_checksum, write_files
+from ..validation.validate import EventRuns
 from .builder import validation_workflow, with_files
 from .campaign_inputs import FIRST_SIM_ID, drawn_sources, first_stations, steps_to_run
-from .campaign_runs import FINISHED, Run
+from .campaign_runs import FINISHED, UNCORRELATED, Run
 from .component import expanded
 from .packages import Package
 from .placement import STEP
 from .workflow import with_step
-from .workflow_file import parse_workflow, rewritten
+from .workflow_file import Workflow, parse_workflow, rewritten
 
 RECORD_NAME = "campaign.json"
 FORMAT_VERSION = 1
@@ -54,37 +57,40 @@ class EventFolder:
         self.package, self.settings = package, settings
         self.label = package["event_name"]
         self.root = output / self.label
-        self.calibration = self.root / "calibration.json"
-        self._keywords = settings.keywords | ({"calibration": str(self.calibration)} if settings.calibrate else {})
-        self.station_list = self.root / "inputs" / package.station_list().name
-        self._station_lines = first_stations(package.station_list(), settings.max_stations)
-        names = parse_stations(self._station_lines, package.station_list()).required_names()
+        self.calibration = self.root / "calibration.npz"
+        self._keywords = dict(settings.keywords)
         self._originals = package.sources(settings.method)
         self.magnitude = read_source(self._originals[0]).get("magnitude")
 
-        recorded = [path.name for path in package.path("event_obs_path").glob("*")]
-        self.has_recordings = any(name in file for name in names for file in recorded)
-        if settings.plots and not self.has_recordings:
-            warn(f"the package of {self.label} has no recordings of these stations, so goodness of fit is left out")
-        built = validation_workflow(Path(settings.variables["BBP_DIR"]), package, settings.method)
-        steps = steps_to_run(built.modules, settings.plots, self.has_recordings)
-        self._workflow = parse_workflow(rewritten(built, steps), "BBP's workflow")
-        self._check_staged_files()
+        self.station_list = self.root / "inputs" / package.station_list().name
+        self._station_lines = first_stations(package.station_list(), settings.max_stations)
+        stations = parse_stations(self._station_lines, package.station_list())
+        names = stations.required_names()
+        if settings.calibrate:
+            checked_bins(stations)
+            self._keywords["calibration"] = str(self.calibration)
 
-        modules = with_step(self._workflow, self._keywords, report=False)
-        place = [module.name for module in modules].index(STEP)
-        target = modules[place].keywords["target"]
+        recorded = [path.name for path in package.path("event_obs_path").glob("*")]
+        self._has_recordings = any(name in file for name in names for file in recorded)
+        self._workflow = self._built_workflow()
+        (step,) = (module for module in with_step(self._workflow, self._keywords, report=False) if module.name == STEP)
+        target = step.keywords["target"]
         sim_ids = range(FIRST_SIM_ID, FIRST_SIM_ID + settings.sources)
-        self.runs = [
-            Run(self.root, sim_id, settings.variables, modules[place - 1].name, target, names) for sim_id in sim_ids
-        ]
+        self.runs = [Run(self.root, sim_id, settings.variables, target, names) for sim_id in sim_ids]
         self.record = self._continued_record(target)
 
-    def _check_staged_files(self) -> None:
-        for name in dict.fromkeys(file for module in self._workflow.modules for file in module.staged_files):
-            path = expanded(name, self.settings.variables) or Path(name)
+    def _built_workflow(self) -> Workflow:
+        """BBP's workflow for the event, with the steps that are to run, and all of its files at hand."""
+        settings = self.settings
+        if settings.plots and not self._has_recordings:
+            warn(f"the package of {self.label} has no recordings of these stations, so goodness of fit is left out")
+        built = validation_workflow(Path(settings.variables["BBP_DIR"]), self.package, settings.method)
+        steps = steps_to_run(built.modules, settings.plots, self._has_recordings)
+        for name in {file for module in steps for file in module.staged_files}:
+            path = expanded(name, settings.variables) or Path(name)
             if not path.is_file():
                 raise error_at(path, None, f"is missing, and the workflow of {self.label} needs it")
+        return parse_workflow(rewritten(built, steps), "BBP's workflow")
 
     def _sources(self, run_number: int) -> list[bytes]:
         return drawn_sources(self._originals, run_number, self.settings.random_hypocenters)
@@ -114,13 +120,13 @@ class EventFolder:
             raise error_at(self.root, None, "has BBP's plots, which would go out of date. Leave out --no-plots")
         return record | wanted
 
-    def note(self, **entries: object) -> None:
+    def _note(self, entries: dict[str, Any]) -> None:
         self.record |= entries
         write_files({self.root / RECORD_NAME: format_json("campaign", FORMAT_VERSION, self.record)}, overwrite=True)
 
     def write_inputs(self) -> None:
         """The station list, and each run's source files and workflow."""
-        self.note()
+        self._note({})
         files = {self.station_list: self._station_lines}
         for number, run in enumerate(self.runs):
             paths = [self.root / "inputs" / str(run.sim_id) / original.name for original in self._originals]
@@ -128,6 +134,28 @@ class EventFolder:
             workflow = with_files(self._workflow, {path.name: path for path in (*paths, self.station_list)})
             files[run.workflow] = rewritten(workflow, with_step(workflow, self._keywords, report=self.settings.plots))
         write_files(files, overwrite=True)
+
+    def calibrate(self, execution: Options) -> None:
+        """Learn the calibration from the simulated runs, unless it has been learned from just those."""
+        rho = self._keywords.get("rho")
+        simulated = [run.sim_id for run in self.runs if run.uncorrelated.exists()]
+        basis = {"runs": simulated, "rho": rho}
+        if self.calibration.exists() and self.record.get("calibrated on") == basis:
+            return
+        if len(simulated) < MIN_SOURCES:
+            raise SpatialCorrError(f"only {len(simulated)} of its runs were simulated, and {MIN_SOURCES} are needed")
+        log.info("Calibrating %s on %d runs", self.label, len(simulated))
+        calibrate(
+            self.station_list,
+            self.root / UNCORRELATED,
+            self.calibration,
+            magnitude=self.magnitude,
+            rho=rho,
+            overwrite=True,
+            workers=execution.workers,
+            scheduler=execution.scheduler,
+        )
+        self._note({"calibrated on": basis})
 
     def forget_runs_finished_otherwise(self) -> None:
         """Have the second half of each run done again if its options, or the files that they name, have changed."""
@@ -138,15 +166,20 @@ class EventFolder:
         if self.record.get("finishing") != finishing:
             for link in (self.root / FINISHED).glob("*"):
                 link.unlink()
-            self.note(finishing=finishing)
+            self._note({"finishing": finishing})
 
-    def recordings(self) -> Path | None:
+    def for_validation(self) -> EventRuns:
+        title = self.package["event_printname"]
+        return EventRuns(self.label, self.station_list, self.root / FINISHED, title, self.magnitude, self._recordings())
+
+    def _recordings(self) -> Path | None:
         """A folder of the recordings as .bbp files. BBP converts those that a package has in PEER's format."""
-        if not self.has_recordings:
+        if not self._has_recordings:
             return None
         if self.package["event_obs_format"] == "acc_bbp":
             return self.package.path("event_obs_path")
-        converted = (
-            run.folders.tmpdata / f"obs_seis_{self.station_list.stem}" for run in self.runs if run.finished.exists()
-        )
-        return next((folder for folder in converted if any(folder.glob("*.bbp"))), None)
+        for run in self.runs:
+            converted = run.folders.tmpdata / f"obs_seis_{self.station_list.stem}"
+            if run.finished.exists() and any(converted.glob("*.bbp")):
+                return converted
+        return None

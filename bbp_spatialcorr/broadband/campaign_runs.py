@@ -10,6 +10,7 @@ import os
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from ..errors import SpatialCorrError
@@ -18,20 +19,23 @@ from ..services.locks import workspace
 from .component import RunFolders
 from .launch import run_bbp
 from .placement import STEP
+from .workflow_file import read_workflow, rewritten
 
 UNCORRELATED, FINISHED = "uncorrelated", "finished"  # folders of an event, with one entry for each run
 
 
 @dataclass(frozen=True)
-class FailedRun:
-    """A run that BBP did not complete: its event's label, its simulation id, why, and BBP's output."""
+class Failure:
+    """A run that BBP did not complete. With no `sim_id` and no `log`, an event that could not be calibrated."""
 
     event: str
-    sim_id: int
     cause: str
-    log: Path
+    sim_id: int | None = None
+    log: Path | None = None
 
     def __str__(self) -> str:
+        if self.sim_id is None:
+            return f"{self.event} could not be calibrated: {self.cause}"
         return f"{self.event} run {self.sim_id} failed: {self.cause}. Its log is {self.log}"
 
 
@@ -42,7 +46,6 @@ class Run:
     root: Path
     sim_id: int
     variables: dict[str, str]  # BBP_DIR and the packages' folders
-    last_simulating_step: str
     target: str
     station_names: tuple[str, ...]
 
@@ -69,21 +72,21 @@ class Run:
         return self.root / FINISHED / str(self.sim_id)
 
 
-def simulate(run: Run) -> FailedRun | None:
+def simulate(run: Run) -> Failure | None:
     return _attempt(_simulate, run)
 
 
-def finish(run: Run) -> FailedRun | None:
+def finish(run: Run) -> Failure | None:
     return _attempt(_finish, run)
 
 
-def _attempt(half: Callable[[Run], None], run: Run) -> FailedRun | None:
+def _attempt(half: Callable[[Run], None], run: Run) -> Failure | None:
     try:
         run.folders.logs.mkdir(parents=True, exist_ok=True)
         with workspace(run.folders.logs):  # a Dask worker may still be at it, for a campaign that was killed
             half(run)
     except SpatialCorrError as error:
-        return FailedRun(run.root.name, run.sim_id, str(error).rstrip("."), run.log)
+        return Failure(run.root.name, str(error).rstrip("."), run.sim_id, run.log)
     return None
 
 
@@ -95,10 +98,14 @@ def _simulate(run: Run) -> None:
     for folder in (folders.indata, folders.tmpdata, folders.outdata):
         if folder.exists():
             shutil.rmtree(folder)
-    _run_bbp(run, "--end", run.last_simulating_step)
+    workflow = read_workflow(run.workflow)
+    simulating = list(takewhile(lambda module: module.name != STEP, workflow.modules))
+    _run_bbp(run, "--end", simulating[-1].name)
 
     staging = folders.tmpdata / UNCORRELATED
     staging.mkdir()
+    # From these steps, a calibration learns the method and whether site response is in the seismograms.
+    (staging / run.workflow.name).write_bytes(rewritten(workflow, simulating))
     for station in run.station_names:
         for suffix in (".bbp",) if run.target == "hybrid" else (".vel.bbp", ".acc.bbp"):
             seismogram = folders.holding(run.target) / f"{run.sim_id}.{station}{suffix}"

@@ -144,16 +144,17 @@ def campaign(args: Namespace) -> int:
         calibrate=args.calibrate,
         bbp_dir=args.bbp_dir,
         perturbations=args.perturbations,
-        config=None,
+        config=None,  # given_options has read it
         **given_options(args),
     )
-    if result.report:
-        print(f"Verdict: {result.verdict}. The report is {result.report}")
+    if result.validation:
+        log.info("%s", result.validation.details())
+        print(result.validation.conclusion())
     for failure in result.failures:
         print(failure)
     if result.failures:
-        print("The failed runs are left out. Mend the cause, and run the same command again to do only those.")
-    return int(bool(result.failures) or result.verdict != "pass")
+        print("What failed is left out. Mend the cause, then run the same command again to do what is left.")
+    return int(not result.passed)
 
 
 def add(args: Namespace) -> None:

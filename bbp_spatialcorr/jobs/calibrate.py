@@ -100,7 +100,7 @@ def calibrate(
     target = _target(chosen, target_sigma, magnitude)
     sources = _uncorrelated_sources(catalog, chosen, None if inputs is None else Path(inputs))
     listed = _stations_with_enough_sources(catalog, list(sources.values()))
-    bins = _checked_bins(listed)
+    bins = checked_bins(listed)
 
     ensemble, digest = _read_ensemble(listed, list(sources.values()), target.nodes, chosen)
     learned = learn(ensemble, bins, target, chosen.rho)
@@ -215,7 +215,7 @@ def _stations_with_enough_sources(catalog: Catalog, sources: Sequence[Files]) ->
     return catalog.stations.subset([row for row, count in enumerate(counts) if count >= MIN_SOURCES])
 
 
-def _checked_bins(stations: Stations) -> list[Bin]:
+def checked_bins(stations: Stations) -> list[Bin]:
     bins = pair_bins(stations.lons, stations.lats) if len(stations) else []
     apart_km = np.concatenate([[], *(each.distances_km for each in bins)])
     near, within_20, total = (int((apart_km < limit).sum()) for limit in (10, 20, 80))

@@ -32,7 +32,7 @@ def out(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Leave out the validation, which takes most of a small campaign's time."""
-    monkeypatch.setattr("bbp_spatialcorr.broadband.campaign._validate", lambda *_: "pass")
+    monkeypatch.setattr("bbp_spatialcorr.broadband.campaign._validate", lambda *_: None)
 
 
 def simulated(out):
@@ -43,6 +43,13 @@ def simulated(out):
 
 def manifest(run):
     return json.loads((run / "param_files" / "spatialcorr_manifest.json").read_text())
+
+
+def imbalance(paths):
+    """The sd of ln(north / east) in acceleration. SDSU and its stand-in make it large, and calibration lowers it."""
+    rms = np.array([np.diff(load(path)[1:3]).std(axis=1) for path in paths])
+    assert len(rms) == 25
+    return np.log(rms[:, 0] / rms[:, 1]).std()
 
 
 def wait_until(condition, seconds=100):
@@ -130,6 +137,21 @@ def test_new_options_need_no_new_simulation_and_other_inputs_are_refused(out, no
     assert snapshot(out) == before
 
 
+@pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+def test_calibrating_reuses_the_simulations_and_finishes_the_runs_with_it(out, monkeypatch):
+    settings = QUICK | {"sources": 5, "max_stations": 5, "calibrate": True}
+    monkeypatch.setenv("STAND_IN_TROUBLE", "NR 10000004 fails")
+    result = campaign(out, "NR", **settings)
+    assert "NR could not be calibrated: only 4 of its runs" in str(result.failures[1])
+    assert (result.validation, result.passed) == (None, False)
+
+    monkeypatch.delenv("STAND_IN_TROUBLE")
+    result = campaign(out, "NR", **settings)
+    assert (result.failures, len(simulated(out))) == ([], 6)
+    assert result.validation.summaries[0]["total"]["required"]
+    assert imbalance(out.glob("NR/outdata/*/*.vel.bbp")) < 0.7 * imbalance(out.glob("NR/uncorrelated/*/*.bbp"))
+
+
 def test_on_a_dask_cluster(out, no_report):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
@@ -164,6 +186,8 @@ def test_all_that_is_lacking_is_named_before_anything_runs(out, cli):
         ({"method": "gp"}, "cannot write a workflow for NR with method gp: the velocity model has no gp"),
         ({"seed": 1}, "does not take the option seed"),
         ({"sources": 501}, "sources must be"),
+        ({"calibrate": True, "sources": 4}, "needs at least 5 sources"),
+        ({"calibrate": True, "max_stations": 3}, "its 3 stations are too few"),
         ({"calibrate": True, "sigma": 0.4}, "leave out sigma"),
     ],
 )

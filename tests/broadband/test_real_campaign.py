@@ -3,7 +3,6 @@
 Run these with a Python that BBP runs on (docs/workflow.md). They take about a quarter of an hour on one core.
 """
 
-import json
 import os
 import shutil
 import signal
@@ -24,7 +23,7 @@ from bbp_spatialcorr.services.records import MARK
 from bbp_spatialcorr.validation.events import EVENTS
 
 from ..helpers import differenced, load, snapshot
-from .test_campaign import manifest, wait_until
+from .test_campaign import imbalance, manifest, wait_until
 
 pytestmark = [
     pytest.mark.skipif(
@@ -161,5 +160,13 @@ def test_all_seven_events_killed_and_resumed(folder):
     starts = [path.read_text().count("GP Rupture Generator") for path in sorted(output.glob("*/logs/*/run_bbp.log"))]
     assert sorted(starts) == [1] * 13 + [2]
     assert len({manifest(run)["seed"] for run in output.glob("*/finished/*")}) == 14
-    summaries = json.loads(result.report.with_name("validation.json").read_text())["summaries"]
-    assert [summary["label"] for summary in summaries] == LABELS
+    assert [summary["label"] for summary in result.validation.summaries] == LABELS
+
+
+def test_calibrated_runs(folder):
+    settings = {"sources": 5, "max_stations": 5, "plots": False, "calibrate": True}
+    result = campaign(folder / "calibrated", "CHINOH", **settings, **SMALL)
+    assert result.failures == []
+    assert result.validation.summaries[0]["total"]["required"]
+    root = folder / "calibrated" / "CHINOH"
+    assert imbalance(root.glob("outdata/*/*.vel.bbp")) < 0.7 * imbalance(root.glob("uncorrelated/*/*.bbp"))
