@@ -92,9 +92,9 @@ def northridge(folder):
 def test_northridge_runs_through_goodness_of_fit_to_the_index(northridge):
     run = northridge / "outdata" / FIRST
     index = (run / f"index-{FIRST}.html").read_text()
-    (plot,) = run.glob("gof-NR-*-rd50.png")
+    (plot,) = run.glob(f"gof-NR-{FIRST}_*-rd50.png")
     assert plot.name in index
-    (bias,) = run.glob("NR*-rotd50.bias")
+    (bias,) = run.glob(f"NR-{FIRST}_*-rotd50.bias")
     assert 0.01 < np.abs(np.loadtxt(bias)[:, 1]).max() < 3
     assert list(run.glob("gof*-fas.png"))
     assert (run / "validations" / "spatial_correlation" / "report.html").exists()
