@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import read_stations
+from bbp_spatialcorr.services.records import MARK
 
 from ..helpers import snapshot
 from .workflows import workflow_xml
@@ -90,6 +91,7 @@ def test_a_workflow_runs_and_resumes(platform, sim_id, installed):
     assert 0.25 < np.log(correlated / platform.rotd50(1)).std() < 0.6
     by_wcc2bbp = platform.root / "tmpdata" / str(sim_id) / f"{sim_id}.{platform.names[0]}.000"
     assert by_wcc2bbp.read_text().splitlines()[1].split()[0] == "7995"
+    assert [MARK in path.read_text() for path in outdata.glob("*.acc.bbp")] == [True] * 39
     assert len(list(outdata.rglob("*.fs.col"))) == 39
     assert (outdata / "validations" / "spatial_correlation" / "report.html").exists()
 
