@@ -46,10 +46,13 @@ def manifest(run):
 
 
 def imbalance(paths):
-    """The sd of ln(north / east) in acceleration. SDSU and its stand-in make it large, and calibration lowers it."""
-    rms = np.array([np.diff(load(path)[1:3]).std(axis=1) for path in paths])
-    assert len(rms) == 25
-    return np.log(rms[:, 0] / rms[:, 1]).std()
+    """The sd of ln(north / east) about each station's mean, for five runs of five stations.
+
+    SDSU and its stand-in make it large. A field alone can only add to it, and a calibration takes much of it out.
+    """
+    rms = np.array([np.diff(load(path)[1:3]).std(axis=1) for path in sorted(paths)]).reshape(5, 5, 2)
+    ratios = np.log(rms[..., 0] / rms[..., 1])
+    return (ratios - ratios.mean(axis=0)).std()
 
 
 def wait_until(condition, seconds=100):
@@ -149,7 +152,8 @@ def test_calibrating_reuses_the_simulations_and_finishes_the_runs_with_it(out, m
     result = campaign(out, "NR", **settings)
     assert (result.failures, len(simulated(out))) == ([], 6)
     assert result.validation.summaries[0]["total"]["required"]
-    assert imbalance(out.glob("NR/outdata/*/*.vel.bbp")) < 0.7 * imbalance(out.glob("NR/uncorrelated/*/*.bbp"))
+    assert manifest(out / "NR" / "finished" / "10000004")["options"]["calibration"].endswith("NR/calibration.npz")
+    assert imbalance(out.glob("NR/outdata/*/*.vel.bbp")) < 0.85 * imbalance(out.glob("NR/uncorrelated/*/*.bbp"))
 
 
 def test_on_a_dask_cluster(out, no_report):

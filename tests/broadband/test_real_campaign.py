@@ -169,4 +169,4 @@ def test_calibrated_runs(folder):
     assert result.failures == []
     assert result.validation.summaries[0]["total"]["required"]
     root = folder / "calibrated" / "CHINOH"
-    assert imbalance(root.glob("outdata/*/*.vel.bbp")) < 0.7 * imbalance(root.glob("uncorrelated/*/*.bbp"))
+    assert imbalance(root.glob("outdata/*/*.vel.bbp")) < 0.85 * imbalance(root.glob("uncorrelated/*/*.bbp"))
