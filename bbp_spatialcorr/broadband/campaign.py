@@ -85,7 +85,7 @@ def campaign(
     config, **options
         A YAML file of options, and options that override it. See docs/campaign.md.
     """
-    top = Path(output).absolute()
+    top = Path(os.path.abspath(output))
     given = (read_options(Path(config)) if config else {}) | convert_options(options)
     execution = make_options(**{name: given.pop(name, None) for name in EXECUTION_OPTIONS})
     settings = Settings(
@@ -96,7 +96,11 @@ def campaign(
         plots=plots,
         calibrate=calibrate,
         keywords=_keywords(given, calibrate),
-        variables={"BBP_DIR": str(find_bbp(bbp_dir))} | {n: str(data_folder(n)) for n in ("BBP_GF_DIR", "BBP_VAL_DIR")},
+        variables={
+            "BBP_DIR": str(find_bbp(bbp_dir)),
+            "BBP_GF_DIR": str(data_folder("BBP_GF_DIR")),
+            "BBP_VAL_DIR": str(data_folder("BBP_VAL_DIR")),
+        },
     )
     if calibrate and settings.sources < MIN_SOURCES:
         raise SpatialCorrError(f"a calibration needs at least {MIN_SOURCES} sources, and {ENOUGH_SOURCES} are better")
@@ -197,5 +201,11 @@ def _validate(
     finished = [folder.for_validation() for folder in folders if any(run.finished.exists() for run in folder.runs)]
     if not finished:
         return None
-    where = {name: getattr(execution, name) for name in EXECUTION_OPTIONS}
-    return validate_events(finished, report, perturbations=perturbations, overwrite=True, **where)
+    return validate_events(
+        finished,
+        report,
+        perturbations=perturbations,
+        overwrite=True,
+        workers=execution.workers,
+        scheduler=execution.scheduler,
+    )

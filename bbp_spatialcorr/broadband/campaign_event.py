@@ -176,6 +176,12 @@ class EventFolder:
         """A folder of the recordings as .bbp files. BBP converts those that a package has in PEER's format."""
         if not self._has_recordings:
             return None
+        if self.package.settings.get("event_obs_corrections"):
+            warn(
+                f"the report leaves out the recordings of {self.label}: its package corrects their spectra for site "
+                "effects, which only BBP's own goodness of fit takes into account"
+            )
+            return None
         if self.package["event_obs_format"] == "acc_bbp":
             return self.package.path("event_obs_path")
         for run in self.runs:

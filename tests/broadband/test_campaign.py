@@ -103,23 +103,23 @@ def test_a_failed_run_is_named_and_stops_no_other(out, no_report, cli, monkeypat
 
 
 def test_a_killed_campaign_leaves_no_run_behind_and_resumes(out, no_report):
-    words = ["platform", "campaign", "--event", "NR", "--sources", 2, "--output", out, *QUICK_FLAGS]
+    words = ["platform", "campaign", "--event", "NR", "--sources", 2, "--output", out, *QUICK_FLAGS, "--workers", 2]
     process = subprocess.Popen(
         [sys.executable, "-m", "bbp_spatialcorr", *map(str, words)],
         env=os.environ | {"STAND_IN_TROUBLE": "NR 10000001 hangs"},
     )
     try:
-        wait_until(lambda: len(simulated(out)) == 2)
+        wait_until(lambda: len(simulated(out)) == 2 and (out / "NR" / "uncorrelated" / "10000000").exists())
         with pytest.raises(SpatialCorrError, match="another run is working"):
             campaign(out, "NR", sources=2, **QUICK)
     finally:
         process.send_signal(signal.SIGKILL)
         process.wait()
-    wait_until(lambda: not is_running(simulated(out)[1][2]))
+    wait_until(lambda: not any(is_running(pid) for _, _, pid in simulated(out)))
 
     result = campaign(out, "NR", sources=2, **QUICK)
     assert result.failures == []
-    assert [sim_id for _, sim_id, _ in simulated(out)] == ["10000000", "10000001", "10000001"]
+    assert sorted(sim_id for _, sim_id, _ in simulated(out)) == ["10000000", "10000001", "10000001"]
     assert len({manifest(run)["seed"] for run in (out / "NR" / "finished").iterdir()}) == 2
 
 

@@ -40,7 +40,7 @@ class BBToolbox(Step):
         if trouble == "fails":
             raise RuntimeError("the ray tracer crashed")
         if trouble == "hangs":
-            time.sleep(120)
+            time.sleep(300)
         source = (self.indata / self.arguments[2]).read_bytes()
         since_s = np.maximum(np.arange(SAMPLES) * DT_S - 1, 0)
         for station in self.stations() if trouble != "is silent" else ():
