@@ -53,7 +53,7 @@ __all__ = [
 ]
 
 # Imported on first use: ObsPy loads this package whenever it probes a file's format.
-_HOMES = {
+_MODULES = {
     "SpatialCorrelation": "broadband.step",
     "SpatialCorrelationReport": "broadband.report_step",
     "adjust": "jobs.adjust",
@@ -77,9 +77,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

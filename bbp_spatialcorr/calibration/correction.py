@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -40,6 +41,12 @@ class Calibration:
         residuals = broad - self.means[rows]
         event_term = residuals.mean(axis=(0, 1)) * self._trust(len(rows))
         return np.asarray((self.kept_share - 1) * (residuals - event_term) + self.restoring[rows, None])
+
+    def corrections_by_name(self, broad: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The same by station. The stations' order changes no bit."""
+        names = sorted(broad)
+        values = self.corrections(np.array([self.row_of[name] for name in names]), np.array([broad[n] for n in names]))
+        return dict(zip(names, values.astype(np.float32), strict=True))
 
     def _trust(self, stations: int) -> Floats:
         """The regression of the event term, which is the mean over all stations, on the mean over some of them."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,13 +13,17 @@ _STANDARD_ERRORS = 5.0
 _LEAST_SD = 0.1  # in ln amplitude: smaller differences do no harm, however sure we are of them
 
 
-def unlikeness(calibration: Calibration, residuals: Sequence[Floats]) -> str | None:
+def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floats]]) -> str | None:
     """A clause that says how the records differ, if they do beyond doubt.
 
-    `residuals` are each simulation's broad amplitudes less the station means: (station, horizontal, frequency).
+    `simulations` give the broad amplitudes of each station's record.
     Another magnitude or site response shows in their level. Another source shows in their pattern over the
     stations, and another method in how much the two horizontals differ.
     """
+    residuals = [
+        np.array([values - calibration.means[calibration.row_of[name]] for name, values in broad.items()])
+        for broad in simulations
+    ]
     frequencies_hz, sources = calibration.target.nodes, calibration.sources
     # An sd that comes from few sources is itself uncertain.
     limit = _STANDARD_ERRORS * (1 + 5 / sources)

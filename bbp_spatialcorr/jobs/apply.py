@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,19 +16,17 @@ from ..catalog.names import ROTD_SUFFIXES, some
 from ..errors import SpatialCorrError, error_at, warn
 from ..fields.draws import fresh_seed
 from ..options import Options, make_options
-from ..reporting import log, progress
+from ..reporting import log
 from ..services.access import share
 from ..services.limits import check_disk, check_memory
 from ..services.locks import WORK_FOLDER, workspace
 from ..services.notes import warn_once_each
-from ..services.parallel import mapped
 from ..services.sites import Sites
 from ..services.writing import check_present, delete, refuse_inputs, write_files
 from .commit import Commit
-from .corrections import corrections_for_plans
 from .obsolete import obsolete_outputs, warn_of_stale
+from .outputs import make_outputs
 from .plan import Destination, Plan
-from .render import Batch, Written, render
 
 _MEMORY_PER_OUTPUT = 1200  # bytes, for its name, checksum and place
 _GROWTH = 1.25  # of a file, as it is printed with more digits
@@ -99,7 +97,7 @@ def correlate_runs(
             simulation: [Plan(run, destinations[run], sites, options, simulation.seed(seed)) for run in simulation.runs]
             for simulation in catalog.simulations
         }
-        _make_outputs(plans, sites, options)
+        make_outputs(list(plans.values()), sites, options)
         _put_in_place(plans, seed, top, command)
     all_plans = list(itertools.chain.from_iterable(plans.values()))
     _pass_on_notes(all_plans)
@@ -146,34 +144,6 @@ def _drawn_seed(top: Path) -> int:
     seed = int(memory.read_text())
     log.info("No seed was given, so one was drawn: --seed %d repeats this run", seed)
     return seed
-
-
-def _make_outputs(plans: Mapping[Simulation, list[Plan]], sites: Sites, options: Options) -> None:
-    by_pending = {plan.pending.absolute(): plan for pieces in plans.values() for plan in pieces}
-    total = sum(len(plan.run.groups) for plan in by_pending.values())
-    remaining = sum(len(plan.to_do) for plan in by_pending.values())
-    if remaining < total:
-        log.info("%d of %d stations are already done", total - remaining, total)
-    if not remaining:
-        return
-    unfinished = [pieces for pieces in plans.values() if any(plan.to_do for plan in pieces)]
-    corrections = corrections_for_plans(sites, unfinished, options)
-
-    def batches() -> Iterator[Batch]:
-        for pieces, factors in zip(unfinished, corrections, strict=True):
-            field = sites.sample(pieces[0].seed, range(options.realizations), factors)
-            for plan in pieces:
-                yield from plan.batches(field)
-
-    with mapped(render, batches(), options, sum(plan.seconds() for plan in by_pending.values())) as outcomes:
-
-        def noted() -> Iterator[Written]:
-            for pending, results in outcomes:
-                by_pending[pending].note(results)
-                yield from results
-
-        for _ in progress(noted(), remaining, "Stations"):
-            pass
 
 
 def _put_in_place(plans: Mapping[Simulation, list[Plan]], seed: int, top: Path, command: str) -> None:

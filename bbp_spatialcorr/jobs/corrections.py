@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -57,22 +57,37 @@ def corrections_for_plans(sites: Sites, simulations: Sequence[Sequence[Plan]], o
 
 def corrections_from(sites: Sites, simulations: Sequence[Amplitudes]) -> list[Floats | None]:
     """From the broad amplitudes of each simulation's records: (listed station, horizontal, frequency)."""
+    assert sites.calibration is not None
+    refuse_misfits(sites, {name for amplitudes in simulations for name in amplitudes}, ())
+    warn_of_misfits(sites, simulations)
+    corrections: list[Floats | None] = []
+    for amplitudes in simulations:
+        values = np.zeros((len(sites.stations), *sites.calibration.means.shape[1:]), np.float32)
+        for name, correction in sites.calibration.corrections_by_name(amplitudes).items():
+            values[sites.row_of[name]] = correction
+        corrections.append(values)
+    return corrections
+
+
+def refuse_misfits(sites: Sites, stations: Collection[str], runs: Sequence[Run]) -> None:
+    """Refuse stations that the calibration lacks, and runs whose own files say that they are of another kind."""
     calibration, path = sites.calibration, sites.calibration_path
     assert calibration is not None
-    corrections: list[Floats | None] = []
-    residuals = []
-    for amplitudes in simulations:
-        if lacking := [name for name in amplitudes if name not in calibration.row_of]:
-            cause = f"has no station {some(lacking)}. Calibrate again with them, or take them out of the list"
-            raise error_at(path, None, cause)
-        names = sorted(amplitudes)
-        rows = np.array([calibration.row_of[name] for name in names])
-        broad = np.array([amplitudes[name] for name in names])
-        residuals.append(broad - calibration.means[rows])
-        values = np.zeros((len(sites.stations), *broad.shape[1:]), np.float32)
-        values[[sites.row_of[name] for name in names]] = calibration.corrections(rows, broad)
-        corrections.append(values)
-    if how := unlikeness(calibration, residuals):
+    if lacking := sorted(name for name in stations if name not in calibration.row_of):
+        raise error_at(path, None, f"has no station {some(lacking)}. Calibrate again with them, or leave them out")
+    made_from = calibration.made_from
+    ensemble = Scenario(made_from.get("source", {}), made_from.get("method", ""), made_from.get("stage", ""))
+    for run in runs:
+        if conflict := scenario_of(run).conflict(ensemble):
+            cause = f"its records are of {conflict} as in {path}"
+            raise error_at(run.folder, None, f"{cause}. Run `calibrate` on runs like these, and use that file")
+
+
+def warn_of_misfits(sites: Sites, simulations: Sequence[Amplitudes]) -> None:
+    """Warn of records that look unlike the ensemble, and of too few of them."""
+    calibration, path = sites.calibration, sites.calibration_path
+    assert calibration is not None
+    if how := unlikeness(calibration, simulations):
         warn(
             f"these records do not look like the ensemble of {path}: {how}. If they are of another scenario, method "
             "or stage (before or after site response), or in other units, the result is wrong. "
@@ -84,7 +99,6 @@ def corrections_from(sites: Sites, simulations: Sequence[Amplitudes]) -> list[Fl
             f"with only {fewest} of the {len(calibration.names)} stations of {path}, a simulation's event term is "
             f"uncertain by {error:.2f} in ln amplitude. For a split run, give the folder that holds all the pieces"
         )
-    return corrections
 
 
 def horizontal_amplitudes(pairs: Mapping[str, tuple[Motion, Motion]], frequencies_hz: Floats) -> Amplitudes:
@@ -101,7 +115,7 @@ def _surveyed(
 ) -> list[Floats | None]:
     if sites.calibration is None:
         return [None] * len(simulations)
-    _refuse_other_kinds(runs, sites)
+    refuse_misfits(sites, (), runs)
     tasks = [
         (number, surveys[start : start + RECORDS_PER_TASK])
         for number, surveys in enumerate(simulations)
@@ -114,16 +128,6 @@ def _surveyed(
         for (number, _), found in zip(tasks, progress(outcomes, len(tasks), "Measuring"), strict=True):
             amplitudes[number] |= found
     return corrections_from(sites, amplitudes)
-
-
-def _refuse_other_kinds(runs: Sequence[Run], sites: Sites) -> None:
-    assert sites.calibration is not None
-    made_from = sites.calibration.made_from
-    ensemble = Scenario(made_from.get("source", {}), made_from.get("method", ""), made_from.get("stage", ""))
-    for run in runs:
-        if conflict := scenario_of(run).conflict(ensemble):
-            cause = f"its records are of {conflict} as in {sites.calibration_path}"
-            raise error_at(run.folder, None, f"{cause}. Run `calibrate` on runs like these, and use that file")
 
 
 def _surveys_of(plan: Plan) -> Iterator[Survey]:

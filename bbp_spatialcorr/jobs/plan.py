@@ -21,6 +21,7 @@ from .journal import Journal
 from .render import Batch, Task, Written
 
 _FILES_PER_BATCH = 48  # about a tenth of a second
+_MOST_FILES_HELD, _MOST_BYTES_HELD = 500, 100e6
 _BYTES_PER_SECOND = 150e6  # of input, on one core
 _SECONDS_PER_SPECTRUM = 0.05
 
@@ -141,6 +142,18 @@ class Plan:
         for start in range(0, len(self.to_do), size):
             tasks = [self._task(group, field) for group in self.to_do[start : start + size]]
             yield Batch(tasks, self.options, self.pending.absolute(), self.destination.stage is not None)
+
+    def fits_one_batch(self) -> bool:
+        """Whether the whole run is still to do, and is small enough for one worker to hold."""
+        paths = [self.sources[name] for group in self.run.groups for name in group.files]
+        if self.written or not self.run.groups[0].is_bbp or len(paths) * self.options.realizations > _MOST_FILES_HELD:
+            return False
+        return sum(path.stat().st_size for path in paths) <= _MOST_BYTES_HELD
+
+    def calibrating_batch(self, field: Field) -> Batch:
+        """All the work, with the calibration's corrections left to the worker."""
+        tasks = [self._task(group, field) for group in self.to_do]
+        return Batch(tasks, self.options, self.pending.absolute(), bool(self.destination.stage), self.sites.calibration)
 
     def _task(self, group: Group, field: Field) -> Task:
         rows = [self.sites.row_of[station] for station in group.stations]

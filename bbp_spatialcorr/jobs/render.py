@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..calibration.amplitudes import broad_amplitudes, check_alive
+from ..calibration.correction import Calibration
 from ..catalog import Group
 from ..catalog.names import output_name
 from ..errors import SpatialCorrError, error_at
@@ -19,8 +21,9 @@ from ..formats.stations import Stations
 from ..formats.text import read_bytes
 from ..measures.intensity import G_CM_S2
 from ..measures.response import response_spectrum
+from ..numerics import Floats
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, Record, read_records, remark_for, same_motions
+from ..services.records import DOUBLE_COUNTING, Record, preferred_file, read_records, remark_for, same_motions
 from ..services.trace_records import TraceFiles
 from ..services.writing import checksum, write_pending
 from ..waveforms.motion import Motion
@@ -37,6 +40,7 @@ class Task:
     rotd_paths: tuple[Path, ...]  # BBP's response spectra, to be written anew
     stations: Stations  # the group's, in its order
     field: Field  # at those stations
+    records: list[Record] | None = None  # if they have been read already
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Batch:
     options: Options
     pending: Path  # the folder to write to
     in_place: bool
+    calibration: Calibration | None = None  # if the batch is a whole simulation, whose corrections are yet to be found
 
 
 @dataclass
@@ -58,11 +63,19 @@ class Written:
     signatures: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
-def render(batch: Batch) -> tuple[Path, list[Written]]:
+@dataclass(frozen=True)
+class Rendered:
+    pending: Path
+    results: list[Written]
+    amplitudes: dict[str, Floats]  # by station, if the batch has a calibration
+
+
+def render(batch: Batch) -> Rendered:
+    tasks, amplitudes = _with_corrections(batch, batch.calibration) if batch.calibration else (batch.tasks, {})
     # A worker that outlived an earlier job may be writing the same files, so each appears only when whole.
     scratch = batch.pending / f".{uuid.uuid4().hex}"
     results = []
-    for task in batch.tasks:
+    for task in tasks:
         written = Written(task.group.files[0])
         make = perturbed_bbp_files if task.group.is_bbp else perturbed_trace_files
         for file_name, realization, data in make(task, batch, written):
@@ -71,12 +84,29 @@ def render(batch: Batch) -> tuple[Path, list[Written]]:
             os.replace(scratch, batch.pending / name)
             written.outputs[name] = checksum(data)
         results.append(written)
-    return batch.pending, results
+    return Rendered(batch.pending, results, amplitudes)
+
+
+def _with_corrections(batch: Batch, calibration: Calibration) -> tuple[list[Task], dict[str, Floats]]:
+    """The tasks with their records already read, and the records' broad amplitudes."""
+    records, amplitudes = {}, {}
+    for task in batch.tasks:
+        (station,) = task.group.stations
+        records[station] = read_records(task.paths, batch.options)
+        measured = records[station][task.paths.index(preferred_file(task.paths))]
+        amplitudes[station] = broad_amplitudes(measured.motion, calibration.target.nodes)
+        check_alive(amplitudes[station], measured.path)
+    corrections = calibration.corrections_by_name(amplitudes)
+    tasks = [
+        replace(task, records=records[station], field=replace(task.field, corrections=corrections[station][None]))
+        for task, station in zip(batch.tasks, records, strict=True)
+    ]
+    return tasks, amplitudes
 
 
 def perturbed_bbp_files(task: Task, batch: Batch, written: Written) -> Iterator[Output]:
     options = batch.options
-    records = read_records(task.paths, options)
+    records = task.records or read_records(task.paths, options)
     for record in records:
         written.inputs[record.path.name] = record.checksum
         written.notes += record.notes

@@ -44,7 +44,8 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
     header, arrays = parse_npz(data, path, "calibration", FORMAT_VERSION)
     try:
         _check(arrays)
-        target = str(header["target"])
+        target, made_from = str(header["target"]), dict(header["made_from"])
+        made_from["source"] = {key: float(value) for key, value in dict(made_from.get("source", {})).items()}
         calibration = Calibration(
             names=tuple(arrays["names"].tolist()),
             **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY)},
@@ -52,7 +53,7 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
             target=_model(arrays, "target", target),
             rho=float(header["rho"]),
             sources=int(header["sources"]),
-            made_from=dict(header["made_from"]),
+            made_from=made_from,
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)

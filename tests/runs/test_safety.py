@@ -82,7 +82,7 @@ def test_restore_removes_only_what_we_put_there(run):
 @pytest.mark.parametrize("in_place", [False, True])
 def test_a_pending_file_that_vanishes_stops_the_job_and_is_made_again(run, tmp_path, monkeypatch, in_place):
     apply(*run, tmp_path / "wanted", seed=1)
-    out, before, make = run[1] if in_place else tmp_path / "out", snapshot(run[1]), applying._make_outputs
+    out, before, make = run[1] if in_place else tmp_path / "out", snapshot(run[1]), applying.make_outputs
     job = {"in_place": True} if in_place else {"output": out}
 
     def make_and_lose_one(*arguments):
@@ -90,7 +90,7 @@ def test_a_pending_file_that_vanishes_stops_the_job_and_is_made_again(run, tmp_p
         next(out.glob(".spatialcorr_work/*/pending/100.S1.vel.bbp")).unlink()
 
     with monkeypatch.context() as patch, pytest.raises(SpatialCorrError, match=r"100.S1.vel.bbp: .* has vanished"):
-        patch.setattr(applying, "_make_outputs", make_and_lose_one)
+        patch.setattr(applying, "make_outputs", make_and_lose_one)
         apply(*run, seed=1, **job)
     assert not (out / "spatialcorr_manifest.json").exists()
     assert before.items() <= snapshot(run[1]).items()
