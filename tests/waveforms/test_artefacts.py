@@ -110,6 +110,15 @@ def test_the_causal_filter_is_causal(model, draws):
     assert not one.values[:, : (whole.values != 0).any(axis=0).argmax()].any()
 
 
+def test_a_late_fling_does_not_wrap_round_into_the_start(model, draws):
+    values = np.roll(MADE["fling"].values, 5000, axis=1)[:, 1000:]
+    values[:, :4400] = 1e-9 * np.random.default_rng(0).standard_normal(4400)  # not silence, which is left untouched
+    values[:, -1] -= values.sum(axis=1)
+    motion = Motion(values, DT, "acceleration")
+    early = [peaks(each.displacement[:, :4400]) for each in filtered(model, motion, draws, phase="minimum")]
+    assert (np.array(early) < 0.002 * peaks(motion.displacement)).all()
+
+
 def test_the_causal_filter_is_a_convolution_with_the_amplitudes_asked_for(model, draws):
     doublet = np.zeros((3, 12000))
     doublet[:, 100:102] = 1, -1
