@@ -1,11 +1,15 @@
-"""`demo`: test motions at the Loma Prieta stations, correlated by `apply`."""
+"""`demo`: test motions at the Loma Prieta stations, correlated by `apply`, and an ensemble to calibrate."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ..fields.draws import derive_seed
 from ..formats.bbp import Seismogram, column_header, format_bbp
 from ..formats.stations import format_stations
 from ..jobs.apply import apply
@@ -14,30 +18,28 @@ from ..options import Options
 from ..plotting import to_png
 from ..reporting import log
 from ..services.records import read_one
-from ..services.writing import write_folder
-from .ensembles import event_ensemble
-from .events import find_event
+from ..services.writing import Content, write_folder
+from .ensembles import Loader, event_ensemble
+from .events import Event, find_event
 from .figures import demo_figure
 from .protocol import measure_ensemble
 from .statistics import pair_correlations, residuals_of
 from .summary import summarize
-from .synthetic import LABEL
+from .synthetic import LABEL, hybrid_motion
 
-_SOURCES, _PERTURBATIONS, _FREQUENCY_HZ = 25, 5, 1.0
+_SOURCES, _PERTURBATIONS, _FREQUENCY_HZ = 15, 5, 1.0  # of the picture
+_RUNS, _MAGNITUDE = 20, 6.0  # of outdata. A moderate earthquake keeps the files short
 
 
 def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
-    """Leave `stations.stl`, `before/`, `after/` and a picture in `output`, and return the picture's path."""
+    """Leave `stations.stl`, `before/`, `after/`, `outdata/` and a picture in `output`. Returns the picture's path."""
     event = find_event("LOMAP")
     ensemble = event_ensemble(event, _SOURCES, seed, Options(workers=1))
     log.info("Making %s, at the %d stations of %s", LABEL, len(ensemble.stations), event.name)
-    files = {"stations.stl": format_stations(ensemble.stations, [event.layout])}
+    files: dict[str, Content] = {"stations.stl": format_stations(ensemble.stations, [event.layout])}
     for name, load in ensemble.sources[0].motions.items():
-        motion = load()
-        time_s = np.arange(motion.values.shape[1]) * motion.dt_s
-        header = (f"# {name}: {LABEL}", column_header(motion.quantity))
-        files[f"before/{name}.vel.bbp"] = format_bbp(Seismogram(time_s, motion.values, header))
-    write_folder(output, files, overwrite)
+        files[f"before/{name}.vel.bbp"] = _seismogram(name, load)
+    write_folder(output, files | _outdata(event, seed), overwrite)
     apply(output / "stations.stl", output / "before", output / "after", seed=seed, overwrite=overwrite)
 
     log.info("Measuring the correlation over %d source realizations", _SOURCES)
@@ -51,3 +53,23 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
     figure = demo_figure((name, before, after), entry, pairs, ensemble.distances_km, model)
     write_folder(output, {"before_after.png": to_png(figure)}, overwrite)
     return output / "before_after.png"
+
+
+def _outdata(event: Event, seed: int) -> dict[str, Content]:
+    """An ensemble laid out as BBP lays it out, with a source file in each run."""
+    source = replace(event.source, magnitude=_MAGNITUDE)
+    files: dict[str, Content] = {}
+    for number in range(_RUNS):
+        sim_id, own = 10000000 + number, derive_seed(seed, "demo", number) % 10**7
+        files[f"outdata/{sim_id}/demo.src"] = f"MAGNITUDE = {_MAGNITUDE}\nSEED = {own}\n".encode()
+        for name, lon, lat in event.stations.places():
+            load = partial(hybrid_motion, source, own, name, lon, lat)
+            files[f"outdata/{sim_id}/{sim_id}.{name}.vel.bbp"] = _seismogram(name, load)
+    return files
+
+
+def _seismogram(name: str, load: Loader) -> Iterator[bytes]:
+    """Made only as it is written."""
+    motion = load()
+    time_s = np.arange(motion.values.shape[1]) * motion.dt_s
+    yield format_bbp(Seismogram(time_s, motion.values, (f"# {name}: {LABEL}", column_header(motion.quantity))))
