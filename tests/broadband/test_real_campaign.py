@@ -1,6 +1,6 @@
 """Complete runs of a built BBP with its packages: set BBP_DIR, BBP_GF_DIR and BBP_VAL_DIR.
 
-Run these with a Python that BBP runs on (docs/workflow.md). They take about a quarter of an hour on one core.
+Run these with a Python that BBP runs on (docs/workflow.md). They take about twenty minutes on one core.
 """
 
 import os
