@@ -12,8 +12,9 @@ from pathlib import Path
 import calibrating
 import cases
 import filtering
+import loss
 
-ALL = filtering.CASES | cases.CASES | calibrating.CASES
+ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)

@@ -54,11 +54,12 @@ def measure(args: Namespace) -> None:
 
     is_list_and_folder = len(args.inputs) == 2 and args.inputs[0].suffix != ".bbp"
     stations, folder = args.inputs if is_list_and_folder else (args.inputs, None)
-    with silenced(args.output is None):
+    is_printed = args.output in (None, Path("-"))
+    with silenced(is_printed):
         result = measure(
             stations,
             folder,
-            args.output or sys.stdout,
+            sys.stdout if is_printed else args.output,
             correlate=args.correlate,
             measures=args.measures,
             periods=args.periods,
