@@ -12,7 +12,7 @@ from bbp_spatialcorr.jobs import motions
 from bbp_spatialcorr.services import records
 from bbp_spatialcorr.waveforms import filters
 
-from ..helpers import STATIONS, make_run, scattered, velocity, write_bbp
+from ..helpers import STATIONS, load, make_run, scattered, velocity, write_bbp
 from .support import make_outdata, make_split
 
 AT = {"periods": [0.3, 1], "frequencies": [0.5, 5]}
@@ -64,6 +64,8 @@ def test_forms_that_are_not_one_motion_and_other_units(run, tmp_path):
 @pytest.mark.parametrize("realizations", [2, 17])
 def test_with_a_calibration(tmp_path, realizations):
     stations, folder = make_outdata(tmp_path / "outdata", 10, scattered(10), suffixes=(".vel",), samples=500)
+    for number, path in enumerate(sorted(folder.rglob("*.bbp"))):  # excess scatter, for the calibration to take out
+        write_bbp(path, load(path)[1:] * np.random.default_rng(number).lognormal())
     calibrate(stations, folder, tmp_path / "c.npz", magnitude=6.5, figure=False)
     source = folder / "10" if realizations > 2 else folder
     assert_as_from_files(stations, source, tmp_path / "out", calibration=tmp_path / "c.npz", realizations=realizations)
@@ -152,3 +154,10 @@ def test_a_split_run_gets_the_between_event_term_of_the_whole(run, tmp_path):
     piece = make_run(tmp_path / "piece" / "in", {"far": STATIONS["far"]})
     alone = assert_as_from_files(*piece, tmp_path / "piece" / "out", field_stations=run[0], **options)
     np.testing.assert_array_equal(alone.values[:, 0], whole.values[:, -1])
+
+    # The term depends on no station, so a piece has it even without the full list.
+    def added(stations, folder):
+        wanted = {"correlate": True, "seed": 4, "realizations": 3, "measures": "eas", "frequencies": 5}
+        return np.log(measure(stations, folder, tau=0.5, **wanted).values / measure(stations, folder, **wanted).values)
+
+    np.testing.assert_allclose(added(*piece)[:, 0], added(*run)[:, -1], atol=0.02)
