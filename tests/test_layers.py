@@ -1,4 +1,5 @@
 import ast
+import re
 
 import bbp_spatialcorr
 
@@ -43,3 +44,21 @@ def test_every_public_name_is_there_and_documented():
     for name in bbp_spatialcorr.__all__:
         assert getattr(bbp_spatialcorr, name)
         assert name in manual
+
+
+def test_the_science_knows_neither_options_nor_files():
+    for package in ("models", "fields", "waveforms", "measures", "geostats", "arrays", "calibration"):
+        for path in (PACKAGE / package).glob("*.py"):
+            tree = ast.parse(path.read_text())
+            used = {getattr(node, "attr", getattr(node, "id", None)) for node in ast.walk(tree)}
+            assert "Options" not in used, path
+            if path != PACKAGE / "models" / "files.py":
+                assert not used & {"open", "read_bytes", "read_text", "write_bytes", "write_text"}, path
+
+
+def test_the_manual_follows_a_seismogram_through_names_that_exist():
+    source = "".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+    steps = re.findall(r"^\d+\. .*", (ROOT / "docs" / "code.md").read_text(), re.MULTILINE)
+    assert len(steps) == 10
+    for name in re.findall(r"`(?:\w+\.)*(\w+)`", " ".join(steps)):
+        assert re.search(rf"(def|class) {name}\b", source), name

@@ -1,4 +1,4 @@
-"""The record of a finished run (docs/formats.md). It is the last file to be put in place."""
+"""The record of a finished run (docs/stored-files.md). It is the last file to be put in place."""
 
 from __future__ import annotations
 

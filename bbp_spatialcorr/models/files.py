@@ -1,4 +1,4 @@
-"""Model files: our versioned YAML format (docs/formats.md), and BBP's B_EAS_2020.mat."""
+"""Model files: our versioned YAML format (docs/stored-files.md), and BBP's B_EAS_2020.mat."""
 
 from __future__ import annotations
 
