@@ -65,10 +65,10 @@ def _measured(folder: Path, names: tuple[str, ...]) -> np.ndarray:
         return np.array(list(outcomes))
 
 
-def _judged(title: str, event: str, learned: tuple[Path, Path], applied: Path, scratch: Path) -> Rows:
+def _judged(title: str, event: str, learned: tuple[Path, Path], applied: Path, scratch: Path, realizations: int = REALIZATIONS) -> Rows:
     magnitude = read_source(learned[0].with_suffix(".src"))["magnitude"]
     calibrate(*learned, scratch / "c.npz", magnitude=magnitude, figure=False)
-    apply(learned[0], applied, scratch / "out", calibration=scratch / "c.npz", seed=1, realizations=REALIZATIONS)
+    apply(learned[0], applied, scratch / "out", calibration=scratch / "c.npz", seed=1, realizations=realizations)
     stations = read_stations(learned[0])
     before, after = (_measured(folder, stations.required_names()) for folder in (applied, scratch / "out"))
     shutil.rmtree(scratch)
@@ -105,6 +105,9 @@ def calibrated(scratch: Path) -> Rows:
     for event in os.environ.get("CALIBRATED_EVENTS", " ".join(EVENTS)).split() if DATA else ():
         run = unpacked(event, scratch / event / "all")
         yield from _judged(event, event, run, run[1], scratch / event)
+        if event == "WHITTIER":  # whose stations are so close together that a few fields say little
+            run = unpacked(event, scratch / event / "all")
+            yield from _judged(f"{event}, 15 realizations", event, run, run[1], scratch / event, 15)
         if event in ("NR", "LOMAP"):
             first, others = (unpacked(event, scratch / event / str(at), slice(at, at + 25)) for at in (0, 25))
             yield from _judged(f"{event}, out of sample", event, first, others[1], scratch / event)

@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics import Floats
 from .correction import Calibration
 
-_STANDARD_ERRORS = 5.0
+_STANDARD_ERRORS = 4.0
 _LEAST_SD = 0.1  # in ln amplitude: smaller differences do no harm, however sure we are of them
 
 

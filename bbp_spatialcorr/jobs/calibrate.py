@@ -41,7 +41,8 @@ Files = dict[str, tuple[Path, ...]]  # by station
 
 MIN_SOURCES, ENOUGH_SOURCES = 5, 20
 _OPTIONS = ("model", "rho", "quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
-_BYTES_PER_AMPLITUDE = 64  # with the copies that the fit makes
+_NEEDS_ORIGINALS = "A calibration is learned from uncorrelated runs: give the folder that these were made from"
+_BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +188,6 @@ def _uncorrelated_sources(catalog: Catalog, options: Options, inputs: Path | Non
 
 
 def _uncorrelated_files(run: Run, options: Options, inputs: Path | None) -> Files:
-    advice = "A calibration is learned from uncorrelated runs: give the folder that these were made from"
     try:
         if provenance := provenance_of(run, inputs):
             return provenance.originals
@@ -195,7 +195,7 @@ def _uncorrelated_files(run: Run, options: Options, inputs: Path | None) -> File
         raise SpatialCorrError(
             f"{run.folder} is already correlated, and its originals are not at hand: {error}"
         ) from None
-    refuse_correlated(run, options, advice=advice)
+    refuse_correlated(run, options, advice=_NEEDS_ORIGINALS)
     return run.files()
 
 
@@ -242,7 +242,7 @@ def _read_ensemble(
     names = stations.required_names()
     shape = (2, len(sources), len(names), 2, len(frequencies_hz))
     what = f"{len(sources):,} sources at {len(names):,} stations"
-    check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE / 2, what, "Calibrate on fewer sources")
+    check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE, what, "Calibrate on fewer sources")
     amplitudes = np.full(shape, np.nan)
     cells = [(at, row) for at, files in enumerate(sources) for row, name in enumerate(names) if name in files]
     parts = [cells[start : start + RECORDS_PER_TASK] for start in range(0, len(cells), RECORDS_PER_TASK)]
@@ -263,6 +263,8 @@ def _measure(stations: Sequence[Sequence[Path]], frequencies_hz: Floats, options
     measured = []
     for paths in stations:
         record = read_one(paths, options)
+        if record.is_marked:
+            raise error_at(record.path, None, f"its header says that it is already correlated. {_NEEDS_ORIGINALS}")
         amplitudes = broad_and_narrow_amplitudes(record.motion, frequencies_hz)
         check_alive(amplitudes[0], record.path)
         measured.append((amplitudes, record.checksum))

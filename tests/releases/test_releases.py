@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bbp_spatialcorr import apply, load_model, read_bbp, restore, sample_field
+from bbp_spatialcorr import apply, inspect, load_model, read_bbp, restore, sample_field
 from bbp_spatialcorr.arrays import ArraySimulator
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.services.writing import checksum
@@ -62,6 +62,8 @@ def test_a_model_file():
 def test_options_manifest_and_kept_originals(tmp_path):
     shutil.copytree(V1 / "run", folder := tmp_path / "run")
     manifest = json.loads((folder / "spatialcorr_manifest.json").read_text())
+    found = str(inspect(V1 / "stations.stl", folder))
+    assert "Correlated:  yes" in found and "originals are kept" in found and "2 found (A, B), none missing" in found
     for options in ({"seed": 12}, {"config": V1 / "options.yaml"}, manifest["options"]):
         for path in apply(V1 / "stations.stl", folder, in_place=True, **options).files:
             # That run had onset protection, whose displacement has since been corrected. The draws are the same.
@@ -70,3 +72,12 @@ def test_options_manifest_and_kept_originals(tmp_path):
             assert (np.linalg.norm(now - then) < 0.1 * np.linalg.norm(change)) == (options != {"seed": 12})
     restore(folder)
     assert {name: checksum(data) for name, data in snapshot(folder).items()} == manifest["inputs"]
+
+
+@pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+def test_a_calibration(tmp_path):
+    """It was made from test motions, with the model of v1. The run is of another kind, which does no harm here."""
+    stored = V1.with_name("v2") / "calibration.npz"
+    result = apply(V1 / "stations.stl", V1 / "run" / "spatialcorr_originals", tmp_path, calibration=stored, seed=1)
+    wanted = json.loads(stored.with_suffix(".json").read_text())
+    np.testing.assert_allclose(load(result.files[1])[1:3, 60:100:4], wanted, rtol=1e-4)
