@@ -65,7 +65,9 @@ def _measured(folder: Path, names: tuple[str, ...]) -> np.ndarray:
         return np.array(list(outcomes))
 
 
-def _judged(title: str, event: str, learned: tuple[Path, Path], applied: Path, scratch: Path, realizations: int = REALIZATIONS) -> Rows:
+def _judged(
+    title: str, event: str, learned: tuple[Path, Path], applied: Path, scratch: Path, realizations: int = REALIZATIONS
+) -> Rows:
     magnitude = read_source(learned[0].with_suffix(".src"))["magnitude"]
     calibrate(*learned, scratch / "c.npz", magnitude=magnitude, figure=False)
     apply(learned[0], applied, scratch / "out", calibration=scratch / "c.npz", seed=1, realizations=realizations)

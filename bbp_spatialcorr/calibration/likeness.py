@@ -10,6 +10,7 @@ from ..numerics import Floats
 from .correction import Calibration
 
 _STANDARD_ERRORS = 4.0
+_LEAST_STATIONS = 4  # to say anything of their scatter
 _LEAST_SD = 0.1  # in ln amplitude: smaller differences do no harm, however sure we are of them
 
 
@@ -40,6 +41,8 @@ def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floa
     differences = np.concatenate([each[:, 0] - each[:, 1] for each in residuals])
     # Neighbours and low frequencies go together, so a simulation tells less than its number of stations suggests.
     count = len(residuals) * min(stations, 20)
+    if count < _LEAST_STATIONS:
+        return None
     allowed_ratio = 0.25 + limit / np.sqrt(2 * count)
     for values, expected, what, both_ways in (
         (patterns, calibration.within_sd, "the stations scatter about their means", False),

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import error_at
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
+from ..formats.trace_files import SAC_MARK
 from ..options import Options
 from ..services.records import DOUBLE_COUNTING, MARK, read_one
 from ..services.writing import file_checksum
@@ -22,6 +23,7 @@ from .originals import ORIGINALS_FOLDER, Originals
 from .runs import Run
 
 _HEADER_BYTES = 4096
+_SAC_TEXTS = slice(440, 632)  # the bytes of a SAC header that hold text
 _STATIONS_COMPARED = 50
 
 
@@ -74,9 +76,10 @@ def _by_sdsu(run: Run) -> Correlation | None:
 
 
 def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
-    folder, mark = str(run.folder), MARK.encode()
+    folder = str(run.folder)
     for name in names:
-        if name.endswith(".bbp") and mark in _start_of(f"{folder}/{name}"):
+        start = _start_of(f"{folder}/{name}")
+        if MARK.encode() in start if name.endswith(".bbp") else SAC_MARK.encode() in start[_SAC_TEXTS]:
             return Correlation(True, "its header says that it is already correlated", run.folder / name)
     return None
 

@@ -30,7 +30,7 @@ _SAC_VERSION = slice(304, 308)
 _SAC_BYTE_ORDERS = {b"\6\0\0\0": "<", b"\0\0\0\6": ">", b"\7\0\0\0": "<", b"\0\0\0\7": ">"}
 _SAC_DEPMIN, _SAC_DEPMAX, _SAC_DEPMEN = 4, 8, 224
 _SAC_USER_TEXTS = {"kuser2": 592, "kuser1": 584, "kuser0": 576}
-_SAC_MARK = "spatcorr"
+SAC_MARK = "spatcorr"
 
 # ObsPy's miniSEED library keeps its error handlers in global variables, and Python its warning filters.
 _ONE_AT_A_TIME = threading.Lock()
@@ -103,7 +103,7 @@ def mark_trace(trace: Any) -> None:
     """Note in a free field of a trace's SAC header, if it has one, that the trace is correlated."""
     if "sac" in trace.stats and not _has_sac_mark(trace):
         free = [name for name in _SAC_USER_TEXTS if trace.stats.sac.get(name, "").strip() in ("", "-12345")]
-        trace.stats.sac.update(dict.fromkeys(free[:1], _SAC_MARK))
+        trace.stats.sac.update(dict.fromkeys(free[:1], SAC_MARK))
 
 
 def correlation_remarks(trace: Any) -> list[str]:
@@ -114,7 +114,7 @@ def correlation_remarks(trace: Any) -> list[str]:
 
 
 def _has_sac_mark(trace: Any) -> bool:
-    return any(trace.stats.get("sac", {}).get(name) == _SAC_MARK for name in _SAC_USER_TEXTS)
+    return any(trace.stats.get("sac", {}).get(name) == SAC_MARK for name in _SAC_USER_TEXTS)
 
 
 def _is_sac(data: bytes) -> bool:
@@ -135,8 +135,8 @@ def _format_sac(original: bytes, trace: Any) -> bytes:
         piece = np.asarray(values, float32).tobytes()
         content[start : start + len(piece)] = piece
     for name, start in _SAC_USER_TEXTS.items():
-        if trace.stats.sac.get(name) == _SAC_MARK:
-            content[start : start + len(_SAC_MARK)] = _SAC_MARK.encode()
+        if trace.stats.sac.get(name) == SAC_MARK:
+            content[start : start + len(SAC_MARK)] = SAC_MARK.encode()
     return bytes(content)
 
 
