@@ -1,6 +1,5 @@
 """Each benchmark yields rows: what, the measured figure, the target, and whether it is met."""
 
-import json
 import shutil
 import sys
 from pathlib import Path
@@ -106,12 +105,4 @@ def fit(scratch: Path) -> Rows:
     yield within("`fit` of 13,000 records, 230 events and 32 frequencies, with bands and figure", cost, 10, 1000)
 
 
-def events(scratch: Path) -> Rows:
-    seconds, megabytes = ours("validate", "--all", "--output", scratch, "--workers", 2)
-    assert len(json.loads((scratch / "validation.json").read_text())["summaries"]) == 7
-    yield within(
-        "`validate --all` on two workers (memory: 3 times the largest process)", (seconds, 3 * megabytes), 600, 2000
-    )
-
-
-CASES = {case.__name__: case for case in (apply, scaling, vecchia, field, rotd, fit, events)}
+CASES = {case.__name__: case for case in (apply, scaling, vecchia, field, rotd, fit)}

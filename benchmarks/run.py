@@ -11,10 +11,11 @@ from pathlib import Path
 
 import calibrating
 import cases
+import events
 import filtering
 import loss
 
-ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES
+ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | events.CASES
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)

@@ -1,0 +1,92 @@
+"""The seven-event table and figures of docs/validation.md: python benchmarks/seven_events.py ENSEMBLES OUTPUT
+
+For each of BBP's labels, such as NR, the folder ENSEMBLES holds a station list NR.stl, a source file NR.src, and an
+outdata folder NR of uncorrelated runs. The table is printed. OUTPUT gets events.png and total.png, and each
+calibration and result. A result that is already there is not computed again.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from bbp_spatialcorr import calibrate, read_validation, validate
+from bbp_spatialcorr.formats.source import read_source
+from bbp_spatialcorr.plotting import literal, panels, shared_legend, to_png
+from bbp_spatialcorr.validation.checks import Summary
+from bbp_spatialcorr.validation.events import EVENTS, Event
+from bbp_spatialcorr.validation.statistics import BIN_EDGES_KM
+from bbp_spatialcorr.validation.total_figures import draw_total_correlation, psa_entry
+
+PAPER, CALIBRATED = "By the paper's method", "Calibrated"
+PERTURBATIONS, PERIOD_S, BIN = 3, 0.2, BIN_EDGES_KM.index(5)
+
+Ways = dict[str, Summary]  # one event's summaries, under PAPER and CALIBRATED
+
+
+def summary_of(event: Event, way: str, ensembles: Path, output: Path) -> Summary:
+    stored = output / f"{event.label}_{'calibrated' if way == CALIBRATED else 'paper'}.json"
+    if not stored.exists():
+        stations, runs = ensembles / f"{event.label}.stl", ensembles / event.label
+        magnitude = read_source(ensembles / f"{event.label}.src")["magnitude"]
+        calibration = None
+        if way == CALIBRATED:
+            calibration = output / f"{event.label}.npz"
+            calibrate(stations, runs, calibration, magnitude=magnitude, figure=False, overwrite=True)
+        result = validate(stations, runs, magnitude=magnitude, calibration=calibration, perturbations=PERTURBATIONS)
+        stored.write_bytes(result.to_json())
+    return read_validation(stored).summaries[0]
+
+
+def table_row(event: Event, ways: Ways) -> str:
+    paper, calibrated = ways[PAPER], ways[CALIBRATED]
+    cells = [event.name, str(paper["sources"]), f"{paper['verdict']}, {calibrated['verdict']}"]
+    for summary, state, verdict in (
+        (paper, "before", "verdict_before"),
+        (paper, "finished", "verdict"),
+        (calibrated, "finished", "verdict"),
+    ):
+        found = psa_entry(summary, PERIOD_S)[state]
+        sd, correlation = np.array([found["sd"], found["correlation"][BIN]], dtype=float)
+        cells.append(f"{summary['total'][verdict]}: {sd:.2f}, {correlation:.2f}")
+    return f"| {' | '.join(cells)} |"
+
+
+def events_png(by_event: dict[Event, Ways]) -> bytes:
+    figure, grid = panels(2, 4, (3.1, 3.0), sharey=True)
+    for axes, (event, ways) in zip(grid.flat, by_event.items(), strict=False):
+        draw_total_correlation(axes, ways, PERIOD_S)
+        axes.set(title=literal(event.name.partition(" (")[0]), ylabel="")
+    for axes in grid[:, 0]:
+        axes.set_ylabel(f"Total correlation of RotD50 at {PERIOD_S:g} s")
+    grid[-1, -1].remove()
+    shared_legend(figure)
+    return to_png(figure)
+
+
+def northridge_png(ways: Ways) -> bytes:
+    figure, grid = panels(1, 1, (7.0, 4.2))
+    draw_total_correlation(grid[0, 0], ways, PERIOD_S)
+    title = f"{ways[PAPER]['sources']} simulations of the Northridge earthquake, by BBP's SDSU method"
+    grid[0, 0].set(title=title, ylabel=f"Correlation of spectral acceleration at {PERIOD_S:g} s")
+    grid[0, 0].legend(frameon=False)
+    return to_png(figure)
+
+
+def main(ensembles: Path, output: Path) -> None:
+    output.mkdir(parents=True, exist_ok=True)
+    by_event = {
+        event: {way: summary_of(event, way, ensembles, output) for way in (PAPER, CALIBRATED)} for event in EVENTS
+    }
+    print(f"| Event | Sources | First verdicts | Simulation alone | {PAPER} | {CALIBRATED} |\n{'|---' * 6}|")
+    for event, ways in by_event.items():
+        print(table_row(event, ways))
+        if event.label == "NR":
+            (output / "total.png").write_bytes(northridge_png(ways))
+    (output / "events.png").write_bytes(events_png(by_event))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), Path(sys.argv[2]))
