@@ -74,7 +74,7 @@ def finish(figure: Figure, grid: Any, used: int, ylabel: str, title: str) -> Fig
 
 def _three_wide(count: int) -> tuple[Figure, Any]:
     columns = min(count, 3)
-    return panels(-(-count // columns), columns, (max(4.0, 9 / columns), 3.3), sharey=True)
+    return panels(-(-count // columns), columns, (max(4.0, 9 / columns), 3.8 if count <= 3 else 3.3), sharey=True)
 
 
 def distance_figure(
@@ -144,8 +144,14 @@ def inter_frequency_figure(summary: Summary, empirical: tuple[Floats, Floats] | 
 
 def log_axis(axes: Any, label: str) -> None:
     """A logarithmic x axis with plain numbers on it."""
+    from matplotlib.ticker import LogLocator
+
     axes.set(xscale="log", xlabel=label)
+    low, high = axes.get_xlim()
+    steps = (1, 2, 5) if high / low < 100 else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
 
 
 def records_figure(examples: Sequence[tuple[str, Motion, Motion]], title: str) -> Figure:
@@ -169,7 +175,7 @@ def draw_record(shaking: Any, speed: Any, spectrum: Any, example: tuple[str, Mot
     speed.set(xlabel="Time (s)", ylabel="North velocity (cm/s)", xlim=(0, end_s))
 
     frequencies = np.geomspace(0.1, min(25, 0.45 / before.dt_s), 250)
-    for motion, colour, label in ((before, BEFORE, "Original record"), (after, TOTAL, "Finished record")):
+    for motion, colour, label in ((before, BEFORE, "Original record"), (after, AFTER, "Finished record")):
         eas = smoothed_eas(motion.acceleration[:2], motion.dt_s, frequencies)
         spectrum.semilogy(frequencies, eas, label=label, color=colour, linewidth=0.9, alpha=0.8)
     spectrum.set_ylabel("Smoothed EAS (cm/s)")
@@ -180,7 +186,7 @@ def _draw_apart(axes: Any, dt_s: float, before: Floats, after: Floats) -> None:
     """One record above the other, on the same scale, so that neither hides the other."""
     peak = max(np.abs(before).max(), np.abs(after).max()) or 1.0
     tick = float(f"{0.6 * peak:.1g}")
-    for values, zero, colour in ((before, 2.1 * peak, BEFORE), (after, 0.0, TOTAL)):
+    for values, zero, colour in ((before, 2.1 * peak, BEFORE), (after, 0.0, AFTER)):
         axes.plot(np.arange(len(values)) * dt_s, values + zero, color=colour, linewidth=0.7)
     places = [zero + step for zero in (0.0, 2.1 * peak) for step in (-tick, 0, tick)]
     axes.set_yticks(places, [f"\N{MINUS SIGN}{tick:g}", "0", f"{tick:g}"] * 2)

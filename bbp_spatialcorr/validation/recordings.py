@@ -9,6 +9,7 @@ import numpy as np
 
 from ..catalog import read_catalog
 from ..errors import error_at
+from ..formats.places import NAME_LABELS, position_columns
 from ..formats.stations import Stations
 from ..formats.tables import parse_table
 from ..formats.text import read_text, to_number
@@ -44,7 +45,7 @@ def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
     if path.suffix.lower() == ".xml" or not path.is_file():
         return {}
     bands = {}
-    table = parse_table(read_text(path), path, lambda labels: to_number(labels[0]) is None)
+    table = parse_table(read_text(path), path, lambda labels: None not in position_columns(labels), NAME_LABELS)
     for _, cells in () if table.header else table.rows:
         if len(cells) >= 6:
             low, high = (to_number(cell) or 0.0 for cell in cells[4:6])

@@ -98,7 +98,7 @@ def answers(summary: Summary) -> list[Answer]:
 
 def _first_answer(summary: Summary) -> Answer:
     reference, verdict = summary["reference"], summary["verdict"]
-    whose = "the paper's" if reference == "wang2021" else f"that of the model {reference}"
+    whose = "the paper's" if reference == "wang2021" else f"that of its model, {reference}"
     reasons = [each for each in summary["checks"] if each["counts"] and each["result"] == verdict]
     if verdict == "pass":
         sentences = "Yes. What is added has the size that was asked for, and the model's correlation."

@@ -16,7 +16,7 @@ from ..measures import BBP_PERIODS_S
 from ..measures.summary import SCALARS, all_measures
 from ..models.files import load_model
 from ..numerics import Floats
-from ..plotting import DIVERGING, TOTAL, map_axes, panels, shared_legend, to_png
+from ..plotting import AFTER, DIVERGING, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
 from .figures import records_figure
 from .perturbation import JUDGED
@@ -93,7 +93,7 @@ def _spectra(ratios: Mapping[str, Floats], frequencies_hz: Sequence[float]) -> F
     ):
         values = np.exp([ratios[key.format(point)] for point in at])
         axes.loglog(at, values[:, :200], color="0.6", linewidth=0.5, label="Stations")
-        axes.loglog(at, np.median(values, axis=1), color=TOTAL, linewidth=2, label="Median")
+        axes.loglog(at, np.median(values, axis=1), color=AFTER, linewidth=2, label="Median")
         axes.set(ylabel="After / before", **labels)
     shared_legend(figure)
     return figure

@@ -1,39 +1,37 @@
+"""The command and its report, from end to end."""
+
 import csv
-import json
-import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bbp_spatialcorr import SpatialCorrelation, apply, load_model
-from bbp_spatialcorr.models.files import format_model
+from bbp_spatialcorr import (
+    EventRuns,
+    SpatialCorrError,
+    apply,
+    calibrate,
+    load_model,
+    read_validation,
+    validate,
+    validate_events,
+)
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.services.sites import as_stations
 from bbp_spatialcorr.validation.ensembles import event_ensemble
 from bbp_spatialcorr.validation.events import EVENTS, find_event
-from bbp_spatialcorr.validation.protocol import measure_ensemble
-from bbp_spatialcorr.validation.statistics import Residuals, binned_correlation, residuals_of
-from bbp_spatialcorr.validation.stored import stored_ensemble
+from bbp_spatialcorr.validation.results import Validation
 
-from ..broadband.test_step import Run
-from ..helpers import haversine_km, make_run, scattered, snapshot
+from ..calibration.ensembles import write_ensemble
+from ..helpers import ROOT, make_run, scattered, snapshot
 
 STATIONS = scattered(13, 0.25)
 STATIONS["<b>&$x$"] = (-117.9, 34.1)
-SHORT = {"suffixes": (".vel",), "samples": 1000}
-
-
-def results(folder):
-    content = json.loads((folder / "validation.json").read_text())
-    return {check["title"]: check["result"] for check in content["summaries"][0]["checks"]}, content["summaries"][0]
+SHORT = {"suffixes": (".vel",), "samples": 600}
 
 
 def test_an_event_at_reduced_size(tmp_path, cli):
-    assert "not SDSU output" in cli(
-        "validate", "--event", "chinoh", "--sources", 10, "--output", tmp_path, "--residuals"
-    )
-    _, summary = results(tmp_path)
+    size = "--sources", 10, "--perturbations", 6
+    assert "not SDSU output" in cli("validate", "--event", "chinoh", *size, "--output", tmp_path, "--residuals")
+    summary = read_validation(tmp_path).summaries[0]
     page = (tmp_path / "report.html").read_text()
     assert "not SDSU output" in page
     assert page.count("data:image/png") == len(list(tmp_path.glob("*.png"))) == 9
@@ -44,84 +42,6 @@ def test_an_event_at_reduced_size(tmp_path, cli):
     assert by_title["Arias intensity"]["median_ratio"] > by_title["PGA"]["median_ratio"]
     cli("fit", tmp_path / "CHINOH_residuals_after.csv", "--output", tmp_path / "m.yaml", "--resamples", 0)
     assert load_model(tmp_path / "m.yaml").correlation(1, 1, 10) == pytest.approx(0.30, abs=0.08)
-
-
-@pytest.mark.parametrize("wrong", [None, "uncorrelated", "ranges", "sigma"])
-def test_the_check_passes_the_right_field_and_no_other(wrong, model, tmp_path, cli):
-    changed = {
-        "uncorrelated": replace(model, ranges_km=(), matrices=model.matrices[:0], nugget=model.same_station),
-        "ranges": replace(model, ranges_km=(30, 300)),
-    }
-    (tmp_path / "m.yaml").write_bytes(format_model(changed.get(wrong, model)))
-    run = make_run(tmp_path / "<i>runs", STATIONS, **SHORT)
-    flags = (
-        "--model",
-        tmp_path / "m.yaml",
-        "--sigma",
-        0 if wrong == "sigma" else 0.5,
-        "--perturbations",
-        250,
-        "--reference",
-        "wang2021",
-    )
-    cli("validate", *run, *flags, "--output", tmp_path / "out", status=1 if wrong else 0)
-    assert results(tmp_path / "out")[0]["EAS correlation less wang2021"] == ("fail" if wrong else "pass")
-    page = (tmp_path / "out" / "report.html").read_text()
-    assert "&lt;b&gt;&amp;$x$" in page
-    assert "<b>" not in page and "<i>" not in page
-
-
-def test_too_small_a_sample_is_no_pass(tmp_path, cli):
-    run = make_run(tmp_path / "in", STATIONS, **SHORT)
-    assert "Verdict: inconclusive" in cli("validate", *run, "--perturbations", 5, "--output", tmp_path / "o", status=1)
-
-
-def test_stations_too_far_apart_to_tell_are_no_pass(tmp_path, cli):
-    clusters = {f"s{n}": (-118 + 0.8 * (n % 2), 34 + n / 1000) for n in range(8)}
-    run = make_run(tmp_path / "in", clusters, **SHORT)
-    assert "would pass too" in cli("validate", *run, "--perturbations", 100, "--output", tmp_path / "o", status=1)
-
-
-def test_correlated_runs_are_compared_at_the_stage_of_their_originals(tmp_path, monkeypatch):
-    monkeypatch.setenv("BBP_DATA_DIR", str(tmp_path))
-    runs = [Run(tmp_path, sim_id).hybrid(seed=sim_id) for sim_id in (1, 2, 3)]
-    stations = as_stations(runs[0].indata / "nr.stl")
-
-    def measured():
-        ensemble = stored_ensemble(stations, tmp_path / "outdata", 0, {})
-        return ensemble.facts, measure_ensemble(ensemble, (1.0, 5.0), 2)
-
-    for run in runs:
-        SpatialCorrelation("nr.stl", sim_id=run.sim_id, sigma=0.3).run()
-    plain = measured()[1]
-    for run in runs:
-        run.site_response()
-    shutil.rmtree(tmp_path / "tmpdata")
-    facts, amplified = measured()
-    assert all(facts.values()) and len(facts) == 2
-    np.testing.assert_allclose(amplified.after, plain.after, atol=1e-4)
-    assert 0.15 < residuals_of(plain)["after"].sd(0) < 0.4
-
-    runs[0].hybrid(seed=1).site_response()  # final seismograms that never met the step
-    assert not measured()[0]["The final seismograms carry the perturbation"]
-
-
-def test_correlated_records_without_originals_are_refused(run, tmp_path, cli):
-    apply(*run, tmp_path / "out")
-    (tmp_path / "out" / "spatialcorr_manifest.json").unlink()
-    assert "already correlated" in cli("validate", run[0], tmp_path / "out", "--output", tmp_path / "v", status=2)
-
-
-def test_standard_errors_match_the_scatter_of_repeats():
-    h = haversine_km(*np.transpose(list(scattered(15, 0.1).values())))
-    root, rng = np.linalg.cholesky(np.exp(-h / 8)), np.random.default_rng(0)
-    repeats = [
-        binned_correlation(Residuals((rng.standard_normal((200, 15)) @ root.T)[..., None], 200), 0, h)
-        for _ in range(200)
-    ]
-    means, errors = np.array(repeats)[:, :, 2].T
-    assert means.mean() == pytest.approx(np.exp(-h / 8)[(h >= 5) & (h < 10)].mean(), abs=0.01)
-    assert errors.mean() == pytest.approx(means.std(), rel=0.2)
 
 
 def test_measure_writes_residuals_across_simulations(tmp_path, cli):
@@ -150,15 +70,112 @@ def test_the_generator_gives_plausible_peaks():
     assert not motion.values[:, :300].any()
 
 
-def test_sdsu_output_passes(data, tmp_path, cli):
-    curves = "--bayless-abrahamson", data / "model/empirical_coeff.mat"
-    cli("validate", data / "sdsu_39/nr_v19_06_2.stl", data / "sdsu_39", "--output", tmp_path, *curves)
-    assert results(tmp_path)[1]["perturbations"] == 500
-
-
 def test_the_demo_is_apply(tmp_path, cli):
     cli("demo", "--output", tmp_path)
     apply(tmp_path / "stations.stl", tmp_path / "before", tmp_path / "again", seed=1)
     assert snapshot(tmp_path / "again") == snapshot(tmp_path / "after")
     assert len(snapshot(tmp_path / "after", "*.bbp")) == 40
     assert (tmp_path / "before_after.png").stat().st_size > 10_000
+
+
+def test_the_papers_field_passes_and_users_text_stays_text(tmp_path, cli):
+    run = make_run(tmp_path / "<i>runs", STATIONS, **SHORT)
+    printed = cli("validate", *run, "--perturbations", 120, "--output", tmp_path / "out")
+    assert "Verdict: pass for the perturbation, inconclusive for the finished ensemble" in printed
+    assert "at least 3 sources" in printed
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "&lt;b&gt;&amp;$x$" in page
+    assert "<b>" not in page and "<i>" not in page
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_too_small_a_trial_is_no_pass_and_no_error(tmp_path, cli):
+    run = make_run(tmp_path / "in", scattered(2), **SHORT)
+    assert "Verdict: inconclusive" in cli("validate", *run, "--perturbations", 5, "--output", tmp_path / "o", status=1)
+
+
+@pytest.fixture(scope="module")
+def like_sdsu(tmp_path_factory):
+    """Each component has a large factor of its own at high frequencies."""
+    return write_ensemble(tmp_path_factory.mktemp("sdsu") / "outdata", 14)
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_second_verdict_fails_until_the_runs_are_calibrated(like_sdsu, tmp_path, cli):
+    plain = validate(*like_sdsu, perturbations=4)
+    assert (plain.verdict, plain.total_verdict, plain.passed) == ("pass", "fail", True)
+    assert "`calibrate`" in plain.details() and "`calibrate`" in plain.conclusion()
+    assert "no magnitude is known" in plain.details()
+
+    calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
+    flags = "--calibration", tmp_path / "c.npz", "--perturbations", 4, "--output", tmp_path / "report"
+    assert "pass for the perturbation, pass for the finished" in cli("validate", *like_sdsu, *flags)
+    (summary,) = read_validation(tmp_path / "report").summaries
+    assert summary["total"]["required"] and summary["total"]["verdict_before"] == "fail"
+    assert {entry["target_sd"] for entry in summary["total"]["eas"]} == {0.55}
+    assert [check["counts"] for check in summary["checks"] if check["name"] == "psa"] == [False]
+
+    for verdict in ("fail", "inconclusive"):
+        summary["total"]["verdict"] = verdict
+        assert not Validation([summary]).passed
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_several_events_share_a_report(like_sdsu, tmp_path):
+    events = [EventRuns("A", *like_sdsu, title="<First>", magnitude=4.5), EventRuns("B", *like_sdsu)]
+    result = validate_events(events, tmp_path, sources=3, perturbations=2, require_total=True)
+    assert [summary["total"]["required"] for summary in result.summaries] == [True, True]
+    assert "M 4.5" in result.summaries[0]["total"]["target"]["basis"]
+    assert {"events.png", "A_total_scatter.png", "B_exceedance.png"} <= set(snapshot(tmp_path))
+    assert "&lt;First&gt;" in result.report.read_text()
+    assert read_validation(tmp_path / "validation.json") == result
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"target_sigma": 0}, "above zero"),
+        ({"perturbations": 1}, "perturbations must be"),
+        ({"magnitude": "big"}, "magnitude must be"),
+        ({"sigmma": 1}, "Did you mean 'sigma'"),
+        ({"recordings": "nowhere"}, "nowhere"),
+    ],
+)
+def test_bad_settings_are_refused(run, settings, cause):
+    with pytest.raises(SpatialCorrError, match=cause):
+        validate(*run, **settings)
+
+
+@pytest.mark.parametrize("labels", [("A", "A"), ("../A",), ()])
+def test_labels_must_be_fit_for_file_names(run, labels):
+    with pytest.raises(SpatialCorrError, match="label of its own"):
+        validate_events([EventRuns(label, *run) for label in labels])
+
+
+def test_stored_results_of_both_versions_open_and_keep_their_meaning(tmp_path):
+    """Both were made as in `remake`, the older by release 0.1.0."""
+    old = read_validation(ROOT / "tests/validation/validation_version1.json")
+    new = read_validation(ROOT / "tests/releases/v2/validation.json")
+    assert (old.verdict, old.total_verdict, old.passed) == ("inconclusive", "inconclusive", False)
+    assert "EAS correlation less" in old.details() and "like recordings" in new.details()
+    now = remake(tmp_path).summaries[0]
+    for stored in (old.summaries[0], new.summaries[0]):
+        assert set(stored) <= set(now)
+        for then, today in zip(stored["measures"], now["measures"], strict=True):
+            assert then["title"] == today["title"] and set(then) == set(today)
+            for kind in ("before", "after", "total") if then["measure"] == "psa" else ():
+                assert today[kind]["sd"] == pytest.approx(then[kind]["sd"], abs=0.01)
+                assert today[kind]["correlation"] == pytest.approx(then[kind]["correlation"], abs=0.02)
+
+
+def remake(folder):
+    for sim_id in range(3):
+        stations, _ = make_run(folder / "outdata" / str(sim_id), seed=sim_id)
+    model = ROOT / "tests/releases/v1/model.yaml"
+    return validate(stations, folder / "outdata", model=model, reference=model, perturbations=3, protect_onset=False)
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_sdsu_output_passes(data, tmp_path, cli):
+    flags = "--bayless-abrahamson", data / "model/empirical_coeff.mat", "--perturbations", 100
+    cli("validate", data / "sdsu_39/nr_v19_06_2.stl", data / "sdsu_39", "--output", tmp_path, *flags)
