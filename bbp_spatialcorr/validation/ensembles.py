@@ -67,6 +67,12 @@ class Ensemble:
     def distances_km(self) -> Floats:
         return distances(to_points_km(self.stations.lons, self.stations.lats))
 
+    @cached_property
+    def duration_s(self) -> float:
+        """Of the first record, which stands for all."""
+        motion = self.sources[0].motions[self.stations.required_names()[0]]()
+        return float(motion.values.shape[1] * motion.dt_s)
+
     @property
     def is_tailored(self) -> bool:
         """Whether the model adds only what these simulations lack, as one from `calibrate` or `adjust` does."""

@@ -18,6 +18,7 @@ JUDGED = (0.2, 1.0, 5.0)  # Hz for EAS, and s for PSA
 MIN_DEGREES_OF_FREEDOM = 40  # below this, limits would be too wide to tell right from wrong
 # Adding this sd to the 0.6 of recordings makes under 3% of the variance, and so moves no correlation by more.
 SMALLEST_SD = 0.1
+_MIN_CYCLES = 3  # a record that holds fewer cannot tell a frequency from its neighbours
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,8 @@ def _inter_frequency_check(
     summary: Summary, judged: list[float], others: list[float], ensemble: Ensemble, freedom: int
 ) -> Summary:
     frequencies, limit = summary["frequencies_hz"], INTER_FREQUENCY_LIMIT.at(freedom)
+    judged = [at for at in judged if at * ensemble.duration_s >= _MIN_CYCLES]
+    others = [frequency for frequency in others if frequency * ensemble.duration_s >= _MIN_CYCLES]
     if ensemble.options.out_of_band == "paper" or not ensemble.options.protect_onset:
         # At the band's two edges the smoothing window then takes in the independent draws outside it.
         others = [frequency for frequency in others if frequency in frequencies[1:-1]]

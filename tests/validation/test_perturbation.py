@@ -20,7 +20,7 @@ FREQUENCIES_HZ = (0.1, 0.2, 0.5, 1.0, 5.0, 23.0)
 
 @pytest.fixture(scope="module")
 def one_run(tmp_path_factory):
-    return make_run(tmp_path_factory.mktemp("run") / "in", scattered(14, 0.25), (".vel",), samples=1000)
+    return make_run(tmp_path_factory.mktemp("run") / "in", scattered(14, 0.25), (".vel",), samples=1600)
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +81,11 @@ def test_the_edges_of_the_band_are_judged_unless_the_draws_beyond_are_independen
     assert results(ensemble, measured, model)["inter_frequency"] == "fail"
     as_printed = replace(ensemble, options=replace(ensemble.options, out_of_band="paper"))
     assert results(as_printed, measured, model)["inter_frequency"] == "pass"
+
+
+def test_frequencies_that_a_short_record_cannot_resolve_are_not_compared(tmp_path, model):
+    run = make_run(tmp_path / "in", scattered(3), (".vel",), samples=300)
+    assert judged(run, model, 300)["inter_frequency"] == "pass"
 
 
 def test_an_adjusted_model_is_its_own_judge_but_not_the_target(one_run, model, tmp_path):

@@ -1,6 +1,7 @@
 """The second verdict and the joint exceedance, on Gaussian values whose covariance is known."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,6 +19,8 @@ from bbp_spatialcorr.validation.total import source_semivariograms, summarize_to
 from ..helpers import haversine_km
 
 EVENT = find_event("NR")
+ENSEMBLE = event_ensemble(EVENT, 1, 1, Options())
+TARGET = target_of(ENSEMBLE)
 APART_KM = haversine_km(EVENT.stations.lons, EVENT.stations.lats)
 PHI = {0.2: 0.558, 1.0: 0.597, 10.0: 0.601}  # Bayless & Abrahamson (2019), for M 6 and above
 KEYS = [*(("eas", hz) for hz in PHI), ("psa", 0.2), ("psa", 1.0)]
@@ -34,8 +37,9 @@ def total(sources, seed=0, scale=1.0, psa_correlated=True, sigma=None):
         sd = scale * PHI[at] if name == "eas" else 0.5
         columns.append(sd * within + 2 * rng.standard_normal(39) + rng.standard_normal((sources, 2, 1)))
     after = np.stack(columns, axis=-1)
-    ensemble = event_ensemble(EVENT, sources, 1, Options())
-    return summarize_total(ensemble, Measured(KEYS, 2 * after[:, 0], after, after), target_of(ensemble, None, sigma))
+    ensemble = replace(ENSEMBLE, sources=ENSEMBLE.sources * sources)
+    target = replace(TARGET, sigma=sigma or TARGET.sigma)
+    return summarize_total(ensemble, Measured(KEYS, 2 * after[:, 0], after, after), target)
 
 
 def results(found):
@@ -49,6 +53,13 @@ def test_the_known_answer_comes_back():
     assert abs(found["checks"][0]["worst"]) < 0.04 and abs(found["checks"][1]["worst"]) < 0.04
     assert found["psa"][0]["finished"]["sd"] == pytest.approx(0.5, rel=0.02)
     assert found["psa"][0]["finished"]["correlation"][2] == pytest.approx(0.41, abs=0.04)
+
+
+def test_the_target_follows_the_magnitude_or_what_is_given():
+    at_10_hz = np.array([10.0])
+    assert target_of(replace(ENSEMBLE, magnitude=4)).sd(at_10_hz) == pytest.approx(np.hypot(0.566, 0.514))
+    assert target_of(replace(ENSEMBLE, magnitude=None)).sd(at_10_hz) == pytest.approx(PHI[10], abs=1e-3)
+    assert target_of(ENSEMBLE, sigma=((5, 0.4), (15, 0.6))).sd(at_10_hz) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("scale", [0.75, 1.25])
