@@ -107,7 +107,10 @@ class Options:
 
     model: str | Model = _option("wang2021", _model, "a built-in model or a model file (default wang2021)", "MODEL")
     sigma: float | SigmaTable | None = _option(
-        None, sigma_or_table, "sd of ln amplitude, or a table HZ:SD,HZ:SD (default: the model's own, else 0.5)", "SD"
+        None,
+        sigma_or_table,
+        "the standard deviation (sd) of ln amplitude, or a table HZ:SD,HZ:SD (default: the model's own, else 0.5)",
+        "SD",
     )
     tau: float | SigmaTable = _option(
         0.0, sigma_or_table, "sd of a between-event term shared by all stations, or a table HZ:SD (default 0)", "SD"
@@ -115,28 +118,36 @@ class Options:
     calibration: str | None = _option(
         None, _text, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
     )
-    rho: float = _option(0.7, number(-1, 1), "correlation between components (default 0.7)", "RHO")
+    rho: float = _option(0.7, number(-1, 1), "the correlation between a station's components (default 0.7)", "RHO")
     out_of_band: str = _option(
         "taper",
         _choice("taper", "paper", "none"),
         "what happens outside the model's band (default taper, or paper with --no-protect-onset)",
         "taper|paper|none",
     )
-    phase: str = _one_of("zero phase, or the causal filter with the same amplitudes", "zero", "minimum")
+    phase: str = _one_of("minimum chooses a causal filter, for noisy recordings", "zero", "minimum")
     preserve: str = _one_of(
-        "what is kept: the median or mean Fourier amplitude, or the median RotD50", "median", "mean", "response"
+        "what is kept: the median or mean Fourier amplitude, or, as with a calibration, the median response spectrum",
+        "median",
+        "mean",
+        "response",
     )
     vertical: bool = _option(False, switch, "perturb the vertical component too (default off)")
-    protect_onset: bool = _option(True, switch, "keep silence silent, and add no spike or drift (default on)")
+    protect_onset: bool = _option(True, switch, "change nothing before the first motion, and add no drift (default on)")
     quantity: str = _one_of(
         "what files without .vel, .acc or .dis hold", "auto", "velocity", "acceleration", "displacement"
     )
     units: str | None = _option(
         None, units_option, "the units of .bbp files that state none or the wrong ones, such as m/s or g", "UNITS"
     )
-    seed: int | None = _option(None, integer(0, MAX_SEED), "fixes the random draws", "N")
+    seed: int | None = _option(None, integer(0, MAX_SEED), "a whole number that fixes the random draws", "N")
     realizations: int = _option(1, integer(1, 10**6), "how many fields to draw (default 1)", "N")
-    factor: str = _one_of("the spatial factor", "auto", "exact", "vecchia")
+    factor: str = _one_of(
+        "draw the field exactly, or by an approximation; auto is exact up to 3,000 locations",
+        "auto",
+        "exact",
+        "vecchia",
+    )
     field_stations: str | None = _option(None, _text, "the full station list, for a run split over jobs", "FILE")
     layout: str = _one_of(
         "whether numbered folders are pieces of a split run, or separate simulations", "auto", "split", "separate"
@@ -147,7 +158,12 @@ class Options:
     overwrite: bool = _option(False, switch, "replace existing output files")
     workers: int | None = _option(None, integer(1, 4096), "processes to use (default: all cores for a large job)", "N")
     scheduler: str | None = _option(None, _text, "run on the Dask cluster at this address", "ADDRESS")
-    target: str = _one_of("which files the BBP step rewrites", "auto", "hybrid", "final")
+    target: str = _one_of(
+        "which seismograms the BBP step rewrites: those before site response (hybrid), or the final ones",
+        "auto",
+        "hybrid",
+        "final",
+    )
 
     @property
     def field_settings(self) -> FieldSettings:

@@ -107,7 +107,7 @@ def calibrated(scratch: Path) -> Rows:
     for event in os.environ.get("CALIBRATED_EVENTS", " ".join(EVENTS)).split() if DATA else ():
         run = unpacked(event, scratch / event / "all")
         yield from _judged(event, event, run, run[1], scratch / event)
-        if event == "WHITTIER":  # whose stations are so close together that a few fields say little
+        if event in ("WHITTIER", "CHINOH"):  # where 60 fields leave too much sampling error
             run = unpacked(event, scratch / event / "all")
             yield from _judged(f"{event}, 15 realizations", event, run, run[1], scratch / event, 15)
         if event in ("NR", "LOMAP"):

@@ -51,7 +51,8 @@ def test_examples(page, demo_folder, tmp_path):
 def test_links_lead_somewhere_and_every_option_and_page_is_listed():
     for page in PAGES:
         for target, heading in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
-            assert (path := page.parent / (target or page.name)).exists(), f"{page.name}: {target}"
+            path = page.parent / (target or page.name)
+            assert path.exists(), f"{page.name}: {target}"
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if heading else []
             anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
             assert not heading or heading in anchors, f"{page.name}: {target}#{heading}"

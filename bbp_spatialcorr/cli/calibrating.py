@@ -24,9 +24,12 @@ def add_commands(commands: Commands) -> None:
     about = "an outdata folder: uncorrelated runs of one scenario, at best 20 or more"
     parser.add_argument("runs", type=Path, metavar="RUNS", help=about)
     add_output(parser, "FILE", "the calibration, ending in .npz; a figure of the same name goes beside it")
-    about = "at which the published scatter is the target (default: that of the runs' source file)"
+    about = "the magnitude, which sets the wanted scatter (default: that in the runs' source file)"
     add_value(parser, "--magnitude", number(0, 10), "M", about)
-    about = "the wanted within-event sd of ln EAS, or a table HZ:SD,HZ:SD (default: Bayless & Abrahamson, 2019)"
+    about = (
+        "the wanted standard deviation of ln Fourier amplitude (EAS) within one earthquake, "
+        "or a table HZ:SD,HZ:SD (default: Bayless & Abrahamson, 2019)"
+    )
     add_value(parser, "--target-sigma", sigma_or_table, "SD", about)
     parser.add_argument(
         "--model", metavar="MODEL", help="the wanted correlation: a model or its file (default wang2021)"

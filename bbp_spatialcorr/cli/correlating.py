@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,13 @@ from .parsing import Commands, add_numbers, add_options, add_output, command, gi
 
 
 def add_commands(commands: Commands) -> None:
-    parser = command(commands, "demo", demo, "Correlate test motions; needs no data and no BBP.", "demo --output demo")
+    parser = command(
+        commands,
+        "demo",
+        demo,
+        "Make test motions to try the commands on. This needs no data and no BBP.",
+        "demo --output demo",
+    )
     add_output(parser, "DIR", "where to leave the files (default spatialcorr_demo)", False, "spatialcorr_demo")
     add_options(parser, ["seed"])
 
@@ -28,7 +34,7 @@ def add_commands(commands: Commands) -> None:
         "apply",
         apply,
         "Add spatial correlation to a folder of seismograms.",
-        "apply stations.stl outdata/100 --output correlated --seed 1",
+        "apply stations.stl outdata --output correlated --seed 1",
         "apply stations.stl outdata --in-place",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
@@ -43,13 +49,14 @@ def add_commands(commands: Commands) -> None:
         commands, "restore", restore, "Put back the originals of files rewritten in place.", "restore outdata/100"
     )
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that was rewritten")
-    add_options(parser, ["overwrite"])
+    about = "also replace files that have changed since they were correlated"
+    parser.add_argument("--overwrite", action=BooleanOptionalAction, help=about)
 
     parser = command(
         commands,
         "field",
         field,
-        "Export the correlated field alone, for loss models.",
+        "Export the random field alone, without any seismograms.",
         "field sites.csv --output field.npy --seed 1 --realizations 100 --frequencies 0.2 1 5 --map field.png",
     )
     parser.add_argument("stations", type=Path, metavar="SITES", help="a station list; names are optional")

@@ -104,9 +104,7 @@ def correlate_runs(
     outputs = [plan.destination.folder / name for plan in all_plans for name in sorted(plan.outputs)]
     files = [path for path in outputs if path.suffix not in ROTD_SUFFIXES]
     where = top if len(all_plans) > 1 else all_plans[0].destination.folder
-    log.info(
-        "Wrote %d files to %s (seed %d, model %s, %s factor)", len(files), where, seed, sites.model.name, sites.factor
-    )
+    log.info("Wrote %d files to %s (seed %d, model %s)", len(files), where, seed, sites.model.name)
     if len(outputs) > len(files):
         log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
     return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])

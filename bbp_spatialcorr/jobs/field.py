@@ -92,7 +92,7 @@ def export_field(
     write_files(files, options.overwrite, inputs)
     if options.seed is None:  # said even when quiet, since no manifest records it
         warn(f"no seed was given, so one was drawn: --seed {seed} repeats this field")
-    log.info("Wrote %s (seed %d, %s factor)", output, seed, sites.factor)
+    log.info("Wrote %s (seed %d, model %s)", output, seed, sites.model.name)
     log.info("Frequencies (Hz): %s", " ".join(f"{frequency:g}" for frequency in at))
 
 

@@ -16,6 +16,7 @@ from ..geometry import distances, to_points_km
 from ..models.files import load_samplable, model_checksum
 from ..numerics import Floats
 from ..options import Options
+from ..reporting import log
 from ..waveforms.perturb import model_notes
 from .calibration_files import read_calibration
 from .writing import checksum
@@ -76,6 +77,8 @@ class Sites:
     @cached_property
     def sampler(self) -> Sampler:
         """Built once, and only if there is something to draw."""
+        if self.factor == "vecchia":
+            log.info("Drawing the field at %d sites by the vecchia factor, a close approximation", len(self._full))
         full, target = self._full, self.calibration.target if self.calibration else None
         return Sampler(self.model, full.lons, full.lats, full.names, self._options.field_settings, target)
 
