@@ -80,7 +80,7 @@ def ensemble_pictures(
     parts = {
         "total": _total_figures(summary),
         "recordings": _recorded_figures(summary),
-        "perturbation": _paper_figures(ensemble, summary, measured, perturbation, model, empirical),
+        "perturbation": _paper_figures(ensemble.distances_km, summary, measured, perturbation, model, empirical),
         "records": iter([("records", records), ("map", figures.station_map(ensemble))]),
     }
     return {
@@ -109,7 +109,7 @@ def _recorded_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 
 def _paper_figures(
-    ensemble: Ensemble,
+    distances_km: Floats,
     summary: Summary,
     measured: Measured,
     perturbation: Residuals,
@@ -120,6 +120,6 @@ def _paper_figures(
         if entries := [entry for entry in summary["measures"] if entry["measure"] in measures]:
             columns = [measured.keys.index((entry["measure"], entry["at"])) for entry in entries]
             pairs = [pair_correlations(perturbation, column) for column in columns]
-            yield name, figures.distance_figure(summary, entries, pairs, ensemble.distances_km, model)
+            yield name, figures.distance_figure(summary, entries, pairs, distances_km, model)
             if name == "eas":
                 yield "inter_frequency", figures.inter_frequency_figure(summary, empirical)

@@ -100,7 +100,9 @@ def _first_answer(summary: Summary) -> Answer:
     reference, verdict = summary["reference"], summary["verdict"]
     whose = "the paper's" if reference == "wang2021" else f"that of its model, {reference}"
     reasons = [each for each in summary["checks"] if each["counts"] and each["result"] == verdict]
-    if verdict == "pass":
+    if verdict == "pass" and not summary["checks"][0]["counts"]:
+        sentences = "Yes. The simulations need next to nothing added, and get no more than that."
+    elif verdict == "pass":
         sentences = "Yes. What is added has the size that was asked for, and the model's correlation."
     elif verdict == "fail":
         sentences = f"No. It fails these checks: {'; '.join(each['title'] for each in reasons)}."

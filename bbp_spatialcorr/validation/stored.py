@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..catalog import Provenance, Simulation, provenance_of, read_catalog, refuse_correlated
+from ..catalog import Provenance, Run, Simulation, provenance_of, read_catalog, refuse_correlated
+from ..catalog.manifest import find_manifest
 from ..catalog.scenario import source_of
 from ..errors import error_at, warn
 from ..formats.stations import Stations
-from ..options import FILTER_OPTIONS, Options, make_options
+from ..options import FILTER_OPTIONS, Options, is_path, make_options
 from ..services.records import read_one
 from ..waveforms.motion import Motion
 from .ensembles import Ensemble, Loader, Source
@@ -40,34 +41,53 @@ def stored_ensemble(
         cause = "mixes runs that are correlated with runs that are not, or are at another stage"
         raise error_at(folder, None, f"{cause}. Validate like with like")
 
-    stage, facts = None, {}
     if origins:
-        made = list(origins.values())
-        stage = made[0].stage or "files"
-        options = _options_of_runs(folder, made, given)
+        options = _options_of_runs(folder, list(origins.values()), given)
         sources = _correlated_sources({each: [origins[run] for run in each.runs] for each in simulations}, options)
-        at_stage = ", both as hybrid seismograms, before site response" if stage == "hybrid" else ""
-        notes = [
-            f"The correlated runs in {folder} are compared with their originals{at_stage}.",
-            "Each source's stored perturbations come first, and any others are further draws of its seed.",
-        ]
-        facts["Each run has a seed of its own"] = len({source.seed for source in sources}) == len(sources)
-        facts["The final seismograms carry the perturbation"] = all(each.finals_correlated for each in made)
     else:
         sources = [_uncorrelated_source(simulation, seed, options) for simulation in simulations]
         options = replace(options, seed=seed)
-        notes = [f"The uncorrelated seismograms in {folder} are perturbed in memory."]
-
-    # `apply --output` leaves the source file behind, with its inputs.
-    folders = [runs[0].run_folder]
-    if origins:
-        folders += [paths[0].parent for paths in list(origins[runs[0]].originals.values())[:1]]
-    magnitude = next(filter(None, (source_of(each).get("magnitude") for each in folders)), None)
-    common = _common_stations(catalog.stations, sources)
-    title = folder.resolve().name
-    return Ensemble(
-        "runs", title, notes, common, catalog.stations, sources, options, magnitude, None, runs, stage, facts
+    ensemble = Ensemble(
+        label="runs",
+        title=folder.resolve().name,
+        notes=[f"The uncorrelated seismograms in {folder} are perturbed in memory."],
+        stations=_common_stations(catalog.stations, sources),
+        field_stations=catalog.stations,
+        sources=sources,
+        options=options,
+        magnitude=_magnitude(runs[0], origins.get(runs[0])),
+        runs=runs,
     )
+    return _as_correlated(ensemble, folder, list(origins.values())) if origins else ensemble
+
+
+def _as_correlated(ensemble: Ensemble, folder: Path, origins: Sequence[Provenance]) -> Ensemble:
+    """With the notes, the stage and the facts that belong to correlated runs."""
+    stage = origins[0].stage or "files"
+    at_stage = ", both as hybrid seismograms, before site response" if stage == "hybrid" else ""
+    notes = [
+        f"The correlated runs in {folder} are compared with their originals{at_stage}.",
+        "Each source's stored perturbations come first, and any others are further draws of its seed.",
+    ]
+    facts = {
+        "Each run has a seed of its own": len({source.seed for source in ensemble.sources}) == len(ensemble.sources),
+        "The final seismograms carry the perturbation": all(origin.finals_correlated for origin in origins),
+    }
+    for option in ("model", "calibration"):
+        if is_path(option, getattr(ensemble.options, option)):
+            manifests = filter(None, (find_manifest(run.run_folder) for run in ensemble.runs))
+            used = {manifest.content.get(option, {}).get("sha256") for manifest in manifests} - {None}
+            facts[f"The {option} file is the one that made the runs"] = used <= {ensemble.sites.checksums[option]}
+    return replace(ensemble, notes=notes, stage=stage, facts=facts)
+
+
+def _magnitude(run: Run, origin: Provenance | None) -> float | None:
+    """From the run's source file. `apply --output` leaves that behind, with its inputs."""
+    magnitude = source_of(run.run_folder).get("magnitude")
+    if magnitude is None and origin and origin.originals:
+        first_original = next(iter(origin.originals.values()))[0]
+        return source_of(first_original.parent).get("magnitude")
+    return magnitude
 
 
 def loaders(files: Mapping[str, Sequence[Path]], options: Options, uncorrelated: bool = False) -> dict[str, Loader]:

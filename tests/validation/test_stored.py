@@ -2,16 +2,27 @@
 
 import csv
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bbp_spatialcorr import SpatialCorrelationReport, SpatialCorrError, SpatialCorrWarning, apply, restore, validate
+from bbp_spatialcorr import (
+    SpatialCorrelationReport,
+    SpatialCorrError,
+    SpatialCorrWarning,
+    apply,
+    calibrate,
+    restore,
+    validate,
+)
+from bbp_spatialcorr.models.files import format_model
 from bbp_spatialcorr.validation.protocol import measure_ensemble
 from bbp_spatialcorr.validation.statistics import residuals_of
 from bbp_spatialcorr.validation.stored import stored_ensemble
 
 from ..broadband.runs import Run
+from ..calibration.ensembles import write_ensemble
 from ..helpers import STATIONS, make_run
 
 
@@ -65,6 +76,26 @@ def test_runs_that_share_a_seed_fail(outdata):
             apply(outdata[0], outdata[1] / sim_id, in_place=True, seed=1)
     result = validate(*outdata, perturbations=2)
     assert result.verdict == "fail" and "a seed of its own" in result.details().splitlines()[2]
+
+
+def test_a_model_file_that_has_changed_since_is_noticed(outdata, model, tmp_path):
+    (tmp_path / "m.yaml").write_bytes(format_model(model))
+    apply(*outdata, tmp_path / "out", seed=5, model=tmp_path / "m.yaml")
+    moved = (tmp_path / "m.yaml").rename(tmp_path / "moved.yaml")
+    fact = "The model file is the one that made the runs"
+    assert stored_ensemble(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
+    moved.write_bytes(format_model(replace(model, ranges_km=(30, 300))))
+    assert not stored_ensemble(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
+
+
+def test_calibrated_runs_are_validated_as_they_were_written(tmp_path):
+    stations, runs = write_ensemble(tmp_path / "outdata", 5)
+    with pytest.warns(SpatialCorrWarning, match="sources are few"):
+        calibrate(stations, runs, tmp_path / "c.npz", magnitude=7, figure=False)
+    apply(stations, runs, tmp_path / "out", seed=2, calibration=tmp_path / "c.npz")
+    ensemble, stored = measured(stations, tmp_path / "out", count=2)
+    assert ensemble.facts["The calibration file is the one that made the runs"]
+    np.testing.assert_allclose(stored, measured(stations, runs, 2, 2, calibration=tmp_path / "c.npz")[1], atol=1e-3)
 
 
 def test_few_runs_are_perturbed_500_times_in_all(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from bbp_spatialcorr import (
     EventRuns,
     SpatialCorrError,
+    SpatialCorrWarning,
     apply,
     calibrate,
     load_model,
@@ -107,7 +108,8 @@ def test_the_second_verdict_fails_until_the_runs_are_calibrated(like_sdsu, tmp_p
     assert "`calibrate`" in plain.details() and "`calibrate`" in plain.conclusion()
     assert "no magnitude is known" in plain.details()
 
-    calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
+    with pytest.warns(SpatialCorrWarning, match="sources are few"):
+        calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
     flags = "--calibration", tmp_path / "c.npz", "--perturbations", 4, "--output", tmp_path / "report"
     assert "pass for the perturbation, pass for the finished" in cli("validate", *like_sdsu, *flags)
     (summary,) = read_validation(tmp_path / "report").summaries
