@@ -12,7 +12,7 @@ import numpy as np
 
 from bbp_spatialcorr import calibrate, read_validation, validate
 from bbp_spatialcorr.formats.source import read_source
-from bbp_spatialcorr.plotting import literal, panels, shared_legend, to_png
+from bbp_spatialcorr.plotting import panels, shared_legend, to_png
 from bbp_spatialcorr.validation.checks import Summary
 from bbp_spatialcorr.validation.events import EVENTS, Event
 from bbp_spatialcorr.validation.statistics import BIN_EDGES_KM
@@ -38,9 +38,13 @@ def summary_of(event: Event, way: str, ensembles: Path, output: Path) -> Summary
     return read_validation(stored).summaries[0]
 
 
+def short_name(event: Event) -> str:
+    return event.name.partition(" (")[0]
+
+
 def table_row(event: Event, ways: Ways) -> str:
     paper, calibrated = ways[PAPER], ways[CALIBRATED]
-    cells = [event.name, str(paper["sources"]), f"{paper['verdict']}, {calibrated['verdict']}"]
+    cells = [short_name(event), str(paper["sources"])]
     for summary, state, verdict in (
         (paper, "before", "verdict_before"),
         (paper, "finished", "verdict"),
@@ -56,7 +60,7 @@ def events_png(by_event: dict[Event, Ways]) -> bytes:
     figure, grid = panels(2, 4, (3.1, 3.0), sharey=True)
     for axes, (event, ways) in zip(grid.flat, by_event.items(), strict=False):
         draw_total_correlation(axes, ways, PERIOD_S)
-        axes.set(title=literal(event.name.partition(" (")[0]), ylabel="")
+        axes.set(title=short_name(event), ylabel="")
     for axes in grid[:, 0]:
         axes.set_ylabel(f"Total correlation of RotD50 at {PERIOD_S:g} s")
     grid[-1, -1].remove()
@@ -78,11 +82,13 @@ def main(ensembles: Path, output: Path) -> None:
     by_event = {
         event: {way: summary_of(event, way, ensembles, output) for way in (PAPER, CALIBRATED)} for event in EVENTS
     }
-    print(f"| Event | Sources | First verdicts | Simulation alone | {PAPER} | {CALIBRATED} |\n{'|---' * 6}|")
+    print(f"| Event | Sources | Simulation alone | {PAPER} | {CALIBRATED} |\n{'|---' * 5}|")
     for event, ways in by_event.items():
         print(table_row(event, ways))
         if event.label == "NR":
             (output / "total.png").write_bytes(northridge_png(ways))
+    first_verdicts = [summary["verdict"] for ways in by_event.values() for summary in ways.values()]
+    print(f"\nThe first verdict is a pass in {first_verdicts.count('pass')} of {len(first_verdicts)} cases.")
     (output / "events.png").write_bytes(events_png(by_event))
 
 
