@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, suggest
-from ..jobs.calibrate import ENOUGH_SOURCES, MIN_SOURCES
+from ..jobs.ensemble import ENOUGH_SOURCES, MIN_SOURCES
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
 from ..reporting import log, progress
 from ..services.locks import workspace

@@ -11,7 +11,8 @@ from ..errors import SpatialCorrError, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source
 from ..formats.stations import parse_stations
-from ..jobs.calibrate import MIN_SOURCES, calibrate, checked_bins
+from ..jobs.calibrate import calibrate, checked_bins
+from ..jobs.ensemble import MIN_SOURCES
 from ..options import Options, is_path
 from ..reporting import log
 from ..services.writing import checksum, file_checksum, write_files

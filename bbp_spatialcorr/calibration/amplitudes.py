@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..waveforms.motion import Motion
 
 _SHORTEST_S = 80.0  # of the padded record, so that the lowest band holds some ten bins
 _DEAD = np.log(1e-3)  # a horizontal that is this far below the other at every frequency is only noise
+_FAR_BELOW = np.log(1e-2)
 
 
 def broad_amplitudes(motion: Motion, frequencies_hz: Floats) -> Floats:
@@ -37,6 +39,17 @@ def check_alive(broad: Floats, source: object) -> None:
                 f"{source}: the {name} horizontal component is dead or missing, and a calibration needs both. "
                 "Simulate it again, or take the station out of the list"
             )
+
+
+def check_levels(residuals: Floats, sources: Sequence[object]) -> None:
+    """Refuse a record that is dead in both horizontals. `residuals` are one simulation's, about the stations' usual."""
+    highest = residuals.max(axis=(1, 2))
+    below_others = (residuals - np.median(residuals, axis=(0, 1))).max(axis=(1, 2))
+    for row in np.flatnonzero((below_others < _FAR_BELOW) | (highest < 2 * _DEAD))[:1]:
+        raise SpatialCorrError(
+            f"{sources[row]}: the record is dead: at every frequency it is under a hundredth of what is usual at this "
+            "station. Simulate it again, mend its units, or take the station out of the list"
+        )
 
 
 def _amplitudes(motion: Motion, frequencies_hz: Floats, with_narrow: bool) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
+from .amplitudes import check_levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,9 @@ class Calibration:
     def corrections_by_name(self, broad: Mapping[str, Floats]) -> dict[str, Floats]:
         """The same by station. The stations' order changes no bit."""
         names = sorted(broad)
-        values = self.corrections(np.array([self.row_of[name] for name in names]), np.array([broad[n] for n in names]))
+        rows, amplitudes = np.array([self.row_of[name] for name in names]), np.array([broad[name] for name in names])
+        check_levels(amplitudes - self.means[rows], [f"station {name}" for name in names])
+        values = self.corrections(rows, amplitudes)
         return dict(zip(names, values.astype(np.float32), strict=True))
 
     def _trust(self, stations: int) -> Floats:

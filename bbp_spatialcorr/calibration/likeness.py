@@ -25,9 +25,19 @@ def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floa
         np.array([values - calibration.means[calibration.row_of[name]] for name, values in broad.items()])
         for broad in simulations
     ]
+    if how := _difference(calibration, residuals, _STANDARD_ERRORS):
+        return how
+    # One odd run hides in the mean of many. Each gets a wider limit, since many are looked at.
+    for number, each in enumerate(residuals if len(residuals) > 1 else (), 1):
+        if how := _difference(calibration, [each], _STANDARD_ERRORS + 1):
+            return f"in simulation {number} of {len(residuals)}, {how}"
+    return None
+
+
+def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_errors: float) -> str | None:
     frequencies_hz, sources = calibration.target.nodes, calibration.sources
     # An sd that comes from few sources is itself uncertain.
-    limit = _STANDARD_ERRORS * (1 + 5 / sources)
+    limit = standard_errors * (1 + 5 / sources)
 
     level = np.mean([each.mean(axis=(0, 1)) for each in residuals], axis=0)
     stations = sum(map(len, residuals)) / len(residuals)

@@ -20,6 +20,7 @@ from .originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
 from .pieces import join_pieces
 from .runs import BAND_PART, NOT_LISTED, Run, read_run
 
+_HIDDEN = "the folder above it has seismograms of its own"
 _LEFT_OVER = "it is left from an earlier job, since the manifest beside it does not list it"
 
 
@@ -107,19 +108,14 @@ def read_catalog(
     top = Path(folder)
     refuse_swapped(stations, top)
     reader = _Reader(as_stations(stations), options, with_originals)
-    by_id = {"": reader.runs_in(top)}
-    if not by_id[""]:
-        ids = sorted((name for name in list_folder(top) if name.isdecimal() and (top / name).is_dir()), key=int)
-        by_id = {sim_id: found for sim_id in ids if (found := reader.runs_in(top / sim_id))}
-        for sim_id in ids:
-            if sim_id not in by_id:
-                reader.passed_over[top / sim_id] = "it holds no seismogram of a listed station, as after a failed run"
+    by_id = reader.runs_by_id(top)
     if not by_id:
         problem = _nothing_found(top, reader.stations, reader.passed_over)
         return Catalog(top, reader.stations, "no seismograms", [], reader.passed_over, [problem])
 
     sources, doubt = join_pieces({sim_id: next(iter(runs.values())) for sim_id, runs in by_id.items()}, options.layout)
-    simulations = [each for ids in sources for each in _simulations(top, ids, by_id, alone=len(sources) == 1)]
+    is_one_split_run = len(sources) == 1 and (len(sources[0]) > 1 or options.layout == "split")
+    simulations = [each for ids in sources for each in _simulations(top, ids, by_id, is_one_split_run)]
     runs = [run for simulation in simulations for run in simulation.runs]
     problems = [f"{run.folder}: {run.problem}" for run in runs if run.problem] + ([f"{top}: {doubt}"] if doubt else [])
     return Catalog(top, runs[0].stations, _describe(sources, simulations), simulations, reader.passed_over, problems)
@@ -160,8 +156,8 @@ def rewritten_runs(top: Path) -> list[Path]:
             if (is_run or (folder == top and name[0].isdecimal())) and (folder / name).is_dir():
                 yield from search(folder / name, levels - 1)
 
-    if found := list(search(top, 3)):
-        return found
+    if found := {folder.resolve(): folder for folder in search(top, 3)}:
+        return list(found.values())
     cause = f"holds no {ORIGINALS_FOLDER}: nothing was rewritten here, or it is already restored"
     for pattern in ("..", "*", "*/[0-9]*", "*/*/[0-9]*"):
         for index in top.glob(f"{pattern}/{ORIGINALS_FOLDER}/{INDEX_NAME}"):
@@ -178,6 +174,22 @@ class _Reader:
         self._listed = frozenset(stations.required_names())
         self.passed_over: dict[Path, str] = {}
 
+    def runs_by_id(self, top: Path) -> dict[str, dict[str, Run]]:
+        """By simulation id, with '' for a folder that holds seismograms itself."""
+        own = self.runs_in(top)
+        by_id = {"": own} if own else {}
+        for name in sorted(filter(str.isdecimal, list_folder(top)), key=int):
+            folder = top / name
+            if not folder.exists():
+                self.passed_over[folder] = "it is a link that leads nowhere"
+            elif folder.is_dir() and own:
+                self.passed_over[folder] = _HIDDEN
+            elif folder.is_dir() and (runs := self.runs_in(folder)):
+                by_id[name] = runs
+            elif folder.is_dir():
+                self.passed_over[folder] = "it holds no seismogram of a listed station, as after a failed run"
+        return by_id
+
     def runs_in(self, folder: Path) -> dict[str, Run]:
         """By the path of the realization's folder, with '' for the folder's own seismograms."""
         names = list_folder(folder)
@@ -193,7 +205,7 @@ class _Reader:
         manifest = read_manifest(folder / MANIFEST_NAME)
         written = {name.partition("/")[0] for name in manifest["outputs"]} if manifest else set()
         if run.groups and written.isdisjoint(present):
-            self.passed_over |= {folder / name: "the folder above it has seismograms of its own" for name in present}
+            self.passed_over |= {folder / name: _HIDDEN for name in present}
             return {"": run}
         self.passed_over |= {folder / name: _LEFT_OVER for group in run.groups for name in group.files}
         runs: dict[str, Run] = {}
@@ -207,10 +219,12 @@ class _Reader:
         return runs
 
 
-def _simulations(top: Path, ids: list[str], by_id: dict[str, dict[str, Run]], alone: bool) -> Iterator[Simulation]:
+def _simulations(
+    top: Path, ids: list[str], by_id: dict[str, dict[str, Run]], is_one_split_run: bool
+) -> Iterator[Simulation]:
     """The realizations of one source, whose pieces have these simulation ids."""
     # A split run stands for the unsplit folder, and so goes by no id.
-    prefix = "" if alone and len(ids) > 1 else ids[0]
+    prefix = "" if is_one_split_run else ids[0]
     source = prefix or top.resolve().name
     for inner in dict.fromkeys(inner for sim_id in ids for inner in by_id[sim_id]):
         runs = [by_id[sim_id][inner] for sim_id in ids if inner in by_id[sim_id]]

@@ -24,6 +24,10 @@ class FoundManifest:
     content: dict[str, Any]
     prefix: str  # of the folder's files among the outputs: 'r0003/' for a realization, else ''
 
+    @property
+    def is_from_apply(self) -> bool:
+        return bool(self.content.get("command") == "apply")
+
 
 def format_manifest(
     command: str, details: Mapping[str, Any], inputs: Mapping[str, str], outputs: Mapping[str, str]

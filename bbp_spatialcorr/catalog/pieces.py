@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 
+from .manifest import find_manifest
 from .runs import Run
 from .scenario import source_of
 
@@ -11,29 +13,39 @@ _FLAGS = "Give --layout split if they are pieces of one simulation, or --layout 
 
 
 def join_pieces(runs: Mapping[str, Run], layout: str) -> tuple[list[list[str]], str | None]:
-    """The simulation ids that make up each source, and what is in doubt if the option `layout` must decide.
-
-    A folder joins the first source with which it shares no station.
-    """
+    """The simulation ids that make up each source, and what is in doubt if the option `layout` must decide."""
     if layout == "separate":
         return [[sim_id] for sim_id in runs], None
+    joined = _joined(runs, {})
+    if len(joined) == len(runs):
+        return joined, None
+    if layout == "split":
+        sources = {sim_id: frozenset(source_of(run.run_folder).items()) for sim_id, run in runs.items()}
+        counts = Counter(sources.values())
+        return _joined(runs, {sim_id: source for sim_id, source in sources.items() if counts[source] > 1}), None
+    manifests = {sim_id: find_manifest(run.run_folder) for sim_id, run in runs.items()}
+    seeds = {key: found.content.get("seed") for key, found in manifests.items() if found and found.is_from_apply}
+    if len(seeds) == len(runs):  # `apply` has decided already, and gave each source one seed
+        return _joined(runs, seeds), None
+    return joined, _doubt(joined, runs)
+
+
+def _joined(runs: Mapping[str, Run], kinds: Mapping[str, object]) -> list[list[str]]:
+    """Each folder joins the first source that is of its kind and shares no station with it."""
     sources: list[tuple[list[str], set[str]]] = []
     for sim_id, run in runs.items():
         for ids, stations in sources:
-            if stations.isdisjoint(run.found):
+            if stations.isdisjoint(run.found) and kinds.get(sim_id) == kinds.get(ids[0]):
                 ids.append(sim_id)
                 stations |= run.found
                 break
         else:
             sources.append(([sim_id], set(run.found)))
-    joined = [ids for ids, _ in sources]
-    return joined, _doubt(joined, runs) if layout == "auto" else None
+    return [ids for ids, _ in sources]
 
 
 def _doubt(joined: list[list[str]], runs: Mapping[str, Run]) -> str | None:
-    pieces = next((ids for ids in joined if len(ids) > 1), None)
-    if pieces is None:
-        return None
+    pieces = next(ids for ids in joined if len(ids) > 1)
     start = f"can be read in two ways. The folders {pieces[0]} and {pieces[1]} share no station, as pieces do"
     if len(joined) > 1:
         return f"{start}, but other folders repeat their stations. {_FLAGS}. For a merged run, give its folder alone"

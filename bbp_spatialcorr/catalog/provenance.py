@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,10 @@ from ..errors import error_at
 from ..options import Options, read_options
 from ..services.writing import file_checksum
 from .correlation import shows_perturbation
+from .groups import Group
 from .manifest import STEP_OPTIONS, FoundManifest, find_manifest
 from .runs import Run, read_run
+from .scenario import BEFORE_SITE_RESPONSE, Scenario, scenario_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +28,21 @@ class Provenance:
     outputs: dict[str, tuple[Path, ...]]
     finals_correlated: bool  # whether the seismograms now in the run's folder show the perturbation
 
+    def scenario(self, run: Run) -> Scenario:
+        """That of the `originals`. `run` is the one that this is the provenance of."""
+        if self.stage is None:
+            folder = next(iter(self.originals.values()))[0].parent
+            return scenario_of(replace(run, folder=folder, run_folder=folder))
+        scenario = scenario_of(run)
+        return replace(scenario, stage=BEFORE_SITE_RESPONSE) if self.stage == "hybrid" else scenario
+
 
 def provenance_of(run: Run, inputs: Path | None = None) -> Provenance | None:
     """None unless we correlated this run. `inputs` is the folder that `apply --output` read, if it has moved."""
     found = find_manifest(run.run_folder)
-    if run.originals.stage:
-        return _in_place(run, found)
-    if found and found.content.get("command") == "apply" and not found.content.get("stage"):
+    if found and found.is_from_apply and not found.content.get("stage"):
         return _written_elsewhere(run, found, inputs)
-    return None
+    return _in_place(run, found) if run.originals.stage else None
 
 
 def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
@@ -53,6 +61,8 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
     shown = shows_perturbation(originals, run.folder, present, reading)
     if present and not shown and (originals.restored or not found):
         return None
+    if originals.stage != "hybrid" and _is_redone(run, present, reading):
+        return None
 
     listed = frozenset(run.stations.required_names())
     kept = read_run(originals.kept, sorted(originals.files), run.stations, listed, reading)
@@ -64,6 +74,19 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
         if all(originals.is_output(name, file_checksum(folder / name)) for name in group.files):
             outputs |= dict.fromkeys(group.stations, tuple(folder / name for name in group.files))
     return Provenance(recorded, 0, originals.stage, files, outputs, shown or not present)
+
+
+def _is_redone(run: Run, present: Sequence[Group], reading: Options) -> bool:
+    """Whether the run was simulated anew since we rewrote it, so that the kept originals are superseded."""
+    originals = run.originals
+    rewritten = [group for group in present if group.files[0] in originals.files]
+    changed = [g for g in rewritten if not originals.is_output(g.files[0], file_checksum(run.folder / g.files[0]))]
+    if not changed or shows_perturbation(originals, run.folder, changed, reading):
+        return False
+    if len(changed) < len(rewritten):
+        cause = "has been replaced since the run was correlated, and others have not. Correlate the run again"
+        raise error_at(run.folder / changed[0].files[0], None, cause)
+    return True
 
 
 def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> Provenance:

@@ -77,15 +77,14 @@ def read_run(folder: Path, names: Sequence[str], stations: Stations, listed: fro
             passed_over[name] = BAND_PART if is_band_part(name) else NOT_LISTED
         else:
             others.append(name)
-    unknown = [name for name in others if not derived_kind(name)]
     if not by_station:
-        traces = read_trace_folder(folder, unknown, stations, options)
+        traces = read_trace_folder(folder, others, stations, options)
         groups = sorted(traces.groups, key=lambda group: group.stations)
         taken = {name for group in groups for name in group.files}
-        others = [name for name in others if name not in taken]
+        others = [name for name in others if name not in taken and name not in traces.passed_over]
         return Run(folder, folder, traces.stations, groups, others, passed_over | traces.passed_over)
-    for name in unknown:
-        if is_trace_file(folder / name):
+    for name in others:
+        if not derived_kind(name) and is_trace_file(folder / name):
             passed_over[name] = "miniSEED and SAC files are read only in a folder with no BBP files"
     groups = [Group((station,), tuple(files)) for station, files in sorted(by_station.items())]
     return Run(folder, folder, stations, groups, others, passed_over, _rivals(by_station))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 from ..formats.source import read_source
+from ..services.records import MARK
 from .runs import Run
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
@@ -55,8 +56,9 @@ def scenario_of(run: Run) -> Scenario:
     source = {key: value for key, value in source_of(run.run_folder).items() if key not in _VARYING_KEYS}
     steps = _workflow_steps(run.run_folder)
     method = next((name for step, name in _METHODS.items() if step in steps), "")
-    from_sdsu = _has_sdsu_header(run)
-    is_kept_hybrid = run.originals.stage == "hybrid" and not run.originals.restored
+    header = _header(run)
+    from_sdsu = b"Mai&Olsen" in header  # site response writes a header of its own
+    is_kept_hybrid = run.originals.stage == "hybrid" and (not run.originals.restored or MARK.encode() in header)
     if from_sdsu or is_kept_hybrid or run.folder != run.run_folder:
         stage = BEFORE_SITE_RESPONSE
     elif steps and run.folder.resolve().parent.name != "tmpdata":
@@ -89,8 +91,7 @@ def _workflow_steps(run_folder: Path) -> set[str]:
     return set()
 
 
-def _has_sdsu_header(run: Run) -> bool:
-    """Site response writes a header of its own."""
+def _header(run: Run) -> bytes:
     with suppress(OSError), (run.folder / run.groups[0].files[0]).open("rb") as file:
-        return b"Mai&Olsen" in file.read(1000)
-    return False
+        return file.read(2000)
+    return b""

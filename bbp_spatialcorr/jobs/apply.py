@@ -22,7 +22,7 @@ from ..services.limits import check_disk, check_memory
 from ..services.locks import WORK_FOLDER, workspace
 from ..services.notes import warn_once_each
 from ..services.sites import Sites
-from ..services.writing import check_present, delete, refuse_inputs, write_files
+from ..services.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
 from .commit import Commit
 from .obsolete import obsolete_outputs, warn_of_stale
 from .outputs import make_outputs
@@ -87,6 +87,7 @@ def correlate_runs(
     in_place = any(destination.stage for destination in destinations.values())
     if options.realizations > 1 and in_place:
         raise SpatialCorrError("files rewritten in place hold one realization. For more, use apply with --output")
+    _check_destinations(list(destinations.values()), top, options)
     sites = Sites(catalog.stations, options)
     sites.check_model_filters()
     _check_size(catalog, sites, options, top, in_place)
@@ -108,6 +109,17 @@ def correlate_runs(
     if len(outputs) > len(files):
         log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
     return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])
+
+
+def _check_destinations(destinations: Sequence[Destination], top: Path, options: Options) -> None:
+    folders: dict[Path, Path] = {}
+    for folder in (destination.folder for destination in destinations):
+        if (first := folders.setdefault(folder.resolve(), folder)) != folder:
+            raise error_at(
+                folder, None, f"is the same folder as {first}, so it would be written twice. Remove the link"
+            )
+    if not destinations[0].stage and top.resolve() not in folders:
+        refuse_existing([top / MANIFEST_NAME], options.overwrite)  # its seismograms would hide the new runs
 
 
 def _check_size(catalog: Catalog, sites: Sites, options: Options, top: Path, in_place: bool) -> None:

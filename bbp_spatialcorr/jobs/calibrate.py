@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..calibration.amplitudes import broad_and_narrow_amplitudes, check_alive
 from ..calibration.correction import Calibration
-from ..calibration.learning import Ensemble, learn
+from ..calibration.learning import learn
 from ..calibration.pairs import Bin, pair_bins
 from ..calibration.summary import shortfalls, summary_text
-from ..catalog import Catalog, Run, provenance_of, read_catalog, refuse_correlated
-from ..catalog.names import some
-from ..catalog.scenario import Scenario, scenario_of
+from ..catalog import Catalog, read_catalog
+from ..catalog.scenario import Scenario
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..geostats.totals import Totals, totals_figure
@@ -27,22 +24,15 @@ from ..models.files import load_samplable
 from ..numerics import Floats
 from ..options import Options, checked, make_options, number, sigma_or_table
 from ..plotting import to_png
-from ..reporting import log, progress
+from ..reporting import log
 from ..services.calibration_files import format_calibration
-from ..services.limits import check_memory
-from ..services.parallel import mapped
-from ..services.records import read_one
-from ..services.writing import checksum, refuse_existing, refuse_inputs, write_files
+from ..services.writing import refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
-from .corrections import RECORDS_PER_TASK, SECONDS_PER_RECORD
+from .ensemble import ENOUGH_SOURCES, read_ensemble, stations_with_enough_sources, uncorrelated_sources
 
 PathLike = str | os.PathLike[str]
-Files = dict[str, tuple[Path, ...]]  # by station
 
-MIN_SOURCES, ENOUGH_SOURCES = 5, 20
 _OPTIONS = ("model", "rho", "quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
-_NEEDS_ORIGINALS = "A calibration is learned from uncorrelated runs: give the folder that these were made from"
-_BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +86,13 @@ def calibrate(
         raise SpatialCorrError(f"calibrate does not take {others[0]}. The wanted scatter is target_sigma")
     catalog = read_catalog(stations, runs, chosen, with_originals=True).checked(chosen, bbp_only=True)
     places = _output_places(output, figure, catalog, chosen)
-    scenario = _one_scenario(catalog.runs)
+    sources, scenario = uncorrelated_sources(catalog, chosen, None if inputs is None else Path(inputs))
     magnitude = _magnitude(magnitude, scenario)
     target = _target(chosen, target_sigma, magnitude)
-    sources = _uncorrelated_sources(catalog, chosen, None if inputs is None else Path(inputs))
-    listed = _stations_with_enough_sources(catalog, list(sources.values()))
+    listed = stations_with_enough_sources(catalog, list(sources.values()))
     bins = checked_bins(listed)
 
-    ensemble, digest = _read_ensemble(listed, list(sources.values()), target.nodes, chosen)
+    ensemble, digest = read_ensemble(listed, list(sources.values()), target.nodes, chosen)
     learned = learn(ensemble, bins, target, chosen.rho)
     made_from = {
         "folder": str(catalog.folder.resolve()),
@@ -136,17 +125,6 @@ def _output_places(output: PathLike | None, figure: bool, catalog: Catalog, opti
     return places
 
 
-def _one_scenario(runs: Sequence[Run]) -> Scenario:
-    known = Scenario()
-    for run in runs:
-        scenario = scenario_of(run)
-        if conflict := scenario.conflict(known):
-            cause = f"is of {conflict} as in the runs before it"
-            raise error_at(run.folder, None, f"{cause}. Calibrate each kind of run from a folder of its own")
-        known = known.filled_from(scenario)
-    return known
-
-
 def _magnitude(given: float | None, scenario: Scenario) -> float | None:
     stated = scenario.source.get("magnitude")
     if given is None:
@@ -177,44 +155,6 @@ def _target(options: Options, target_sigma: object, magnitude: float | None) -> 
     return replace(model, sigma=sigma)
 
 
-def _uncorrelated_sources(catalog: Catalog, options: Options, inputs: Path | None) -> dict[str, Files]:
-    """By name, each source's uncorrelated files. All the realizations of one source have the same."""
-    sources: dict[str, Files] = {}
-    for simulation in catalog.simulations:
-        if simulation.source not in sources:
-            pieces = [_uncorrelated_files(run, options, inputs) for run in simulation.runs]
-            sources[simulation.source] = {station: paths for files in pieces for station, paths in files.items()}
-    return sources
-
-
-def _uncorrelated_files(run: Run, options: Options, inputs: Path | None) -> Files:
-    try:
-        if provenance := provenance_of(run, inputs):
-            return provenance.originals
-    except SpatialCorrError as error:
-        raise SpatialCorrError(
-            f"{run.folder} is already correlated, and its originals are not at hand: {error}"
-        ) from None
-    refuse_correlated(run, options, advice=_NEEDS_ORIGINALS)
-    return run.files()
-
-
-def _stations_with_enough_sources(catalog: Catalog, sources: Sequence[Files]) -> Stations:
-    if len(sources) < MIN_SOURCES:
-        share = len(sources) ** -0.5
-        cause = (
-            f"holds {len(sources)} of the {MIN_SOURCES} sources that a calibration needs at least; {ENOUGH_SOURCES} or "
-            f"more are better. With {len(sources)}, each station's mean would keep an error of {share:.0%} of the "
-            f"simulation's own scatter, which for SDSU is about {0.9 * share:.2f} in ln amplitude"
-        )
-        raise error_at(catalog.folder, None, f"{cause}. Give the outdata folder of more source realizations")
-    names = catalog.stations.required_names()
-    counts = [sum(name in files for files in sources) for name in names]
-    if rare := [name for name, count in zip(names, counts, strict=True) if 0 < count < MIN_SOURCES]:
-        warn(f"fewer than {MIN_SOURCES} sources have a record at {some(rare)}, so the calibration leaves them out")
-    return catalog.stations.subset([row for row, count in enumerate(counts) if count >= MIN_SOURCES])
-
-
 def checked_bins(stations: Stations) -> list[Bin]:
     bins = pair_bins(stations.lons, stations.lats) if len(stations) else []
     apart_km = np.concatenate([[], *(each.distances_km for each in bins)])
@@ -233,42 +173,6 @@ def checked_bins(stations: Stations) -> list[Bin]:
             "correlation can hardly be told from uncorrelated scatter, and may be taken out. Add a few close stations"
         )
     return bins
-
-
-def _read_ensemble(
-    stations: Stations, sources: Sequence[Files], frequencies_hz: Floats, options: Options
-) -> tuple[Ensemble, str]:
-    """The amplitudes of every record, and one checksum of all the files."""
-    names = stations.required_names()
-    shape = (2, len(sources), len(names), 2, len(frequencies_hz))
-    what = f"{len(sources):,} sources at {len(names):,} stations"
-    check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE, what, "Calibrate on fewer sources")
-    amplitudes = np.full(shape, np.nan)
-    cells = [(at, row) for at, files in enumerate(sources) for row, name in enumerate(names) if name in files]
-    parts = [cells[start : start + RECORDS_PER_TASK] for start in range(0, len(cells), RECORDS_PER_TASK)]
-    tasks = ([sources[at][names[row]] for at, row in part] for part in parts)
-    measure = partial(_measure, frequencies_hz=frequencies_hz, options=options)
-    checksums = []
-    with mapped(measure, tasks, options, len(cells) * SECONDS_PER_RECORD) as outcomes:
-        records = (record for outcome in outcomes for record in outcome)
-        for (at, row), (values, content) in zip(cells, progress(records, len(cells), "Records"), strict=True):
-            amplitudes[:, at, row] = values
-            checksums.append(content)
-    if len(set(checksums)) <= len(checksums) / 2:
-        warn("most of the records are copies of others. Each source realization needs a seed of its own")
-    return Ensemble(names, stations.lons, stations.lats, *amplitudes), checksum(" ".join(sorted(checksums)).encode())
-
-
-def _measure(stations: Sequence[Sequence[Path]], frequencies_hz: Floats, options: Options) -> list[tuple[Floats, str]]:
-    measured = []
-    for paths in stations:
-        record = read_one(paths, options)
-        if record.is_marked:
-            raise error_at(record.path, None, f"its header says that it is already correlated. {_NEEDS_ORIGINALS}")
-        amplitudes = broad_and_narrow_amplitudes(record.motion, frequencies_hz)
-        check_alive(amplitudes[0], record.path)
-        measured.append((amplitudes, record.checksum))
-    return measured
 
 
 def _warn_of_limits(calibration: Calibration, totals: Totals) -> None:

@@ -58,7 +58,8 @@ def _enter(plan: Plan, written: Written, name: str) -> bool:
     keeps_entry = entry is not None and (is_redrawn_spectrum or originals.is_output(name, read))
     if entry is None or not (keeps_entry or entry["original"] == read):
         entry = originals.files[name] = {"original": read, "outputs": []}
-        if is_redrawn_spectrum:
+        seismogram = plan.run.folder / written.first_file
+        if is_redrawn_spectrum and plan.sources[name].stat().st_mtime >= seismogram.stat().st_mtime:
             entry["kept_late"] = True
     entry["outputs"] = sorted({*entry["outputs"], written.outputs[name]})
     return not (keeps_entry or plan.is_kept(name)) and file_checksum(originals.kept / name) != read

@@ -165,7 +165,9 @@ def test_correlated_runs_are_read_from_their_originals_or_refused(made, tmp_path
     run = first_runs(made, tmp_path / "od", 5)
     wanted = calibrate(*run).calibration.means
     apply(*run, tmp_path / "out", realizations=2)
-    np.testing.assert_array_equal(calibrate(run[0], tmp_path / "out", magnitude=6).calibration.means, wanted)
+    from_output = calibrate(run[0], tmp_path / "out").calibration
+    np.testing.assert_array_equal(from_output.means, wanted)
+    assert from_output.made_from["method"] == "SDSU"
     apply(*run, in_place=True)
     np.testing.assert_array_equal(calibrate(*run).calibration.means, wanted)
     with pytest.raises(SpatialCorrError, match="already correlated"):
@@ -236,6 +238,29 @@ def test_records_that_look_unlike_the_ensemble_are_warned_of(one, tmp_path, chan
         write_bbp(path, change(load(path)[1:], row))
     with pytest.warns(SpatialCorrWarning, match=rf"do not look like the ensemble.*{warning}"):
         apply(*one[0], tmp_path / "out", **one[1])
+
+
+@pytest.mark.filterwarnings("ignore:.*sources are few", "ignore:.*not in the list")
+def test_superseded_originals_are_not_used_and_untouched_stations_are(made, tmp_path):
+    run = first_runs(made, tmp_path / "od", 5)
+    wanted = calibrate(*run).calibration.means
+    apply(write_stations(tmp_path / "some.stl", dict(list(PLACES.items())[:20])), run[1], in_place=True)
+    np.testing.assert_array_equal(calibrate(*run).calibration.means, wanted)
+    for path in run[1].glob("*/*.bbp"):
+        write_bbp(path, 2 * load(made[1] / path.relative_to(run[1]))[1:])
+    np.testing.assert_allclose(calibrate(*run).calibration.means, wanted + np.log(2), atol=0.01)
+
+
+def test_a_record_that_is_dead_in_both_horizontals_and_one_odd_run(made, tmp_path):
+    run = first_runs(made, tmp_path / "od", 6)
+    for path in (run[1] / "1004").glob("*.bbp"):
+        write_bbp(path, 20 * load(path)[1:])
+    with pytest.warns(SpatialCorrWarning, match="do not look like the ensemble"):
+        apply(*run, tmp_path / "odd", calibration=made[2])
+    write_bbp(run[1] / "1002" / "1002.s4.vel.bbp", 1e-9 * np.random.default_rng(0).standard_normal((3, 500)))
+    for job in (calibrate, lambda *run: apply(*run, tmp_path / "out", calibration=made[2])):
+        with pytest.raises(SpatialCorrError, match=r"s4\S*: the record is dead"):
+            job(*run)
 
 
 def test_a_station_that_the_file_lacks_or_that_has_moved(one, tmp_path):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import warnings
 
+import obspy
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, inspect, restore
@@ -243,3 +244,51 @@ def test_inspect_says_what_is_there_and_reads_no_samples(tmp_path, cli, monkeypa
         "Passed over: 10000001/10000001.Z.vel.bbp: its station is not in the list",
         "10000002: it holds no seismogram of a listed station, as after a failed run",
     ]
+
+
+def test_a_failed_piece_does_not_join_two_earthquakes_or_change_the_seed(tmp_path):
+    stations, folder = outdata(tmp_path / "od", "AC", "", "AC", "B")
+    for number, run in enumerate(sorted(folder.iterdir())):
+        (run / "e.src").write_text(f"SEED = {number // 2}\n")
+    assert [each.missing for each in inspect(stations, folder, layout="split").catalog.simulations] == [["B"], []]
+    (alone,) = inspect(*outdata(tmp_path / "one", "AC", ""), layout="split").catalog.simulations
+    assert alone.seed(3) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*skipping")
+@pytest.mark.parametrize(("pieces", "layout"), [(("AC", "B"), "separate"), (("AC", "B", "AC", "B"), "split")])
+def test_what_apply_wrote_is_read_as_apply_read_it(tmp_path, pieces, layout):
+    stations, folder = outdata(tmp_path / "od", *pieces)
+    apply(stations, folder, tmp_path / "out", layout=layout, skip_missing=True)
+    catalog = inspect(stations, tmp_path / "out").catalog
+    assert (len(catalog.simulations), catalog.problems) == (2, [])
+
+
+@pytest.mark.filterwarnings("ignore:.*beside other runs")
+def test_runs_are_never_hidden_without_a_word(tmp_path):
+    stations, folder = outdata(tmp_path / "od", "ABC", "ABC")
+    apply(stations, folder / "10000000", tmp_path / "out", realizations=2)
+    with pytest.raises(SpatialCorrError, match="already exists"):
+        apply(stations, folder, tmp_path / "out")
+    apply(stations, folder, tmp_path / "out", overwrite=True)
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["10000000", "10000001"]
+    (folder / "5").symlink_to("nowhere")
+    shutil.copy(folder / "10000000" / "10000000.A.vel.bbp", folder)
+    assert sorted(path.name for path in inspect(stations, folder).catalog.passed_over) == ["10000000", "10000001", "5"]
+
+
+def test_two_ids_for_one_folder_are_not_rewritten_twice(tmp_path):
+    stations, folder = outdata(tmp_path / "od", "ABC")
+    (folder / "10000001").symlink_to("10000000")
+    with pytest.raises(SpatialCorrError, match="is the same folder as"):
+        apply(stations, folder, in_place=True)
+    apply(stations, folder / "10000000", in_place=True)
+    assert len(restore(folder)) == 3
+
+
+def test_a_station_may_be_named_like_one_of_bbp_s_products(tmp_path):
+    stations, folder = make_run(tmp_path / "in", {"GOF": (0, 0), "FAS": (0, 1)}, **SMALL)
+    (tmp_path / "seed").mkdir()
+    for trace in obspy.read(folder / "*.bbp"):
+        trace.write(tmp_path / "seed" / f"{trace.id}.mseed".replace(".", "CI.", 1), format="MSEED")
+    assert len(apply(stations, tmp_path / "seed", tmp_path / "out").files) == 6
