@@ -18,7 +18,6 @@ def add_commands(commands: Commands) -> None:
         calibrate,
         "Learn from an ensemble what makes its runs as correlated as recordings.",
         "calibrate stations.stl outdata --output c.npz --magnitude 6.7",
-        "apply stations.stl outdata --calibration c.npz --output calibrated --seed 1",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list")
     about = "an outdata folder: uncorrelated runs of one scenario, at best 20 or more"

@@ -85,7 +85,12 @@ def test_new_runs_reach_the_target_and_keep_their_physics(made, model, tmp_path)
     assert np.abs(np.sqrt(semivariogram(after[..., :4]) / wanted) - 1).max() < 0.15
     assert np.sqrt(semivariogram(before[..., 1:4]) / np.array(wanted)[:, 1:]).min() > 1.3
     assert np.abs((after - before)[..., 4:7].mean(axis=(0, 1))).max() < 0.15
-    assert after[..., 7].std() < 0.65 < 1.2 < before[..., 7].std()
+    # North and east differ by the kept share of their own factors, the error of their means, and the added field.
+    stored = np.load(made[2])
+    kept, sigma = stored["kept_share"][11:19].mean(), stored["model_sigma"][11:19].mean()
+    variance = 2 * 0.9**2 * (kept**2 + (1 - kept) ** 2 / 25) + 2 * sigma**2 * (1 - 0.7)
+    assert after[..., 7].std() == pytest.approx(np.sqrt(variance), rel=0.1)
+    assert after[..., 7].std() < 0.6 * before[..., 7].std()
     slope = np.polyfit(before[..., 2].mean(axis=0), after[..., 2].mean(axis=0), 1)[0]
     assert slope == pytest.approx(1, abs=0.12), "each station's median"
     low_before, low_after = (each[..., 0] - each[..., 0].mean(axis=0) for each in (before, after))
