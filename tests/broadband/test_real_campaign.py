@@ -92,11 +92,12 @@ def northridge(folder):
 def test_northridge_runs_through_goodness_of_fit_to_the_index(northridge):
     run = northridge / "outdata" / FIRST
     index = (run / f"index-{FIRST}.html").read_text()
-    (plot,) = run.glob(f"gof-NR-{FIRST}_*-rd50.png")
-    assert plot.name in index
+    assert list(run.glob(f"gof-NR-{FIRST}_*-rd50.png"))  # which BBP 22.4's index fails to link
+    for plot in (f"gof-map-NR-{FIRST}-rotd50.png", f"gof-NR-{FIRST}_r0-120-fas.png"):
+        assert plot in index
+        assert (run / plot).exists()
     (bias,) = run.glob(f"NR-{FIRST}_*-rotd50.bias")
     assert 0.01 < np.abs(np.loadtxt(bias)[:, 1]).max() < 3
-    assert list(run.glob("gof*-fas.png"))
     assert (run / "validations" / "spatial_correlation" / "report.html").exists()
     assert [is_marked(path) for path in run.glob("*.bbp")] == [True] * 6
 

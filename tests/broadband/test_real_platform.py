@@ -13,14 +13,16 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import read_stations
+from bbp_spatialcorr.broadband.campaign_inputs import first_stations
 from bbp_spatialcorr.services.records import MARK
 
-from ..helpers import snapshot
+from ..helpers import ROOT, snapshot
 from .workflows import workflow_xml
 
 pytestmark = pytest.mark.skipif(not os.environ.get("BBP_DIR"), reason="BBP_DIR is not set: no platform to test on")
 
-AFTER = [("CopySeismograms+hybrid", "nr.stl"), ("RotD100", "nr.stl"), ("FAS", "nr.stl")]
+# FAS takes long for each station, so it gets a list of one.
+AFTER = [("CopySeismograms+hybrid", "nr.stl"), ("RotD100", "nr.stl"), ("FAS", "one.stl")]
 
 
 class Platform:
@@ -35,6 +37,7 @@ class Platform:
         for name in ("gf", "run"):
             (root / name).mkdir()
         shutil.copy(sdsu / "nr_v19_06_2.stl", root / "run" / "nr.stl")
+        (root / "run" / "one.stl").write_bytes(first_stations(root / "run" / "nr.stl", 1))
         self.names = read_stations(root / "run" / "nr.stl").names
         (root / "plain.xml").write_text(workflow_xml(AFTER))
         self.ours("workflow", "add", root / "plain.xml", "--output", root / "ours.xml", "--seed", 1, "--report")
@@ -44,7 +47,7 @@ class Platform:
             "BBP_DIR": str(self.bbp),
             "BBP_DATA_DIR": str(self.root),
             "BBP_GF_DIR": str(self.root / "gf"),
-            "PYTHONPATH": f"{self.bbp}/comps:{self.bbp}/comps/PySeismoSoil",
+            "PYTHONPATH": f"{self.bbp}/comps:{self.bbp}/comps/PySeismoSoil:{ROOT}",
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
         }
         command = [sys.executable, *map(str, words)]
@@ -92,7 +95,7 @@ def test_a_workflow_runs_and_resumes(platform, sim_id, installed):
     by_wcc2bbp = platform.root / "tmpdata" / str(sim_id) / f"{sim_id}.{platform.names[0]}.000"
     assert by_wcc2bbp.read_text().splitlines()[1].split()[0] == "7995"
     assert [MARK in path.read_text() for path in outdata.glob("*.acc.bbp")] == [True] * 39
-    assert len(list(outdata.rglob("*.fs.col"))) == 39
+    assert len(list(outdata.rglob("*.fs.col"))) == 1
     assert (outdata / "validations" / "spatial_correlation" / "report.html").exists()
 
     platform.python(*common, "-r", "SpatialCorrelation", "-e", "RotD100")
