@@ -55,9 +55,7 @@ def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], ensemb
     psa = _distance_check("psa", "PSA correlation less Loth & Baker", summary, JUDGED, PSA_LIMIT.at(freedom))
     amount = _amount_check(summary, sigma, ensemble.options.rho, freedom)
     if freedom < MIN_DEGREES_OF_FREEDOM:
-        why = (
-            f"only {freedom} degrees of freedom, where {MIN_DEGREES_OF_FREEDOM} are needed: ask for more perturbations"
-        )
+        why = f"it takes more perturbations, for {MIN_DEGREES_OF_FREEDOM} degrees of freedom in place of {freedom}"
         eas, across, psa, amount = (inconclusive(each, why) for each in (eas, across, psa, amount))
     if ensemble.is_tailored or summary["reference"] != "wang2021":
         psa = not_judged(psa, "only the paper's model is meant to give this by itself")

@@ -139,7 +139,7 @@ def _second_answer(summary: Summary) -> Answer:
 def _correlation_sentence(summary: Summary) -> list[str]:
     """On the value that fails, or else on the nearest judged pairs at the shortest period."""
     found = summary["total"]["checks"][1]
-    if found["worst"] is None:
+    if found["result"] == "inconclusive":
         return []
     bins = judged_bins(summary["pairs"])
     values = {f"{entry['at']:g} s, {bin_name(n)}": (entry, n) for entry in summary["total"]["psa"] for n in bins}

@@ -27,7 +27,7 @@ _NEAREST_JUDGED_KM = 5
 _SILL_SHARES = {BIN_EDGES_KM.index(40): 0.95, BIN_EDGES_KM.index(20): 0.87}
 _CONFIDENCE = 0.995  # two-sided, for each value
 
-_TITLES = {"scatter": "Scatter of ln EAS over its target, less 1", "correlation": "PSA correlation less Loth & Baker"}
+_TITLES = {"scatter": "Relative excess of scatter in ln EAS", "correlation": "PSA correlation less Loth & Baker"}
 
 
 def summarize_total(ensemble: Ensemble, measured: Measured, target: Target) -> Summary:
