@@ -30,7 +30,7 @@ SHORT = {"suffixes": (".vel",), "samples": 600}
 
 
 def test_an_event_at_reduced_size(tmp_path, cli):
-    size = "--sources", 10, "--perturbations", 6
+    size = "--sources", 10
     assert "not SDSU output" in cli("validate", "--event", "chinoh", *size, "--output", tmp_path, "--residuals")
     summary = read_validation(tmp_path).summaries[0]
     page = (tmp_path / "report.html").read_text()
