@@ -47,6 +47,21 @@ def test_one_that_scatters_less_loses_nothing_and_gains_the_difference(model):
     )
 
 
+def test_one_with_no_scatter_gets_the_whole_target_between_frequencies_too(model):
+    added = learned(model, nugget=1e-4)[0].calibration.model
+    np.testing.assert_allclose([*added.matrices, added.nugget], [*model.matrices, model.nugget], atol=1e-3)
+
+
+def test_the_scatter_of_five_sources_is_not_underestimated(model):
+    rng = np.random.default_rng(0)
+    lons, lats = rng.uniform(0, 0.5, (2, 250))
+    values = 0.3 * rng.standard_normal((5, 250, 1, 32)).repeat(2, axis=2)
+    ensemble = Ensemble(tuple(map(str, range(250))), lons, lats, values, values)
+    totals = learn(ensemble, pairs.pair_bins(lons, lats), replace(model, sigma=np.full(32, 0.6)), 0.7).totals
+    # About the mean of five, the residuals alone would give 0.268.
+    assert totals.before.sd.mean() == pytest.approx(0.3, abs=0.01)
+
+
 def test_uncorrelated_scatter_just_under_the_target_is_kept_too(model):
     assert (learned(model, nugget=0.56)[0].calibration.kept_share == 1).all()
 
