@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import SpatialCorrError, error_at
 from ..numerics import MIN_SAMPLES, Floats
@@ -150,12 +152,24 @@ def needs_long_digits(columns: Floats) -> bool:
     return any(float(f"{value:.8e}") != value for value in doubtful.tolist())
 
 
-def _print_short(columns: Sequence[Floats]) -> bytes | None:
-    cells = fixed_width.empty_cells(len(columns[0]), len(columns))
-    if not all(fixed_width.print_column(column, cells[:, at]) for at, column in enumerate(columns)):
+def _print_short(time_s: Floats, components: Sequence[Floats]) -> memoryview | None:
+    times = _printed_times(np.asarray(time_s, float).tobytes())
+    cells = fixed_width.empty_cells(len(time_s), 1 + len(components))
+    if times is None or not all(fixed_width.print_column(row, cells[:, at]) for at, row in enumerate(components, 1)):
+        return None
+    cells.view("V16")[:, 0] = times.view("V16")[:, 0]  # a whole cell at a time
+    return cells.reshape(-1).data
+
+
+@functools.lru_cache(maxsize=1)
+def _printed_times(time_s: bytes) -> NDArray[np.uint32] | None:
+    """The stations of a run, and all their realizations, mostly have the same times."""
+    values = np.frombuffer(time_s)
+    cells = fixed_width.empty_cells(len(values), 1)
+    if not fixed_width.print_column(values, cells[:, 0]):
         return None
     cells.view(np.uint8)[:, 0, 0] = ord("\n")  # each row opens with the end of the line before
-    return cells.tobytes()
+    return cells
 
 
 def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
@@ -166,7 +180,7 @@ def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
     north, east, up = record.values
     horizontals = (east, north) if is_east_first(record.header, "the header") else (north, east)
     columns = [record.time_s, *horizontals, up]
-    body = None if record.long_digits else _print_short(columns)
+    body: bytes | memoryview | None = None if record.long_digits else _print_short(record.time_s, columns[1:])
     if body is None:
         if not all(np.isfinite(column).all() for column in columns):
             raise SpatialCorrError("a seismogram to be written holds NaN or infinity")

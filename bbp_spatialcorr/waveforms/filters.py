@@ -75,14 +75,13 @@ class ConfinedFilter:
 
     def __init__(self, motion: Motion, shared: Floats | None) -> None:
         shaking, stops = isolated(motion)
-        self._confiners = [Confiner(row, stop, motion.dt_s) for row, stop in zip(shaking, stops, strict=True)]
         self._shared_change: Floats = np.zeros_like(shaking)
         if shared is not None:
             self._shared_change = CausalFilter(Motion(shaking, motion.dt_s, "acceleration"), None)(shared)
-            for confiner, row in zip(self._confiners, self._shared_change, strict=True):
-                confiner.end(row)
+            for row, stop, change in zip(shaking, stops, self._shared_change, strict=True):
+                Confiner(row, stop, motion.dt_s).end(change)
             shaking += self._shared_change
-            self._confiners = [Confiner(row, stop, motion.dt_s) for row, stop in zip(shaking, stops, strict=True)]
+        self._confiners = [Confiner(row, stop, motion.dt_s) for row, stop in zip(shaking, stops, strict=True)]
         self._length = padded_length(shaking.shape[1], motion.dt_s)
         self._spectrum = np.fft.rfft(shaking, self._length)
         self._restorer = _Restorer(self._spectrum, 1 / (self._length * motion.dt_s))
@@ -110,14 +109,9 @@ class _Restorer:
     """
 
     def __init__(self, original: Complexes, step_hz: float) -> None:
-        self._power, bins = power(original), original.shape[1]
-        self._low_bins = min(fft_length(int(2 * CAUSAL_TO_HZ / step_hz) + 1) // 2 + 1, bins)
-        low_hz = np.arange(self._low_bins) * step_hz
-        self._restored_share = cosine_ramp(2 * low_hz / RESTORED_FROM_HZ - 1)
-        self._causal_share = cosine_ramp(2 - 2 * low_hz / CAUSAL_TO_HZ)
-        width = float(np.clip(RESOLUTION_HZ / step_hz, *_WINDOW_BINS))
-        reach = min(int(width / 2), (bins - 1) // 2)
-        self._window = np.cos(np.pi * np.arange(-reach, reach + 1) / width) ** 2
+        self._power = power(original)
+        self._restored_share, self._causal_share, self._window = _restoring_weights(original.shape[1], step_hz)
+        self._low_bins = len(self._causal_share)
 
     def __call__(self, gain: Floats, reached: Complexes) -> Complexes:
         factor = self._smoothed(self._power * np.square(gain))
@@ -136,6 +130,16 @@ class _Restorer:
         for row in powers:
             np.add(np.convolve(row, self._window, "same"), 1e-200, out=row)
         return powers
+
+
+@functools.lru_cache(maxsize=8)
+def _restoring_weights(bins: int, step_hz: float) -> tuple[Floats, Floats, Floats]:
+    """For each of the low bins, the share that is restored and the share that is causal; and the smoothing window."""
+    low_hz = np.arange(min(fft_length(int(2 * CAUSAL_TO_HZ / step_hz) + 1) // 2 + 1, bins)) * step_hz
+    width = float(np.clip(RESOLUTION_HZ / step_hz, *_WINDOW_BINS))
+    reach = min(int(width / 2), (bins - 1) // 2)
+    window = np.cos(np.pi * np.arange(-reach, reach + 1) / width) ** 2
+    return cosine_ramp(2 * low_hz / RESTORED_FROM_HZ - 1), cosine_ramp(2 - 2 * low_hz / CAUSAL_TO_HZ), window
 
 
 def _causal_logarithm(logarithm: Floats, length: int, damping: float = 0.0) -> Complexes:

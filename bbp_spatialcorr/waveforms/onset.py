@@ -12,7 +12,7 @@ import functools
 import numpy as np
 
 from ..numerics import Floats, cosine_ramp, fft_length
-from .motion import Motion, integrate
+from .motion import Motion, differentiate, integrate
 
 PADDING_S = 40.0
 ONSET_LEVEL = 0.01  # first motion: this share of the component's peak acceleration
@@ -74,22 +74,27 @@ class Confiner:
         self._stop = min(max(stop, self._start + round(ROOM_S / dt_s)), len(shaking))
         span = self._stop - self._start
         self._has_room = span >= _MIN_SPAN
-        if not self._has_room:
-            return
+        if self._has_room:
+            self._shaking, self._dt_s = shaking, dt_s
+            self._fade_out = _ramp(self._samples(RAMP_S, span // 4))[::-1]
+            closing = self._samples(END_S, span // 2)
+            self._closing = _corrections(closing, closing)
 
-        def samples(seconds: float, at_most: int) -> int:
-            return min(max(round(seconds / dt_s), 6), at_most)
+    def _samples(self, seconds: float, at_most: int) -> int:
+        return min(max(round(seconds / self._dt_s), 6), at_most)
 
-        energy = np.square(np.diff(shaking, prepend=0)).cumsum()  # weighted to high frequencies
+    @functools.cached_property
+    def _fade_in(self) -> Floats:
+        energy = np.square(differentiate(self._shaking, 1.0)).cumsum()  # weighted to high frequencies
         rise = int(energy.searchsorted(BUILT_UP * energy[-1])) - self._start
-        self._fade_in = _ramp(min(max(rise, 1), samples(RAMP_S, span // 4)))
-        self._fade_out = _ramp(samples(RAMP_S, span // 4))[::-1]
+        return _ramp(min(max(rise, 1), len(self._fade_out)))
+
+    @functools.cached_property
+    def _opening(self) -> Floats:
         # A doublet slower than the motion would add displacement, and a faster one would add acceleration.
-        doublet_s = min(_period_s(shaking[: self._stop], dt_s), LONGEST_DOUBLET_S)
-        doublet = max(samples(doublet_s, span // 2), len(self._fade_in))
-        self._opening = _corrections(samples(min(doublet_s / 2, LONGEST_PULSE_S), doublet), doublet)
-        closing = samples(END_S, span // 2)
-        self._closing = _corrections(closing, closing)
+        doublet_s = min(_period_s(self._shaking[: self._stop], self._dt_s), LONGEST_DOUBLET_S)
+        doublet = max(self._samples(doublet_s, (self._stop - self._start) // 2), len(self._fade_in))
+        return _corrections(self._samples(min(doublet_s / 2, LONGEST_PULSE_S), doublet), doublet)
 
     def add(self, change: Floats, total: Floats, causal: bool = False) -> None:
         """Add to `total` a change in acceleration that is periodic over its padded length.
