@@ -4,10 +4,11 @@ import itertools
 import os
 import shutil
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from support import DATA, Rows, large_run, ours, process
+from support import DATA, Rows, best_seconds, in_turn, large_run, ours, process
 
 from bbp_spatialcorr import apply, calibrate, load_model, measures, read_bbp, read_stations
 from bbp_spatialcorr.formats.bbp import Seismogram, format_bbp
@@ -125,17 +126,24 @@ def calibration(scratch: Path) -> Rows:
         return
     run, file = unpacked("NR", scratch / "outdata"), scratch / "c.npz"
 
-    def best(*words: object) -> float:
-        return min(ours(*words, "--workers", 1, "--overwrite")[0] for _ in range(3))
+    def command(*words: object) -> Callable[[], object]:
+        return lambda: ours(*words, "--workers", 1, "--overwrite")
 
-    reading = min(process(sys.executable, "-c", _READ_ALL, run[1])[0] for _ in range(3))
     learn = "calibrate", *run, "--magnitude", 6.7, "--output", file
-    yield _at_most("`calibrate` on 50 x 39 records, against only reading them", best(*learn), reading, 2)
-    yield _at_most("The same with `--no-figure`", best(*learn, "--no-figure"), reading, 2)
+    actions = [
+        lambda: process(sys.executable, "-c", _READ_ALL, run[1]),
+        command(*learn),
+        command(*learn, "--no-figure"),
+    ]
+    reading, drawn, undrawn = in_turn(actions, 2)
+    yield _at_most("`calibrate` on 50 x 39 records, against only reading them", drawn, reading, 2)
+    yield _at_most("The same with `--no-figure`", undrawn, reading, 2)
+    ten = unpacked("NR", scratch / "ten", slice(10))
     for count in (1, REALIZATIONS):
-        job = "apply", *run, "--output", scratch / "out", "--seed", 1, "--realizations", count
-        what = f"A calibrated `apply` of them against a plain one, with `--realizations {count}`"
-        yield _at_most(what, best(*job, "--calibration", file), best(*job), 1.3)
+        job = "apply", *ten, "--output", scratch / "out", "--seed", 1, "--realizations", count
+        what = f"A calibrated `apply` of 10 x 39 records against a plain one, with `--realizations {count}`"
+        calibrated_s, plain_s = in_turn([command(*job, "--calibration", file), command(*job)], 2)
+        yield _at_most(what, calibrated_s, plain_s, 1.3)
 
     seconds = []
     for count in (390, 3900):
@@ -143,7 +151,7 @@ def calibration(scratch: Path) -> Rows:
             (place := scratch / f"large{count}" / str(number)).parent.mkdir(exist_ok=True)
             stations, folder = large_run(scratch, sorted(source.iterdir()), count, linked=True)
             folder.rename(place)
-        seconds.append(best("calibrate", stations, place.parent, "--magnitude", 6.7, "--output", file, "--no-figure"))
+        seconds.append(best_seconds(command("calibrate", stations, place.parent, *learn[3:], "--no-figure")))
     yield _at_most("`calibrate` on 3,900 stations, against 390", seconds[1], seconds[0], 13)
 
 

@@ -2,12 +2,11 @@
 
 import functools
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from support import DATA, Rows, best_seconds, faster, ours, sdsu_run, within
+from support import DATA, Rows, faster, in_turn, ours, sdsu_run, within
 
 from bbp_spatialcorr import arrays, measures, read_bbp, sample_field
 from bbp_spatialcorr.formats.bbp import format_bbp
@@ -19,11 +18,6 @@ from bbp_spatialcorr.waveforms.perturb import Perturber
 from bbp_spatialcorr.waveforms.settings import FilterSettings
 
 MODEL = load_samplable("wang2021")
-
-
-def in_turn(actions: list[Callable[[], object]], rounds: int) -> list[float]:
-    """The best seconds of each. They take turns, so that a busy spell slows them all alike."""
-    return list(np.min([[best_seconds(action, 2) for action in actions] for _ in range(rounds)], axis=0))
 
 
 def station(scratch: Path) -> Rows:

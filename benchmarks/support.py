@@ -46,6 +46,11 @@ def best_seconds(action: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def in_turn(actions: list[Callable[[], object]], rounds: int) -> list[float]:
+    """The best seconds of each. They take turns, so that a busy spell slows them all alike."""
+    return list(np.min([[best_seconds(action, 2) for action in actions] for _ in range(rounds)], axis=0))
+
+
 def faster(what: str, baseline_s: float, ours_s: float, target: float) -> tuple[str, str, str, bool]:
     ratio = baseline_s / ours_s
     return what, f"{ratio:.1f} times faster ({ours_s:.3g} s, {baseline_s:.3g} s)", f"{target:g} times", ratio >= target
