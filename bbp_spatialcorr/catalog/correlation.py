@@ -13,7 +13,7 @@ from ..errors import error_at
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..formats.trace_files import SAC_MARK
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, MARK, read_one
+from ..services.records import DOUBLE_COUNTING, MARK, read_motion
 from ..services.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
 from .groups import Group
@@ -128,7 +128,7 @@ def shows_perturbation(originals: Originals, folder: Path, groups: Sequence[Grou
     known = [group for group in groups if group.is_bbp and group.stations[0] in stored][:_STATIONS_COMPARED]
     if not known:
         return False
-    now = [signature(read_one([folder / name for name in group.files], options).motion) for group in known]
+    now = [signature(read_motion([folder / name for name in group.files], options)) for group in known]
     before = np.array([stored[group.stations[0]]["original"].split() for group in known], dtype=float)
     change = np.array([stored[group.stations[0]]["change"].split() for group in known], dtype=float)
     return carries_change(before, change, np.array(now))

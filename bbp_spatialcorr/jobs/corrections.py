@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
 from ..services.parallel import mapped
-from ..services.records import read_one
+from ..services.records import read_motion
 from ..services.sites import Sites
 from ..services.trace_records import TraceFiles
 from ..waveforms.motion import Motion
@@ -134,14 +133,10 @@ def _surveys_of(plan: Plan) -> Iterator[Survey]:
     for group in plan.run.groups:
         paths = [plan.sources[name].absolute() for name in group.files]
         if group.is_bbp:
-            yield partial(_survey_record, group.stations[0], partial(_read, paths, plan.options), paths[0])
+            yield partial(_survey_record, group.stations[0], partial(read_motion, paths, plan.options), paths[0])
         else:
             stations = plan.sites.stations.subset([plan.sites.row_of[name] for name in group.stations])
             yield partial(_survey_traces, partial(TraceFiles, paths, stations, plan.options))
-
-
-def _read(paths: Sequence[Path], options: Options) -> Motion:
-    return read_one(paths, options).motion
 
 
 def _survey_all(surveys: Sequence[Survey], frequencies_hz: Floats) -> Amplitudes:

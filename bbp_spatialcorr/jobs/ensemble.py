@@ -111,8 +111,7 @@ def _measure(stations: Sequence[Sequence[Path]], frequencies_hz: Floats, options
     measured = []
     for paths in stations:
         record = read_one(paths, options)
-        if record.is_marked:
-            raise error_at(record.path, None, f"its header says that it is already correlated. {_NEEDS_ORIGINALS}")
+        record.refuse_if_marked(_NEEDS_ORIGINALS)
         amplitudes = broad_and_narrow_amplitudes(record.motion, frequencies_hz)
         check_alive(amplitudes[0], record.path)
         measured.append((amplitudes, record.checksum))

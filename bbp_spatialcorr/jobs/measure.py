@@ -22,7 +22,7 @@ from ..options import Options, convert_options, make_options, read_options
 from ..reporting import log, progress
 from ..services.limits import check_disk, check_memory
 from ..services.parallel import mapped
-from ..services.records import read_one
+from ..services.records import read_motion
 from ..services.writing import refuse_existing, refuse_inputs, write_files
 from .export import Export, export_sites
 from .measure_request import checked_format, record_files, refuse_unused, selection_for
@@ -223,7 +223,7 @@ def _measure_files(
 
 
 def _file_values(path: Path, selection: Selection, options: Options) -> Floats:
-    return selection.values(read_one([path], options).motion)
+    return selection.values(read_motion([path], options))
 
 
 def _refuse_taken(target: Output, options: Options, inputs: list[object]) -> None:

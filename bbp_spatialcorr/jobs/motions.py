@@ -10,13 +10,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ..catalog import Catalog, Simulation, refuse_correlated
 from ..catalog.names import output_name
-from ..errors import error_at
 from ..fields.sampler import Field, StationDraw
 from ..options import Options
 from ..reporting import progress
 from ..services.notes import collecting_notes, note, warn_once_each
 from ..services.parallel import mapped
-from ..services.records import DOUBLE_COUNTING, preferred_file, read_one, read_records, same_motions
+from ..services.records import preferred_file, read_motion, read_records, same_motions
 from ..services.sites import Sites
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
@@ -53,8 +52,8 @@ class _Transformed:
         """`field` is that at this station alone."""
         records = read_records(paths, options)
         for record in records:
-            if record.is_marked and not options.allow_double_counting:
-                raise error_at(record.path, None, f"its header says that it is already correlated. {DOUBLE_COUNTING}")
+            if not options.allow_double_counting:
+                record.refuse_if_marked()
         chosen = records[paths.index(preferred_file(paths))]
         forms = next(forms for forms in same_motions(records) if chosen in forms)
         self._perturber = Perturber([form.motion for form in forms], field.model, options.filter_settings)
@@ -79,14 +78,10 @@ class _Task:
 
 def _visit(task: _Task, function: Callable[[Motion], Outcome], options: Options) -> Visit[Outcome]:
     if task.field is None:
-        return Visit(task.events, task.row, [function(read_one(task.paths, options).motion)])
+        return Visit(task.events, task.row, [function(read_motion(task.paths, options))])
     record = task.transformed or _Transformed(task.paths, task.field, options)
     motions = (record.perturbed(task.field.draw(number, 0)) for number in range(len(task.events)))
     return Visit(task.events, task.row, [function(motion) for motion in motions])
-
-
-def _stored_motion(paths: Sequence[Path], options: Options) -> Motion:
-    return read_one(paths, options).motion
 
 
 class Motions:
@@ -140,7 +135,7 @@ class Motions:
     def _perturbed(self, rows: Sequence[int], sites: Sites, seed: int) -> Iterator[_Task]:
         options, simulations = self.options, self.catalog.simulations
         loaders = [
-            {station: partial(_stored_motion, paths, options) for station, paths in simulation.files().items()}
+            {station: partial(read_motion, paths, options) for station, paths in simulation.files().items()}
             for simulation in simulations
         ]
         all_corrections = corrections_for(sites, loaders, options, runs=self.catalog.runs)

@@ -14,7 +14,7 @@ from ..calibration.amplitudes import broad_amplitudes, check_alive
 from ..calibration.correction import Calibration
 from ..catalog import Group
 from ..catalog.names import output_name
-from ..errors import SpatialCorrError, error_at
+from ..errors import SpatialCorrError
 from ..fields.sampler import Field
 from ..formats.rotd import parse_rotd
 from ..formats.stations import Stations
@@ -23,7 +23,7 @@ from ..measures.intensity import G_CM_S2
 from ..measures.response import response_spectrum
 from ..numerics import Floats
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, Record, preferred_file, read_records, remark_for, same_motions
+from ..services.records import Record, preferred_file, read_records, remark_for, same_motions
 from ..services.trace_records import TraceFiles
 from ..services.writing import checksum, write_pending
 from ..waveforms.motion import Motion
@@ -110,8 +110,8 @@ def perturbed_bbp_files(task: Task, batch: Batch, written: Written) -> Iterator[
     for record in records:
         written.inputs[record.path.name] = record.checksum
         written.notes += record.notes
-        if record.is_marked and not options.allow_double_counting:
-            raise error_at(record.path, None, f"its header says that it is already correlated. {DOUBLE_COUNTING}")
+        if not options.allow_double_counting:
+            record.refuse_if_marked()
     sets = same_motions(records)
     if len(sets) > 1:
         written.notes.append("the station's files are not one motion by BBP's differences, so each is filtered alone")

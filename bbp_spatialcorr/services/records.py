@@ -38,6 +38,10 @@ class Record:
     def is_marked(self) -> bool:
         return any(MARK in line for line in self.seismogram.header)
 
+    def refuse_if_marked(self, advice: str = DOUBLE_COUNTING) -> None:
+        if self.is_marked:
+            raise error_at(self.path, None, f"its header says that it is already correlated. {advice}")
+
     def formatted(self, values: Floats, remark: str) -> bytes:
         """This file with other values, given in the units of `motion`. Further samples continue its time."""
         time_s = self.seismogram.time_s
@@ -93,6 +97,11 @@ def read_one(paths: Sequence[Path], options: Options) -> Record:
     for text in record.notes:
         note(best, text)
     return record
+
+
+def read_motion(paths: Sequence[Path], options: Options) -> Motion:
+    """As `read_one`, for a caller that needs no more than the samples."""
+    return read_one(paths, options).motion
 
 
 def same_motions(records: Sequence[Record]) -> list[list[Record]]:

@@ -17,7 +17,7 @@ from ..models.files import load_samplable
 from ..options import Options
 from ..plotting import to_png
 from ..reporting import log
-from ..services.records import read_one
+from ..services.records import read_motion
 from ..services.writing import Content, write_folder
 from .ensembles import Loader, event_ensemble
 from .events import Event, find_event
@@ -48,7 +48,7 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
     kinds = residuals_of(measured)
     entry = summarize(ensemble, measured, kinds, model)["measures"][0]
     name = ensemble.stations.required_names()[0]
-    before, after = (read_one([output / part / f"{name}.vel.bbp"], Options()).motion for part in ("before", "after"))
+    before, after = (read_motion([output / part / f"{name}.vel.bbp"], Options()) for part in ("before", "after"))
     pairs = pair_correlations(kinds["after"], 0)
     figure = demo_figure((name, before, after), entry, pairs, ensemble.distances_km, model)
     write_folder(output, {"before_after.png": to_png(figure)}, overwrite)
