@@ -55,7 +55,8 @@ def shortfalls(totals: Totals) -> list[str]:
     if miss.max() <= _NOTABLE_MISS:
         return []
     return [
-        f"neighbours will still differ more than the target has it at {(miss > _NOTABLE_MISS).sum()} frequencies, by "
-        f"up to {miss.max():.0%} at {totals.frequencies_hz[miss.argmax()]:g} Hz. The simulation's own scatter is kept "
-        "there, since it is correlated, or narrow in frequency, or no larger than the target's"
+        f"neighbours will still differ more than the target has it at {(miss > _NOTABLE_MISS).sum()} of the "
+        f"frequencies, by up to {miss.max():.0%} at {totals.frequencies_hz[miss.argmax()]:g} Hz. "
+        "The simulation's own scatter is kept there, "
+        "since it is correlated, or narrow in frequency, or no larger than the target's"
     ]

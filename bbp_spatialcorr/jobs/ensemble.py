@@ -82,7 +82,7 @@ def stations_with_enough_sources(catalog: Catalog, sources: Sequence[Files]) -> 
 def read_ensemble(
     stations: Stations, sources: Sequence[Files], frequencies_hz: Floats, options: Options
 ) -> tuple[Ensemble, str]:
-    """The amplitudes of every record, and one checksum of all the files."""
+    """The amplitudes of every record, and one checksum of them all."""
     names = stations.required_names()
     shape = (2, len(sources), len(names), 2, len(frequencies_hz))
     what = f"{len(sources):,} sources at {len(names):,} stations"
@@ -95,9 +95,9 @@ def read_ensemble(
     checksums = []
     with mapped(measure, tasks, options, len(cells) * SECONDS_PER_RECORD) as outcomes:
         records = (record for outcome in outcomes for record in outcome)
-        for (at, row), (values, content) in zip(cells, progress(records, len(cells), "Records"), strict=True):
+        for (at, row), values in zip(cells, progress(records, len(cells), "Records"), strict=True):
             amplitudes[:, at, row] = values
-            checksums.append(content)
+            checksums.append(checksum(values.astype("<f4").tobytes()))
     usual = np.nanmedian(amplitudes[0], axis=0)
     for broad, files in zip(amplitudes[0], sources, strict=True):
         if rows := [row for row, name in enumerate(names) if name in files]:
@@ -107,12 +107,12 @@ def read_ensemble(
     return Ensemble(names, stations.lons, stations.lats, *amplitudes), checksum(" ".join(sorted(checksums)).encode())
 
 
-def _measure(stations: Sequence[Sequence[Path]], frequencies_hz: Floats, options: Options) -> list[tuple[Floats, str]]:
+def _measure(stations: Sequence[Sequence[Path]], frequencies_hz: Floats, options: Options) -> list[Floats]:
     measured = []
     for paths in stations:
         record = read_one(paths, options)
         record.refuse_if_marked(_NEEDS_ORIGINALS)
         amplitudes = broad_and_narrow_amplitudes(record.motion, frequencies_hz)
         check_alive(amplitudes[0], record.path)
-        measured.append((amplitudes, record.checksum))
+        measured.append(amplitudes)
     return measured

@@ -28,11 +28,15 @@ class Record:
     """`motion` is in cm, cm/s or cm/s²: the values of `seismogram` times `in_cm`."""
 
     path: Path
-    checksum: str
+    content: bytes
     seismogram: Seismogram
     motion: Motion
     in_cm: float = 1.0
     notes: list[str] = field(default_factory=list)  # for the caller to pass on as warnings
+
+    @property
+    def checksum(self) -> str:
+        return checksum(self.content)
 
     @property
     def is_marked(self) -> bool:
@@ -80,7 +84,7 @@ def _read_record(path: Path, options: Options) -> Record:
         cause = "neither the name nor the header says whether this is acceleration, velocity or displacement"
         raise error_at(path, None, f"{cause}. Say which with --quantity")
     values = seismogram.values if units.in_cm == 1 else seismogram.values * units.in_cm
-    return Record(path, checksum(data), seismogram, Motion(values, seismogram.dt_s, units.quantity), units.in_cm, notes)
+    return Record(path, data, seismogram, Motion(values, seismogram.dt_s, units.quantity), units.in_cm, notes)
 
 
 def preferred_file(paths: Sequence[Path]) -> Path:
