@@ -153,7 +153,7 @@ def test_all_seven_events_killed_and_resumed(folder):
         process.send_signal(signal.SIGKILL)
         process.wait()
     simulated = snapshot(output / LABELS[0] / "uncorrelated")
-    assert len(simulated) == 2
+    assert sum(name.endswith(".bbp") for name in simulated) == 2
 
     result = campaign(output, sources=2, max_stations=2, plots=False, **SMALL)
     assert result.failures == []
