@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +36,9 @@ class Commit:
         plan, moves = self._plan, []
         for name, content in plan.outputs.items():
             place = plan.destination.folder / name
-            if (plan.pending / name).exists():
+            if (plan.pending / name).exists() or file_checksum(place) != content:
                 moves.append((plan.pending / name, place))
-            elif file_checksum(place) != content:
-                raise OSError(errno.ENOENT, "its new content has vanished from the work folder", str(place))
+        check_present(moves)
         return moves
 
     def _copy_moves(self) -> list[Move]:
