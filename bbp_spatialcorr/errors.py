@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -40,3 +40,9 @@ def os_errors_explained() -> Iterator[None]:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         raise SpatialCorrError(f"{where}{error.strerror or error}. Mend that, then run again") from error
+
+
+def some(names: Collection[str], most: int = 10) -> str:
+    """A list of names that is short enough for a message."""
+    shown = ", ".join(list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from .errors import SpatialCorrError, error_at, suggest, warn
-from .fields.settings import FieldSettings
+from .fields.sampler import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
 from .formats.units import units_option
 from .models.files import Model, built_in_models
-from .waveforms.settings import FilterSettings, SigmaTable
+from .waveforms.gain import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1

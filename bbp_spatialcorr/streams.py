@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 from .errors import SpatialCorrError, warn
 from .fields.draws import fresh_seed
 from .formats.channels import recorded_at, sort_traces
+from .formats.text import PathLike
 from .jobs.corrections import corrections_from, horizontal_amplitudes
 from .options import make_options
 from .services.records import remark_for
@@ -22,7 +22,7 @@ def correlate_stream(
     seed: int | None = None,
     *,
     realization: int = 0,
-    config: str | os.PathLike[str] | None = None,
+    config: PathLike | None = None,
     **options: object,
 ) -> Any:
     """A new Stream with spatial correlation added: the same numbers as `apply` gives with this seed.

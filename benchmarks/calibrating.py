@@ -11,12 +11,12 @@ import numpy as np
 from support import DATA, Rows, best_seconds, in_turn, large_run, ours, process
 
 from bbp_spatialcorr import apply, calibrate, load_model, measures, read_bbp, read_stations
+from bbp_spatialcorr.execution.parallel import mapped
 from bbp_spatialcorr.formats.bbp import Seismogram, format_bbp
 from bbp_spatialcorr.formats.source import read_source
 from bbp_spatialcorr.geometry import distances, to_points_km
 from bbp_spatialcorr.models.bayless_abrahamson2019 import phi
 from bbp_spatialcorr.options import Options
-from bbp_spatialcorr.services.parallel import mapped
 
 EVENTS = ("LOMAP", "NR", "WHITTIER", "CHINOH", "Landers", "NORTHPS", "ALUMR")
 FREQUENCIES_HZ = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10])
@@ -26,7 +26,7 @@ REALIZATIONS = 3
 _READ_ALL = """
 import pathlib, sys
 from bbp_spatialcorr import read_bbp
-from bbp_spatialcorr.services.parallel import keep_freed_memory
+from bbp_spatialcorr.execution.parallel import keep_freed_memory
 keep_freed_memory()
 for path in pathlib.Path(sys.argv[1]).glob("*/*.bbp"):
     read_bbp(path)

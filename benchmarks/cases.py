@@ -8,13 +8,13 @@ import numpy as np
 from support import DATA, HERE, Rows, best_seconds, faster, large_run, ours, process, sdsu_run, uniform_sites, within
 
 from bbp_spatialcorr import measures, read_bbp, read_stations, sample_field
+from bbp_spatialcorr.execution.parallel import keep_freed_memory
 from bbp_spatialcorr.fields.sampler import Sampler
 from bbp_spatialcorr.fields.vecchia import vecchia_factors
 from bbp_spatialcorr.formats.tables import format_csv
 from bbp_spatialcorr.geometry import distances, to_points_km
 from bbp_spatialcorr.models.files import load_samplable
 from bbp_spatialcorr.options import Options
-from bbp_spatialcorr.services.parallel import keep_freed_memory
 from bbp_spatialcorr.waveforms.motion import differentiate
 
 MODEL = load_samplable("wang2021")

@@ -14,7 +14,7 @@ from bbp_spatialcorr import calibrate, read_validation, validate
 from bbp_spatialcorr.formats.source import read_source
 from bbp_spatialcorr.plotting import panels, shared_legend, to_png
 from bbp_spatialcorr.validation.checks import Summary
-from bbp_spatialcorr.validation.events import EVENTS, Event
+from bbp_spatialcorr.validation.events import EVENTS, Earthquake
 from bbp_spatialcorr.validation.statistics import BIN_EDGES_KM
 from bbp_spatialcorr.validation.total_figures import draw_total_correlation, psa_entry
 
@@ -24,7 +24,7 @@ PERTURBATIONS, PERIOD_S, BIN = 3, 0.2, BIN_EDGES_KM.index(5)
 Ways = dict[str, Summary]  # one event's summaries, under PAPER and CALIBRATED
 
 
-def summary_of(event: Event, way: str, ensembles: Path, output: Path) -> Summary:
+def summary_of(event: Earthquake, way: str, ensembles: Path, output: Path) -> Summary:
     stored = output / f"{event.label}_{'calibrated' if way == CALIBRATED else 'paper'}.json"
     if not stored.exists():
         stations, runs = ensembles / f"{event.label}.stl", ensembles / event.label
@@ -38,11 +38,11 @@ def summary_of(event: Event, way: str, ensembles: Path, output: Path) -> Summary
     return read_validation(stored).summaries[0]
 
 
-def short_name(event: Event) -> str:
+def short_name(event: Earthquake) -> str:
     return event.name.partition(" (")[0]
 
 
-def table_row(event: Event, ways: Ways) -> str:
+def table_row(event: Earthquake, ways: Ways) -> str:
     paper, calibrated = ways[PAPER], ways[CALIBRATED]
     cells = [short_name(event), str(paper["sources"])]
     for summary, state, verdict in (
@@ -56,7 +56,7 @@ def table_row(event: Event, ways: Ways) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def events_png(by_event: dict[Event, Ways]) -> bytes:
+def events_png(by_event: dict[Earthquake, Ways]) -> bytes:
     figure, grid = panels(2, 4, (3.1, 3.0), sharey=True)
     for axes, (event, ways) in zip(grid.flat, by_event.items(), strict=False):
         draw_total_correlation(axes, ways, PERIOD_S)

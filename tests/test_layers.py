@@ -17,6 +17,7 @@ LAYERS = [
     {"measures", "geostats"},
     {"arrays", "calibration"},
     {"options"},
+    {"storage", "execution"},
     {"services"},
     {"catalog"},
     {"jobs"},

@@ -17,7 +17,7 @@ DISTANCE_EDGES_M = (0, 7.5, 15, 25, 40, 60, 85, 120, 250, math.inf)
 CROSS_BANDS_HZ = ((0, 5), (5, 10), (10, 15), (15, 20))  # as in the paper's Figure 14
 _MAX_VALUES = 50_000_000
 
-Table = list[dict[str, float]]
+Rows = list[dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Analysis:
         arguments = self.frequencies_hz, self.separations_m[:, None]
         return ancheta2011.atanh_coherency(*arguments), ancheta2011.difference_sd(*arguments)
 
-    def by_distance_and_frequency(self) -> Table:
+    def by_distance_and_frequency(self) -> Rows:
         """Measured beside model, in distance bins and bands 1 Hz wide. Coherency is averaged as atanh."""
         model_atanh, model_sd = self._models()
         distance_bin = np.searchsorted(DISTANCE_EDGES_M, self.separations_m)
@@ -73,7 +73,7 @@ class Analysis:
         model_atanh, model_sd = self._models()
         return (self.atanh - model_atanh) / ancheta2011.COHERENCY_SD, self.difference / model_sd
 
-    def frequency_to_frequency(self) -> Table:
+    def frequency_to_frequency(self) -> Rows:
         """Eq. 12 and 13: for each step in frequency, the median over the frequencies that it starts from."""
         thin = max(1, len(self.frequencies_hz) // 500)
         frequencies = self.frequencies_hz[::thin]
@@ -87,7 +87,7 @@ class Analysis:
             for step in range(1, len(frequencies) // 2)
         ]
 
-    def amplitude_to_coherency(self) -> Table:
+    def amplitude_to_coherency(self) -> Rows:
         """The correlation of the two residuals at one frequency."""
         table, residuals = [], self.residuals()
         for low, high in CROSS_BANDS_HZ:

@@ -1,6 +1,6 @@
 """Incoherence and amplitude scatter for all supports at once, so that every pair follows the models.
 
-Each is set from `Scatter`'s map, tried on the actual supports, and set again with the error taken out.
+Each is set from `SupportScatter`'s map, tried on the actual supports, and set again with the error taken out.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from ..fields import draws
 from ..models.coregionalization import normalized
 from ..numerics import Complexes, Floats, Keys, cosine_ramp, nearest_semidefinite, symmetric_root
 from . import ancheta2011
-from .scatter import Pairs, Scatter, atanh_coherency, squared_difference
+from .scatter import Pairs, SupportScatter, atanh_coherency, squared_difference
 
 _NODES_HZ = np.append([0, 0.125, 0.25], np.arange(0.5, 30, 0.5))
 _TRIAL_PAIRS = 30
@@ -22,7 +22,7 @@ _TRIAL_PAIRS = 30
 class Incoherence:
     """Each place is a mix of the record, which plays the mean motion, and of scrambled copies of it."""
 
-    def __init__(self, scatter: Scatter, apart_m: Floats) -> None:
+    def __init__(self, scatter: SupportScatter, apart_m: Floats) -> None:
         self._scatter, self._apart_m = scatter, apart_m
         self._nodes = np.append(_NODES_HZ, max(scatter.frequencies_hz[-1], 2 * _NODES_HZ[-1]))
         wanted = ancheta2011.atanh_coherency(self._nodes[:, None, None], apart_m)
@@ -63,7 +63,7 @@ class Incoherence:
 class AmplitudeScatter:
     """A zero-phase filter for each place. With `incoherence`, which scatters amplitudes too, it adds the rest."""
 
-    def __init__(self, scatter: Scatter, apart_m: Floats, incoherence: Incoherence | None) -> None:
+    def __init__(self, scatter: SupportScatter, apart_m: Floats, incoherence: Incoherence | None) -> None:
         self._scatter, nodes = scatter, scatter.amplitude_nodes_hz
         variance = ancheta2011.difference_sd(nodes[:, None, None], apart_m) ** 2
         if incoherence:

@@ -30,7 +30,7 @@ _TRIAL_SD = np.array([0, 0.1, 0.25, 0.5, 0.8, 1.1, 1.5])
 _POOLED_HZ = 0.25  # the sd of the window in which trial results are averaged
 
 
-class Scatter:
+class SupportScatter:
     """For one pair of horizontal accelerations. Spectra here are on the padded grid, `frequencies_hz`."""
 
     def __init__(self, horizontals: Floats, dt_s: float) -> None:

@@ -14,7 +14,7 @@ from ..waveforms.onset import Confiner, isolated
 from . import ancheta2011
 from .joint import AmplitudeScatter, Incoherence
 from .passage import Passage
-from .scatter import Scatter
+from .scatter import SupportScatter
 
 DEFAULT_VELOCITY_M_S = ancheta2011.MEDIAN_VELOCITIES_M_S[0]  # the lower median, which strains a structure more
 
@@ -67,7 +67,7 @@ class ArraySimulator:
         self._shape = shaking.shape
         if self._places > 1 and (incoherence or amplitude):
             ancheta2011.warn_outside(apart_m[apart_m > 0], ancheta2011.VALID_M, "separations", "m")
-            self._scatter = Scatter(shaking, dt_s)
+            self._scatter = SupportScatter(shaking, dt_s)
             self._confiners = [Confiner(row, stop, dt_s) for row, stop in zip(shaking, stops, strict=True)]
             self._incoherence = Incoherence(self._scatter, apart_m) if incoherence else None
             self._amplitude = AmplitudeScatter(self._scatter, apart_m, self._incoherence) if amplitude else None
@@ -82,7 +82,7 @@ class ArraySimulator:
                     confiner.add(whole, row)
         return np.array([self._passage(support, changes[place]) for support, place in enumerate(self._place_of)])
 
-    def _spectra(self, scatter: Scatter, seed: int, realization: int) -> Complexes:
+    def _spectra(self, scatter: SupportScatter, seed: int, realization: int) -> Complexes:
         keys = numbered_keys(self._places, "array", seed, realization)
         spectra = self._incoherence(keys) if self._incoherence else scatter.spectrum
         return spectra * self._amplitude(keys) if self._amplitude else spectra

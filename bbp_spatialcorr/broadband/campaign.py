@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, suggest
+from ..execution.parallel import mapped
+from ..formats.text import PathLike
 from ..jobs.ensemble import ENOUGH_SOURCES, MIN_SOURCES
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
 from ..reporting import log, progress
-from ..services.locks import workspace
-from ..services.parallel import mapped
+from ..storage.locks import workspace
 from ..validation.events import EVENTS
 from ..validation.results import Validation
 from ..validation.validate import PERTURBATIONS, validate_events
@@ -20,12 +21,10 @@ from . import campaign_runs
 from .campaign_event import EventFolder, Settings
 from .campaign_inputs import MAX_SOURCES
 from .campaign_needs import METHOD_PROGRAMS, unmet_needs
-from .campaign_runs import Failure, Run
+from .campaign_runs import CampaignRun, Failure
 from .installation import data_folder, find_bbp
 from .packages import Package, event_package, region_package
 from .workflow import step_keywords
-
-PathLike = str | os.PathLike[str]
 
 STEP_OPTIONS = (*FILTER_OPTIONS, "factor", "target", "allow_double_counting")
 EXECUTION_OPTIONS = ("workers", "scheduler")
@@ -180,7 +179,11 @@ def _finish(folders: Sequence[EventFolder], execution: Options) -> list[Failure]
 
 
 def _run_all(
-    half: Callable[[Run], Failure | None], runs: Sequence[Run], total: int, label: str, execution: Options
+    half: Callable[[CampaignRun], Failure | None],
+    runs: Sequence[CampaignRun],
+    total: int,
+    label: str,
+    execution: Options,
 ) -> list[Failure]:
     """Do one half of each run. `total` also counts the runs that have it behind them."""
     log.info("%s: %d of %d runs are left to do", label, len(runs), total)

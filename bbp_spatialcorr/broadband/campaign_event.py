@@ -15,11 +15,11 @@ from ..jobs.calibrate import calibrate, checked_bins
 from ..jobs.ensemble import MIN_SOURCES
 from ..options import Options, is_path
 from ..reporting import log
-from ..services.writing import checksum, file_checksum, write_files
+from ..storage.writing import checksum, file_checksum, write_files
 from ..validation.validate import EventRuns
 from .builder import validation_workflow, with_files
 from .campaign_inputs import FIRST_SIM_ID, drawn_sources, first_stations, steps_to_run
-from .campaign_runs import FINISHED, UNCORRELATED, Run
+from .campaign_runs import FINISHED, UNCORRELATED, CampaignRun
 from .component import expanded
 from .packages import Package
 from .placement import STEP
@@ -77,7 +77,7 @@ class EventFolder:
         (step,) = (module for module in with_step(self._workflow, self._keywords, report=False) if module.name == STEP)
         target = step.keywords["target"]
         sim_ids = range(FIRST_SIM_ID, FIRST_SIM_ID + settings.sources)
-        self.runs = [Run(self.root, sim_id, settings.variables, target, names) for sim_id in sim_ids]
+        self.runs = [CampaignRun(self.root, sim_id, settings.variables, target, names) for sim_id in sim_ids]
         self.record = self._continued_record(target)
 
     def _built_workflow(self) -> Workflow:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 from ..formats.bbp import read_bbp
-from ..services.locks import workspace
+from ..storage.locks import workspace
 from .component import RunFolders
 from .launch import run_bbp
 from .placement import STEP
@@ -40,7 +40,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Run:
+class CampaignRun:
     """All that a worker needs to know. `root` is the event's folder, which BBP takes as its data folder."""
 
     root: Path
@@ -72,15 +72,15 @@ class Run:
         return self.root / FINISHED / str(self.sim_id)
 
 
-def simulate(run: Run) -> Failure | None:
+def simulate(run: CampaignRun) -> Failure | None:
     return _attempt(_simulate, run)
 
 
-def finish(run: Run) -> Failure | None:
+def finish(run: CampaignRun) -> Failure | None:
     return _attempt(_finish, run)
 
 
-def _attempt(half: Callable[[Run], None], run: Run) -> Failure | None:
+def _attempt(half: Callable[[CampaignRun], None], run: CampaignRun) -> Failure | None:
     try:
         run.folders.logs.mkdir(parents=True, exist_ok=True)
         with workspace(run.folders.logs):  # a Dask worker may still be at it, for a campaign that was killed
@@ -90,7 +90,7 @@ def _attempt(half: Callable[[Run], None], run: Run) -> Failure | None:
     return None
 
 
-def _simulate(run: Run) -> None:
+def _simulate(run: CampaignRun) -> None:
     if run.uncorrelated.exists():
         return
     folders = run.folders
@@ -117,7 +117,7 @@ def _simulate(run: Run) -> None:
     os.rename(staging, run.uncorrelated)
 
 
-def _finish(run: Run) -> None:
+def _finish(run: CampaignRun) -> None:
     if run.finished.exists():
         return
     _run_bbp(run, "--resume", STEP)
@@ -126,7 +126,7 @@ def _finish(run: Run) -> None:
     run.finished.symlink_to(os.path.relpath(run.folders.outdata, run.finished.parent))
 
 
-def _run_bbp(run: Run, *part: str) -> None:
+def _run_bbp(run: CampaignRun, *part: str) -> None:
     fatal_error = run.folders.logs / "fatal_error.log"
     fatal_error.unlink(missing_ok=True)
     variables = run.variables | {"BBP_DATA_DIR": str(run.root)}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, os_errors_explained
+from ..formats.text import PathLike
 from ..options import MAX_SEED, checked, integer
 from ..reporting import messages_to
 
@@ -67,8 +68,8 @@ class Component:
 
     def __init__(
         self,
-        i_r_stations: str | os.PathLike[str],
-        i_r_srcfile: str | os.PathLike[str] | None = None,
+        i_r_stations: PathLike,
+        i_r_srcfile: PathLike | None = None,
         sim_id: int = 0,
     ) -> None:
         self.r_stations = os.fspath(i_r_stations)

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
-from ..formats.text import read_bytes
+from ..formats.text import PathLike, read_bytes
 
 _HOLDS = {
     "BBP_DATA_DIR": "the folder where BBP keeps its runs",
@@ -16,7 +16,7 @@ _HOLDS = {
 }
 
 
-def find_bbp(given: str | os.PathLike[str] | None = None) -> Path:
+def find_bbp(given: PathLike | None = None) -> Path:
     if given is None and not os.environ.get("BBP_DIR"):
         raise SpatialCorrError("BBP_DIR is not set. Set it to the platform's folder, or give --bbp-dir")
     top = Path(given or os.environ["BBP_DIR"])

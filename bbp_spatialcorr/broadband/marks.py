@@ -6,14 +6,15 @@ is right however a run is stopped, restored or resumed, and it goes wherever the
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import MutableMapping
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from ..services.records import MARK
-from ..services.writing import write_files
+from ..formats.bbp import MARK, read_start
+from ..storage.writing import write_files
 from .component import RunFolders
 from .placement import reads_hybrid
 from .workflow_file import Module
@@ -81,11 +82,8 @@ def _is_comment(line: bytes) -> bool:
 
 def _mark_in(path: Path) -> bytes | None:
     """The header's line that has the mark, from the mark on. It names the seed."""
-    with path.open("rb") as file:
-        for line in takewhile(_is_comment, file):
-            if MARK.encode() in line:
-                return line[line.index(MARK.encode()) :].rstrip()
-    return None
+    found = re.search(MARK.encode() + rb".*", read_start(path))
+    return found[0].rstrip() if found else None
 
 
 def _with_mark(content: bytes, mark: bytes) -> bytes:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import read_bytes
-from ..services.writing import write_files
+from ..storage.writing import write_files
 from .installation import module_folders, platform_environment
 from .marks import carry_marks
 from .placement import REPORT_STEP, STEP

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..formats.stations import read_stations
 from ..reporting import log
-from ..services.writing import write_folder
+from ..storage.writing import write_folder
 from .component import Component, running
 
 

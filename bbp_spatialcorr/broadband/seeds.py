@@ -10,7 +10,7 @@ from ..fields.draws import derive_seed
 from ..formats.source import read_source
 from ..options import Options
 from ..reporting import log
-from ..services.writing import file_checksum
+from ..storage.writing import file_checksum
 from . import sources
 from .component import RunFolders
 from .workflow_file import Module

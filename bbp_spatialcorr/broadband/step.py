@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
-from ..catalog.manifest import STEP_MANIFEST, STEP_OPTIONS
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.stations import Stations, read_stations
+from ..formats.text import PathLike
 from ..jobs.apply import correlate_runs
 from ..jobs.plan import Destination
 from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
+from ..storage.manifest import STEP_MANIFEST, STEP_OPTIONS
 from .component import Component, RunFolders, running
 from .marks import carry_marks
 from .placement import STEP, measured_before, target_at
@@ -41,8 +41,8 @@ class SpatialCorrelation(Component):
 
     def __init__(
         self,
-        i_r_stations: str | os.PathLike[str],
-        i_r_srcfile: str | os.PathLike[str] | None = None,
+        i_r_stations: PathLike,
+        i_r_srcfile: PathLike | None = None,
         sim_id: int = 0,
         **options: object,
     ) -> None:

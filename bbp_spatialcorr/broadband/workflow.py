@@ -13,7 +13,7 @@ from ..formats.text import read_bytes
 from ..models.files import Model, load_samplable
 from ..options import PATH_OPTIONS, convert_option, convert_options, is_path, make_options
 from ..reporting import log
-from ..services.writing import write_files
+from ..storage.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
 from .sources import SUMMED_SEGMENTS, argument_of, lone_segment, source_file
 from .workflow_file import Module, Workflow, read_workflow, rewritten

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..geostats.partition import about_mean
+from ..geostats.semivariogram import semivariances
 from ..geostats.totals import Scatter, Totals
 from ..models.coregionalization import CoregionalizationModel, normalized
 from ..numerics import Floats
 from .correction import Calibration
-from .pairs import Bin, fit_structures, misfit, nonnegative_least_squares, semivariogram, structure_shapes
+from .pairs import Bin, fit_structures, misfit, nonnegative_least_squares, structure_shapes
 
 # Where the total is matched to the target, and with what weight. The models were fitted in bins of 2 km.
 _MATCHED_KM = np.array([1.0, 3.5, 7.5, 15, 30, 60, 120])
@@ -27,7 +29,7 @@ _GIVEN_BACK = 0.2  # times sigma²: with it, median RotD50 of the seven SDSU ens
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class Amplitudes:
     """ln amplitudes are (source, station, horizontal, frequency), with NaN where a source lacks a station."""
 
     names: tuple[str, ...]
@@ -44,15 +46,17 @@ class Learned:
     tau: Floats  # the sd of the event terms of ln EAS, which stay as they are
 
 
-def learn(ensemble: Ensemble, bins: Sequence[Bin], target: CoregionalizationModel, rho: float) -> Learned:
+def learn(ensemble: Amplitudes, bins: Sequence[Bin], target: CoregionalizationModel, rho: float) -> Learned:
     """`target.sigma` is the wanted within-event sd of ln EAS, and `bins` are pairs of the ensemble's stations."""
     means = np.nanmean(ensemble.broad, axis=0)
     event_terms = np.nanmean(ensemble.broad - means, axis=(1, 2), keepdims=True)
     residuals = ensemble.broad - means - event_terms
 
+    pairs = [each.pairs for each in bins]
+
     def structures_if_kept(share: Floats | float) -> Floats:
         ln_eas = _ln_eas(ensemble.narrow + (share - 1) * residuals)
-        return fit_structures(semivariogram(_about_station_means(ln_eas), bins), bins, target.ranges_km)
+        return fit_structures(semivariances(about_mean(ln_eas, np.nanmean), pairs), bins, target.ranges_km)
 
     wanted = _variances(target)
     own = structures_if_kept(1.0)
@@ -90,7 +94,7 @@ def learn(ensemble: Ensemble, bins: Sequence[Bin], target: CoregionalizationMode
         made_from={},
     )
     scatters = (_scatter(each, target.ranges_km) for each in (own, remaining + added, wanted))
-    tau = np.sqrt(np.mean(np.nanmean(_about_station_means(before), axis=1) ** 2, axis=0))
+    tau = np.sqrt(np.mean(np.nanmean(about_mean(before, np.nanmean), axis=1) ** 2, axis=0))
     return Learned(calibration, Totals(target.nodes, _SHOWN_KM, *scatters), tau)
 
 
@@ -98,12 +102,6 @@ def _ln_eas(amplitudes: Floats) -> Floats:
     """Eq. 1, from ln amplitudes with the horizontals on the last axis but one."""
     north, east = amplitudes[..., 0, :], amplitudes[..., 1, :]
     return np.asarray(np.maximum(north, east) + np.log((1 + np.exp(-2 * np.abs(north - east))) / 2) / 2)
-
-
-def _about_station_means(values: Floats) -> Floats:
-    """(source, station, frequency), with unbiased variance. An event term drops out of a semivariogram."""
-    counts = np.isfinite(values).sum(axis=0)
-    return np.asarray((values - np.nanmean(values, axis=0)) * np.sqrt(counts / (counts - 1)))
 
 
 def _variances(model: CoregionalizationModel) -> Floats:
@@ -117,7 +115,7 @@ def _correlated_share(residuals: Floats, bins: Sequence[Bin], ranges_km: Sequenc
     samples = np.concatenate([residuals[:, :, 0], residuals[:, :, 1]])
     # Stations that scatter less than the rest would otherwise look correlated with each other.
     samples /= np.maximum(np.nanstd(samples, axis=0), 1e-6)
-    gamma = semivariogram(samples, bins)
+    gamma = semivariances(samples, [each.pairs for each in bins])
     structures = fit_structures(gamma, bins, ranges_km)
     share = 1 - structures[-1] / np.maximum(structures.sum(axis=0), 1e-12)
     # With few near pairs, chance alone gives a share. It counts only if it fits far better than a nugget alone.

@@ -1,4 +1,4 @@
-"""Semivariograms over a bounded number of station pairs, and the structures that fit them."""
+"""A bounded number of station pairs, and the structures that fit their semivariogram."""
 
 from __future__ import annotations
 
@@ -22,8 +22,7 @@ _FULL_WEIGHT_PAIRS = 40  # pairs share stations, so more than this tell little m
 
 @dataclass(frozen=True, eq=False)
 class Bin:
-    first: Integers
-    second: Integers
+    pairs: tuple[Integers, Integers]  # of rows in the station list
     distances_km: Floats
 
 
@@ -44,26 +43,12 @@ def pair_bins(lons: Floats, lats: Floats) -> list[Bin]:
     for pairs in found:
         first, second = _spread(np.concatenate(pairs), _PAIRS_PER_BIN).T
         if len(first):
-            bins.append(Bin(first, second, np.linalg.norm(points[first] - points[second], axis=1)))
+            bins.append(Bin((first, second), np.linalg.norm(points[first] - points[second], axis=1)))
     return bins
 
 
 def _spread(rows: Integers, most: int) -> Integers:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
-
-
-def semivariogram(residuals: Floats, bins: Sequence[Bin]) -> Floats:
-    """From (sample, station, frequency), with NaN for a missing record, to (bin, frequency)."""
-    gamma = []
-    for each in bins:
-        total, count = np.zeros(residuals.shape[2]), 0
-        for sample in residuals:
-            differences = sample[each.first] - sample[each.second]
-            differences = differences[np.isfinite(differences[:, 0])]
-            total += np.einsum("pf,pf->f", differences, differences)
-            count += len(differences)
-        gamma.append(total / (2 * count) if count else total * np.nan)
-    return np.array(gamma)
 
 
 def structure_shapes(distances_km: ArrayLike, ranges_km: Sequence[float]) -> Floats:
@@ -90,12 +75,12 @@ def misfit(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float], struc
 
 def _shapes_and_weights(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
     shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
-    pairs = np.array([len(each.first) for each in bins])
+    pairs = np.array([len(each.distances_km) for each in bins])
     return shapes, np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
 
 
 def nonnegative_least_squares(matrix: Floats, wanted: Floats) -> Floats:
-    """For a few unknowns, by trying each set of them. Importing SciPy's would take longer than a calibration."""
+    """For a few unknowns, by trying each set of them. Importing SciPy's takes as long as correlating a whole run."""
     unknowns = matrix.shape[1]
     best, least = np.zeros(unknowns), float(wanted @ wanted)
     for chosen in itertools.product((True, False), repeat=unknowns):

@@ -1,8 +1,8 @@
 """The one reading of a folder: its simulations, their files, and whether they are correlated."""
 
 from .correlation import Correlation, correlation_of, refuse_correlated
-from .groups import Group
 from .layout import Catalog, Simulation, read_catalog
+from .names import Group
 from .provenance import Provenance, provenance_of
 from .runs import Run
 

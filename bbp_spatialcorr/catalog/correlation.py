@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import error_at
+from ..formats.bbp import MARK, read_start
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..formats.trace_files import SAC_MARK
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, MARK, read_motion
-from ..services.writing import file_checksum
+from ..services.records import DOUBLE_COUNTING, read_motion
+from ..storage.manifest import STEP_MANIFEST, find_manifest
+from ..storage.originals import ORIGINALS_FOLDER, Originals
+from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
-from .groups import Group
 from .hints import sibling_runs
-from .manifest import STEP_MANIFEST, find_manifest
-from .originals import ORIGINALS_FOLDER, Originals
+from .names import Group
 from .runs import Run
 
-_HEADER_BYTES = 4096
 _SAC_TEXTS = slice(440, 632)  # the bytes of a SAC header that hold text
 _STATIONS_COMPARED = 50
 
@@ -78,18 +78,10 @@ def _by_sdsu(run: Run) -> Correlation | None:
 def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
     folder = str(run.folder)
     for name in names:
-        start = _start_of(f"{folder}/{name}")
+        start = read_start(f"{folder}/{name}")
         if MARK.encode() in start if name.endswith(".bbp") else SAC_MARK.encode() in start[_SAC_TEXTS]:
             return Correlation(True, "its header says that it is already correlated", run.folder / name)
     return None
-
-
-def _start_of(path: str) -> bytes:
-    try:
-        with open(path, "rb", buffering=0) as file:
-            return file.read(_HEADER_BYTES)
-    except OSError:  # a job that reads the file will say why it cannot
-        return b""
 
 
 def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | None:

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
 from ..formats.trace_files import is_trace_file
-from .names import is_realization, split_name
-from .originals import ORIGINALS_FOLDER
+from ..storage.manifest import is_realization
+from ..storage.originals import ORIGINALS_FOLDER
+from .names import split_name
 
 _LEVELS_SEARCHED = 4
 _FOLDERS_SEARCHED = 2000

@@ -8,15 +8,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import SpatialCorrError, error_at, some, warn
 from ..fields.draws import derive_seed
 from ..formats.stations import Stations
+from ..formats.text import PathLike
 from ..options import Options
 from ..services.sites import as_stations
+from ..storage.manifest import MANIFEST_NAME, is_realization, read_manifest
+from ..storage.originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
 from .hints import refuse_swapped, sibling_runs, where_seismograms_are
-from .manifest import MANIFEST_NAME, read_manifest
-from .names import is_realization, list_folder, some, split_name
-from .originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
+from .names import list_folder, split_name
 from .pieces import join_pieces
 from .runs import BAND_PART, NOT_LISTED, Run, read_run
 
@@ -101,13 +102,11 @@ class Catalog:
             warn(f"{self.folder}: passing over {some(names)}: {reason}")
 
 
-def read_catalog(
-    stations: object, folder: str | os.PathLike[str], options: Options, with_originals: bool = False
-) -> Catalog:
+def read_catalog(stations: object, folder: PathLike, options: Options, with_originals: bool = False) -> Catalog:
     """Read a folder. With `with_originals`, a run that has only kept hybrid originals so far is no empty one."""
     top = Path(folder)
     refuse_swapped(stations, top)
-    reader = _Reader(as_stations(stations), options, with_originals)
+    reader = _RunFinder(as_stations(stations), options, with_originals)
     by_id = reader.runs_by_id(top)
     if not by_id:
         problem = _nothing_found(top, reader.stations, reader.passed_over)
@@ -166,7 +165,7 @@ def rewritten_runs(top: Path) -> list[Path]:
     raise error_at(top, None, cause)
 
 
-class _Reader:
+class _RunFinder:
     """Finds the runs below a folder, and notes what it passes over."""
 
     def __init__(self, stations: Stations, options: Options, with_originals: bool) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,6 @@ from ..formats.text import plain_name
 ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
 ROTD_SUFFIXES = (".rd50", ".rd100")
 
-_REALIZATION = re.compile(r"r[0-9]{4,}")
 _BAND_PART = re.compile(r".*[-.](lf|hf)([-.].*)?\.bbp")
 # What BBP computes from a run's seismograms. The first pattern that fits a name decides.
 _DERIVED = {
@@ -74,15 +74,13 @@ def derived_kind(name: str) -> str | None:
     return next((kind for kind, pattern in _DERIVED.items() if pattern.fullmatch(name)), None)
 
 
-def is_realization(folder_name: str) -> bool:
-    return bool(_REALIZATION.fullmatch(folder_name))
+@dataclass(frozen=True)
+class Group:
+    """Files that are worked on together: one station's, or several stations' that share a miniSEED file."""
 
+    stations: tuple[str, ...]
+    files: tuple[str, ...]
 
-def output_name(file_name: str, realization: int, realizations: int) -> str:
-    return file_name if realizations == 1 else f"r{realization:04d}/{file_name}"
-
-
-def some(names: Collection[str], most: int = 10) -> str:
-    """A list of names that is short enough for a message."""
-    shown = ", ".join(list(names)[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    @property
+    def is_bbp(self) -> bool:
+        return self.files[0].endswith(".bbp")

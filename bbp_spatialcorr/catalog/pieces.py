@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
-from .manifest import find_manifest
+from ..storage.manifest import find_manifest
 from .runs import Run
 from .scenario import source_of
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..errors import error_at
 from ..options import Options, read_options
-from ..services.writing import file_checksum
+from ..storage.manifest import STEP_OPTIONS, FoundManifest, find_manifest
+from ..storage.writing import file_checksum
 from .correlation import shows_perturbation
-from .groups import Group
-from .manifest import STEP_OPTIONS, FoundManifest, find_manifest
+from .names import Group
 from .runs import Run, read_run
 from .scenario import BEFORE_SITE_RESPONSE, Scenario, scenario_of
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ..errors import some
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file
 from ..options import Options
-from .groups import Group
-from .names import ROTD_SUFFIXES, derived_kind, is_band_part, record_stem, some, split_name
-from .originals import Originals
+from ..storage.originals import Originals
+from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, record_stem, split_name
 from .traces import read_trace_folder
 
 NOT_LISTED = "its station is not in the list"

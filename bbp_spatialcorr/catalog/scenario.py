@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import SpatialCorrError
+from ..formats.bbp import MARK, read_start
 from ..formats.source import read_source
-from ..services.records import MARK
 from .runs import Run
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
@@ -56,7 +56,7 @@ def scenario_of(run: Run) -> Scenario:
     source = {key: value for key, value in source_of(run.run_folder).items() if key not in _VARYING_KEYS}
     steps = _workflow_steps(run.run_folder)
     method = next((name for step, name in _METHODS.items() if step in steps), "")
-    header = _header(run)
+    header = read_start(run.folder / run.groups[0].files[0])
     from_sdsu = b"Mai&Olsen" in header  # site response writes a header of its own
     is_kept_hybrid = run.originals.stage == "hybrid" and (not run.originals.restored or MARK.encode() in header)
     if from_sdsu or is_kept_hybrid or run.folder != run.run_folder:
@@ -65,7 +65,7 @@ def scenario_of(run: Run) -> Scenario:
         stage = AFTER_SITE_RESPONSE if steps & _SITE_STEPS else BEFORE_SITE_RESPONSE
     else:
         stage = ""
-    return Scenario(source, method or "SDSU" * from_sdsu, stage)
+    return Scenario(source, method or ("SDSU" if from_sdsu else ""), stage)
 
 
 def source_of(run_folder: Path) -> dict[str, float]:
@@ -89,9 +89,3 @@ def _workflow_steps(run_folder: Path) -> set[str]:
             text = re.sub(r"<!--.*?-->", "", (place / f"{folder.name}.xml").read_text("latin-1"), flags=re.DOTALL)
             return set(re.findall(r"<name>\s*(\w+)\s*</name>", text))
     return set()
-
-
-def _header(run: Run) -> bytes:
-    with suppress(OSError), (run.folder / run.groups[0].files[0]).open("rb") as file:
-        return file.read(2000)
-    return b""

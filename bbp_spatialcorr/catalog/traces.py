@@ -12,7 +12,7 @@ from ..formats.channels import recorded_at, sort_traces
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file, read_trace_headers
 from ..options import Options
-from .groups import Group
+from .names import Group
 
 
 @dataclass(frozen=True)

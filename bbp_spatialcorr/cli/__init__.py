@@ -12,7 +12,7 @@ from contextlib import nullcontext
 
 from ..errors import SpatialCorrError, os_errors_explained
 from ..reporting import messages_to
-from ..services.signals import terminate_as_interrupt
+from ..storage.signals import terminate_as_interrupt
 from ..version import __version__
 from . import arrays, calibrating, correlating, fitting, measuring, platform, validating
 from .parsing import Parser, parse

@@ -125,7 +125,7 @@ def show_model(args: Namespace) -> None:
     from ..models.figures import describe, model_figure
     from ..models.files import format_model, load_model
     from ..plotting import to_png
-    from ..services.writing import write_files
+    from ..storage.writing import write_files
 
     model = load_model(args.name)
     print(describe(model))

@@ -12,7 +12,7 @@ from ..errors import SpatialCorrError, suggest
 from ..options import OPTIONS, Converter, Options, checked, make_options, number, read_options, switch
 
 Commands = Any  # argparse has no public name for a set of subparsers
-Run = Callable[[argparse.Namespace], int | None]
+Handler = Callable[[argparse.Namespace], int | None]
 
 EXECUTION_OPTIONS = ("workers", "scheduler")
 
@@ -73,7 +73,7 @@ def group(commands: Commands, name: str, about: str, example: str) -> Commands:
     return commands.add_parser(name, help=about, description=about, epilog=epilog).add_commands()
 
 
-def command(commands: Commands, name: str, run: Run, about: str, *examples: str) -> Parser:
+def command(commands: Commands, name: str, run: Handler, about: str, *examples: str) -> Parser:
     epilog = "example:" + "".join(f"\n  bbp-spatialcorr {example}" for example in examples)
     parser: Parser = commands.add_parser(name, help=about, description=about, epilog=epilog)
     parser.add_argument("--quiet", "-q", action="store_true", help="print only warnings, errors and results")

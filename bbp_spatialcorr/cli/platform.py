@@ -169,7 +169,7 @@ def add(args: Namespace) -> None:
 
 def template(args: Namespace) -> None:
     from ..broadband.templates import filled_template, template_names
-    from ..services.writing import write_files
+    from ..storage.writing import write_files
 
     if args.name is None:
         print("\n".join(template_names()))

@@ -19,11 +19,19 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers, Keys, symmetric_root
 from . import draws
 from .exact import exact_factors
-from .settings import FieldSettings
 
 MAX_AUTO_EXACT = 3000  # distinct locations
 MAX_EXACT = 30_000  # beyond this each dense matrix is over 7 GB
 _STEPS_PER_DEGREE = 10**7  # positions that agree to about a centimetre are one location
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    """Each is the option of the same name in docs/options.md."""
+
+    rho: float = 0.7
+    vertical: bool = False
+    factor: str = "auto"
 
 
 class Factor(Protocol):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,12 +19,13 @@ from .header import column_header as column_header
 from .header import held_units, is_east_first
 from .header import named_quantity as named_quantity
 from .sample_rows import SampleRows, parse_rows
-from .text import COMMENT_MARKS, decode, one_line, read_bytes, to_number
+from .text import COMMENT_MARKS, PathLike, decode, one_line, read_bytes, to_number
 
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
 MARK = "spatially correlated by bbp_spatialcorr"  # in the header of each record that we write
 
+_HEADER_BYTES = 8192
 _MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
 _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
 _STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s+(\S*)")
@@ -57,9 +57,18 @@ class Seismogram:
         return str(units) if units else None
 
 
-def read_bbp(path: str | os.PathLike[str]) -> Seismogram:
+def read_bbp(path: PathLike) -> Seismogram:
     """Read and check a `.bbp` seismogram."""
     return parse_bbp(read_bytes(Path(path), MAX_FILE_BYTES), path)
+
+
+def read_start(path: PathLike) -> bytes:
+    """Enough of a file to hold its header. It is empty if the file cannot be read, which its reader will explain."""
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return file.read(_HEADER_BYTES)
+    except OSError:
+        return b""
 
 
 def parse_bbp(data: bytes, source: object) -> Seismogram:

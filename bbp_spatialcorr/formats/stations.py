@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,7 +24,7 @@ from .epochs import (
 )
 from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
 from .tables import find_column, parse_table
-from .text import decode, one_line, read_bytes, warn_of_guessed_names
+from .text import PathLike, decode, one_line, read_bytes, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
 
@@ -90,7 +89,7 @@ class Stations:
         return epoch.azimuth, epoch.dip
 
 
-def read_stations(path: str | os.PathLike[str]) -> Stations:
+def read_stations(path: PathLike) -> Stations:
     """Read and check a station list."""
     return parse_stations(read_bytes(Path(path)), path)
 

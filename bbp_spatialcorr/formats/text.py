@@ -12,6 +12,8 @@ from pathlib import Path
 
 from ..errors import error_at, warn
 
+PathLike = str | os.PathLike[str]
+
 MAX_TEXT_BYTES = 256 * 2**20
 COMMENT_MARKS = ("#", "%")
 GUESSED_ENCODING = "cp1252"

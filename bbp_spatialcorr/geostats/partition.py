@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,8 +47,13 @@ def split_residuals(table: ResidualTable) -> Partition:
     return Partition(normalized, between, bias, np.sqrt(tau2), np.sqrt(phi2))
 
 
-def across_sources(ln_values: Floats) -> Floats:
-    """(source, station, key) less each station's mean and each source's event term, with unbiased variance."""
-    residuals = ln_values - ln_values.mean(axis=0)
-    residuals -= residuals.mean(axis=1, keepdims=True)
-    return np.asarray(residuals * np.sqrt(len(ln_values) / (len(ln_values) - 1)))
+def about_mean(values: Floats, mean: Callable[..., Floats] = np.mean, within_event: bool = False) -> Floats:
+    """(sample, station, ...) less each station's mean over the samples, scaled so that the variance is unbiased.
+
+    `within_event` takes out each sample's event term too. With `np.nanmean`, missing records are passed over.
+    """
+    counts = np.isfinite(values).sum(axis=0)
+    residuals = values - mean(values, axis=0)
+    if within_event:
+        residuals -= mean(residuals, axis=1, keepdims=True)
+    return np.asarray(residuals * np.sqrt(counts / np.maximum(counts - 1, 1)))

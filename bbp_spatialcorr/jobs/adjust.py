@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import SpatialCorrError, warn
 from ..formats.tables import format_csv
+from ..formats.text import PathLike
 from ..geostats import adjustment, presentation
 from ..geostats.totals import Totals, totals_figure
 from ..models.coregionalization import CoregionalizationModel
@@ -18,7 +19,7 @@ from ..models.files import Model, format_model, load_samplable
 from ..options import checked, make_options, sigma_or_table
 from ..plotting import to_png
 from ..waveforms.gain import sigma_at
-from .residual_fits import Bins, PathLike, model_path, read_tables, table_paths, write_model
+from .residual_fits import Bins, model_path, read_tables, table_paths, write_model
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -11,18 +10,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog import Catalog, Run, Simulation, read_catalog
-from ..catalog.manifest import MANIFEST_NAME
-from ..catalog.names import ROTD_SUFFIXES, some
-from ..errors import SpatialCorrError, error_at, warn
+from ..catalog.names import ROTD_SUFFIXES
+from ..errors import SpatialCorrError, error_at, some, warn
+from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
+from ..formats.text import PathLike
 from ..options import Options, make_options
 from ..reporting import log
-from ..services.access import share
-from ..services.limits import check_disk, check_memory
-from ..services.locks import WORK_FOLDER, workspace
 from ..services.notes import warn_once_each
 from ..services.sites import Sites
-from ..services.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
+from ..storage.access import share
+from ..storage.locks import WORK_FOLDER, workspace
+from ..storage.manifest import MANIFEST_NAME
+from ..storage.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
 from .commit import Commit
 from .obsolete import obsolete_outputs, warn_of_stale
 from .outputs import make_outputs
@@ -30,8 +30,6 @@ from .plan import Destination, Plan
 
 _MEMORY_PER_OUTPUT = 1200  # bytes, for its name, checksum and place
 _GROWTH = 1.25  # of a file, as it is printed with more digits
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)

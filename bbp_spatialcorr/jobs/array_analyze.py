@@ -23,7 +23,7 @@ from ..options import Options
 from ..plotting import to_png
 from ..reporting import log, progress
 from ..services.records import Record, read_one
-from ..services.writing import write_folder
+from ..storage.writing import write_folder
 
 
 def analyze_files(supports_path: Path, folder: Path, output: Path, options: Options) -> Analysis:

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays.simulate import ArraySimulator
-from ..catalog.manifest import MANIFEST_NAME, format_manifest
-from ..catalog.names import output_name
 from ..errors import SpatialCorrError
+from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.stations import Stations, format_stations
@@ -19,9 +18,9 @@ from ..formats.text import name_on_disk
 from ..geometry import checked_coordinates, from_local_m
 from ..options import Options
 from ..reporting import log, progress
-from ..services.limits import check_disk, check_memory
 from ..services.records import Record, read_one
-from ..services.writing import Content, checksum, file_checksum, write_folder
+from ..storage.manifest import MANIFEST_NAME, format_manifest, output_name
+from ..storage.writing import Content, checksum, file_checksum, write_folder
 from .obsolete import obsolete_outputs
 
 STATION_LIST_NAME = "supports.stl"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..catalog import Catalog, read_catalog
 from ..catalog.scenario import Scenario
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
+from ..formats.text import PathLike
 from ..geostats.totals import Totals, totals_figure
 from ..models import bayless_abrahamson2019
 from ..models.coregionalization import CoregionalizationModel
@@ -25,12 +25,10 @@ from ..numerics import Floats
 from ..options import Options, checked, make_options, number, sigma_or_table
 from ..plotting import to_png
 from ..reporting import log
-from ..services.calibration_files import format_calibration
-from ..services.writing import refuse_existing, refuse_inputs, write_files
+from ..storage.calibration_files import format_calibration
+from ..storage.writing import refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
 from .ensemble import ENOUGH_SOURCES, read_ensemble, stations_with_enough_sources, uncorrelated_sources
-
-PathLike = str | os.PathLike[str]
 
 _OPTIONS = ("model", "rho", "quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..catalog.manifest import MANIFEST_NAME, STEP_MANIFEST, format_manifest
-from ..services.access import check_replaceable, share
-from ..services.locks import WORK_FOLDER
-from ..services.writing import Move, check_moves, check_present, delete, file_checksum, publish, write_pending
+from ..storage.access import check_replaceable, share
+from ..storage.locks import WORK_FOLDER
+from ..storage.manifest import MANIFEST_NAME, STEP_MANIFEST, format_manifest
+from ..storage.writing import Move, check_moves, check_present, delete, file_checksum, publish, write_pending
 from .keeping import keep_originals
 from .plan import Plan
 

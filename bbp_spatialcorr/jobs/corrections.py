@@ -10,13 +10,12 @@ import numpy as np
 from ..calibration.amplitudes import broad_amplitudes, check_alive
 from ..calibration.likeness import unlikeness
 from ..catalog import Run
-from ..catalog.names import some
 from ..catalog.scenario import Scenario, scenario_of
-from ..errors import error_at, warn
+from ..errors import error_at, some, warn
+from ..execution.parallel import mapped
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..services.parallel import mapped
 from ..services.records import read_motion
 from ..services.sites import Sites
 from ..services.trace_records import TraceFiles

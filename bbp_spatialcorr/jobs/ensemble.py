@@ -9,19 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.amplitudes import broad_and_narrow_amplitudes, check_alive, check_levels
-from ..calibration.learning import Ensemble
+from ..calibration.learning import Amplitudes as Ensemble
 from ..catalog import Catalog, Run, provenance_of, refuse_correlated
-from ..catalog.names import some
 from ..catalog.scenario import Scenario, scenario_of
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import SpatialCorrError, error_at, some, warn
+from ..execution.limits import check_memory
+from ..execution.parallel import mapped
 from ..formats.stations import Stations
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from ..services.limits import check_memory
-from ..services.parallel import mapped
 from ..services.records import read_one
-from ..services.writing import checksum
+from ..storage.writing import checksum
 from .corrections import RECORDS_PER_TASK, SECONDS_PER_RECORD
 
 Files = dict[str, tuple[Path, ...]]  # by station

@@ -12,17 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from ..catalog import Catalog
-from ..catalog.names import some
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import SpatialCorrError, error_at, some, warn
 from ..formats import openquake, r2d
 from ..formats.documents import format_json, read_json
 from ..formats.tables import format_csv, format_csv_rows
 from ..measures.selection import Selection
 from ..numerics import Floats
-from ..services.access import make_folder
-from ..services.locks import workspace
-from ..services.signals import signals_deferred
-from ..services.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
+from ..storage.access import make_folder
+from ..storage.locks import workspace
+from ..storage.signals import signals_deferred
+from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
 from ..version import __version__
 from ..waveforms.motion import Motion
 from .measure_tables import Measured

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -11,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import error_at, warn
+from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..fields.sampler import Field, Sampler
 from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
+from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
 from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
-from ..services.limits import check_disk, check_memory
 from ..services.sites import Sites
-from ..services.writing import Content, refuse_existing, refuse_inputs, write_files
+from ..storage.writing import Content, refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
 
 COMPONENTS = ("north", "east", "up")
@@ -30,7 +30,7 @@ _ROWS_AT_ONCE = 5000
 
 
 def sample_field(
-    model: str | os.PathLike[str] | Model,
+    model: PathLike | Model,
     lons: ArrayLike,
     lats: ArrayLike,
     seed: int | None = None,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import SpatialCorrError, warn
 from ..formats.residuals import ResidualTable
+from ..formats.text import PathLike
 from ..geostats import presentation
 from ..geostats.exponential import fit_range, fit_range_line, half_largest_separation_km
 from ..geostats.goulard_voltz import Fit, goulard_voltz
@@ -22,16 +23,7 @@ from ..numerics import Floats
 from ..options import make_options
 from ..plotting import to_png
 from ..reporting import log
-from .residual_fits import (
-    Bins,
-    PathLike,
-    model_path,
-    positive_numbers,
-    read_tables,
-    table_paths,
-    table_size,
-    write_model,
-)
+from .residual_fits import Bins, model_path, positive_numbers, read_tables, table_paths, table_size, write_model
 
 _NORMALIZED_SD = (0.8, 1.25)  # residuals of ln amplitude that are not normalized have an sd of 0.3 to 0.8
 

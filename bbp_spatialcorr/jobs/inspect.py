@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
-from ..catalog.names import record_stem, some
+from ..catalog.names import record_stem
+from ..errors import some
 from ..formats.bbp import named_quantity
+from ..formats.text import PathLike
 from ..options import make_options
 
 _ROWS_SHOWN = 20
@@ -98,7 +100,7 @@ def _kind_of_file(ending: str) -> str:
     return f"BBP {ending}: {named_quantity('name' + ending) or 'the quantity that their headers state'}"
 
 
-def inspect(stations: object, folder: str | os.PathLike[str], **options: object) -> Inspection:
+def inspect(stations: object, folder: PathLike, **options: object) -> Inspection:
     """Read a folder as every other command does, without reading any samples.
 
     `stations` is the path of a station list, or an ObsPy Inventory. Of the options, `layout` matters here.

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from ..services.access import share
+from ..storage.access import share
 from .render import Written
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from ..catalog.originals import INDEX_NAME, Originals
 from ..errors import error_at
-from ..services.access import copy_access, share
-from ..services.locks import WORK_FOLDER
-from ..services.writing import Move, checksum, delete, file_checksum, publish, sync_folder, write_pending
+from ..storage.access import copy_access, share
+from ..storage.locks import WORK_FOLDER
+from ..storage.originals import INDEX_NAME, Originals
+from ..storage.writing import Move, checksum, delete, file_checksum, publish, sync_folder, write_pending
 from .plan import Plan
 from .render import Written
 

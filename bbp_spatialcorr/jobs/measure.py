@@ -13,23 +13,23 @@ import numpy as np
 
 from ..catalog import read_catalog
 from ..errors import SpatialCorrError, os_errors_explained, suggest
+from ..execution.limits import check_disk, check_memory
+from ..execution.parallel import mapped
 from ..fields.draws import fresh_seed
 from ..formats.residuals import format_residuals
 from ..formats.tables import format_csv
+from ..formats.text import PathLike
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options, convert_options, make_options, read_options
 from ..reporting import log, progress
-from ..services.limits import check_disk, check_memory
-from ..services.parallel import mapped
 from ..services.records import read_motion
-from ..services.writing import refuse_existing, refuse_inputs, write_files
+from ..storage.writing import refuse_existing, refuse_inputs, write_files
 from .export import Export, export_sites
 from .measure_request import checked_format, record_files, refuse_unused, selection_for
 from .measure_tables import Measured, format_table, measured_events, residual_groups, residuals_of
 from .motions import Event, Motions
 
-PathLike = str | os.PathLike[str]
 Output = Path | TextIO | None
 
 _BYTES_PER_CELL, _BYTES_PER_LABEL = 13, 30  # of a table on the disk

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import SpatialCorrError, error_at, suggest, warn
+from ..execution.limits import check_memory
 from ..formats import openquake, r2d
 from ..measures import BBP_PERIODS_S
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
 from ..models.files import load_model
 from ..options import FILTER_OPTIONS, checked, number
-from ..services.limits import check_memory
 
 # Each format, with the measures that it can hold.
 FORMATS: dict[str, Collection[str]] = {

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import SpatialCorrError, warn
 from ..formats.stations import Stations
 from ..formats.tables import format_csv_rows
-from ..geostats.partition import MIN_SOURCES, across_sources
+from ..geostats.partition import MIN_SOURCES, about_mean
 from ..measures.selection import Selection
 from ..numerics import Floats
 from .motions import Event, Motions
@@ -76,5 +76,5 @@ def residuals_of(eas: Floats, groups: Sequence[list[int]]) -> Floats:
     """Within-event residuals of ln EAS, as `fit` and `adjust` read them: (event, station, frequency)."""
     residuals = np.log(np.where(eas > 0, eas, np.nan))
     for group in groups:
-        residuals[group] = across_sources(residuals[group])
+        residuals[group] = about_mean(residuals[group], within_event=True)
     return np.asarray(residuals)

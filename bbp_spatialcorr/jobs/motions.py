@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from ..catalog import Catalog, Simulation, refuse_correlated
-from ..catalog.names import output_name
+from ..execution.parallel import mapped
 from ..fields.sampler import Field, StationDraw
 from ..options import Options
 from ..reporting import progress
 from ..services.notes import collecting_notes, note, warn_once_each
-from ..services.parallel import mapped
 from ..services.records import preferred_file, read_motion, read_records, same_motions
 from ..services.sites import Sites
+from ..storage.manifest import output_name
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from .corrections import corrections_for

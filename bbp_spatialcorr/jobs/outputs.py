@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from ..execution.parallel import mapped
 from ..options import Options
 from ..reporting import log, progress
-from ..services.parallel import mapped
 from ..services.sites import Sites
 from .corrections import corrections_for_plans, refuse_misfits, warn_of_misfits
 from .plan import Plan

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..catalog import Group, Run, refuse_correlated
-from ..catalog.manifest import MANIFEST_NAME, read_manifest
-from ..catalog.names import output_name
 from ..fields.sampler import Field
 from ..options import PATH_OPTIONS, Options
-from ..services.access import check_replaceable, make_folder
-from ..services.locks import WORK_FOLDER
 from ..services.sites import Sites
-from ..services.writing import checksum, file_checksum, refuse_existing, refuse_inputs
+from ..storage.access import check_replaceable, make_folder
+from ..storage.locks import WORK_FOLDER
+from ..storage.manifest import MANIFEST_NAME, output_name, read_manifest
+from ..storage.writing import checksum, file_checksum, refuse_existing, refuse_inputs
 from ..version import __version__
 from .journal import Journal
 from .render import Batch, Task, Written

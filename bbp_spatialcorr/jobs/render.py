@@ -13,7 +13,6 @@ import numpy as np
 from ..calibration.amplitudes import broad_amplitudes, check_alive
 from ..calibration.correction import Calibration
 from ..catalog import Group
-from ..catalog.names import output_name
 from ..errors import SpatialCorrError
 from ..fields.sampler import Field
 from ..formats.rotd import parse_rotd
@@ -25,7 +24,8 @@ from ..numerics import Floats
 from ..options import Options
 from ..services.records import Record, preferred_file, read_records, remark_for, same_motions
 from ..services.trace_records import TraceFiles
-from ..services.writing import checksum, write_pending
+from ..storage.manifest import output_name
+from ..storage.writing import checksum, write_pending
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 from ..waveforms.signature import signature

@@ -12,12 +12,11 @@ import numpy as np
 
 from ..errors import SpatialCorrError, suggest
 from ..formats.residuals import Layout, ResidualTable, read_residuals
+from ..formats.text import PathLike
 from ..geostats.semivariogram import Semivariogram, semivariogram
 from ..options import checked, integer, number
 from ..reporting import log
-from ..services.writing import write_files
-
-PathLike = str | os.PathLike[str]
+from ..storage.writing import write_files
 
 _COLUMN_ROLES = ("event", "lon", "lat", "magnitude", "record", "value")
 _LAYOUT_KEYWORDS = (*(f"{role}_column" for role in _COLUMN_ROLES), "axis", "frequencies", "periods", "keep_partial")

@@ -7,19 +7,20 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..catalog.layout import rewritten_runs
-from ..catalog.manifest import MANIFEST_NAME, STEP_MANIFEST
 from ..catalog.names import list_folder
-from ..catalog.originals import INDEX_NAME, Originals
 from ..errors import error_at, os_errors_explained, warn
+from ..formats.text import PathLike
 from ..reporting import log
-from ..services.access import check_replaceable, copy_access
-from ..services.locks import WORK_FOLDER, workspace
-from ..services.writing import delete, file_checksum, publish, sync_folder, write_pending
+from ..storage.access import check_replaceable, copy_access
+from ..storage.locks import WORK_FOLDER, workspace
+from ..storage.manifest import MANIFEST_NAME, STEP_MANIFEST
+from ..storage.originals import INDEX_NAME, Originals
+from ..storage.writing import delete, file_checksum, publish, sync_folder, write_pending
 from .keeping import pending_index
 from .obsolete import warn_of_stale
 
 
-def restore(folder: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
+def restore(folder: PathLike, overwrite: bool = False) -> list[Path]:
     """Put back the originals kept in `folder`, or in each run folder of an `outdata`.
 
     A file that has been changed since we wrote it is replaced only with `overwrite`. Every run is checked

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import io
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..errors import SpatialCorrError, error_at, suggest
 from ..formats.documents import check_version, format_name, format_yaml, read_yaml
-from ..formats.text import read_bytes
+from ..formats.text import PathLike, read_bytes
 from ..numerics import Axis, Floats
 from .coregionalization import CoregionalizationModel
 from .range_line import RangeLineModel
@@ -34,7 +33,7 @@ def built_in_models() -> list[str]:
     return sorted(path.stem for path in _DATA.glob("*.yaml"))
 
 
-def load_model(model: str | os.PathLike[str] | Model = "wang2021") -> Model:
+def load_model(model: PathLike | Model = "wang2021") -> Model:
     """A built-in model by name, or a YAML or `.mat` file, checked.
 
     >>> len(load_model("wang2021").nodes)
@@ -50,7 +49,7 @@ def load_model(model: str | os.PathLike[str] | Model = "wang2021") -> Model:
     return _Reader(document, lines, path).model()
 
 
-def load_samplable(model: str | os.PathLike[str] | Model) -> CoregionalizationModel:
+def load_samplable(model: PathLike | Model) -> CoregionalizationModel:
     """As `load_model`, for work that needs the correlation between frequencies."""
     loaded = load_model(model)
     if isinstance(loaded, RangeLineModel):

@@ -16,9 +16,9 @@ from ..formats.text import read_bytes
 from ..formats.units import parse_units
 from ..numerics import Floats
 from ..options import Options
+from ..storage.writing import checksum
 from ..waveforms.motion import Motion
 from .notes import note
-from .writing import checksum
 
 DOUBLE_COUNTING = "Perturbing it again would count the variability twice (allow_double_counting overrides this)"
 

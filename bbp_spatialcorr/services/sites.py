@@ -17,9 +17,9 @@ from ..models.files import load_samplable, model_checksum
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import log
+from ..storage.calibration_files import read_calibration
+from ..storage.writing import checksum
 from ..waveforms.perturb import model_notes
-from .calibration_files import read_calibration
-from .writing import checksum
 
 _SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
 

@@ -14,10 +14,10 @@ from ..formats.stations import Stations
 from ..formats.text import read_bytes
 from ..formats.trace_files import MAX_TRACE_FILE_BYTES, correlation_remarks, format_traces, parse_traces
 from ..options import Options
+from ..storage.writing import checksum
 from ..waveforms.motion import Motion
 from ..waveforms.traces import TracePerturber, horizontal_motions
 from .records import DOUBLE_COUNTING
-from .writing import checksum
 
 
 class TraceFiles:

@@ -18,9 +18,9 @@ from ..options import Options
 from ..plotting import to_png
 from ..reporting import log
 from ..services.records import read_motion
-from ..services.writing import Content, write_folder
+from ..storage.writing import Content, write_folder
 from .ensembles import Loader, event_ensemble
-from .events import Event, find_event
+from .events import Earthquake, find_event
 from .figures import demo_figure
 from .protocol import measure_ensemble
 from .statistics import pair_correlations, residuals_of
@@ -55,7 +55,7 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
     return output / "before_after.png"
 
 
-def _outdata(event: Event, seed: int) -> dict[str, Content]:
+def _outdata(event: Earthquake, seed: int) -> dict[str, Content]:
     """An ensemble laid out as BBP lays it out, with a source file in each run."""
     source = replace(event.source, magnitude=_MAGNITUDE)
     files: dict[str, Content] = {}

@@ -15,7 +15,7 @@ from ..numerics import Floats
 from ..options import Options
 from ..services.sites import Sites
 from ..waveforms.motion import Motion
-from .events import Event
+from .events import Earthquake
 from .synthetic import LABEL, stochastic_motion
 
 Loader = Callable[[], Motion]
@@ -46,7 +46,7 @@ class Ensemble:
     sources: list[Source]
     options: Options
     magnitude: float | None = None
-    event: Event | None = None  # for test motions
+    event: Earthquake | None = None  # for test motions
     runs: Sequence[Run] = ()
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
@@ -79,7 +79,7 @@ class Ensemble:
         return self.options.calibration is not None or self.sites.model.adjusted_rho is not None
 
 
-def event_ensemble(event: Event, sources: int, seed: int, options: Options) -> Ensemble:
+def event_ensemble(event: Earthquake, sources: int, seed: int, options: Options) -> Ensemble:
     """Test motions at the stations of one of the paper's earthquakes."""
     stations, magnitude = event.stations, event.source.magnitude
     made = []

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
+from ..execution.parallel import mapped
 from ..fields.sampler import Field
 from ..measures import response_spectrum, smoothed_eas
 from ..measures.summary import SCALARS, scalar_measures
 from ..numerics import Floats
 from ..reporting import progress
-from ..services.parallel import mapped
+from ..waveforms.gain import FilterSettings
 from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
-from ..waveforms.settings import FilterSettings
 from .ensembles import Ensemble, Loader
 
 PERIODS_S = (0.2, 1.0, 5.0)

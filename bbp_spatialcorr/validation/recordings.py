@@ -13,12 +13,13 @@ from ..formats.places import NAME_LABELS, position_columns
 from ..formats.stations import Stations
 from ..formats.tables import parse_table
 from ..formats.text import read_text, to_number
+from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
 from ..options import Options
 from .checks import Summary
 from .ensembles import Ensemble
 from .protocol import PERIODS_S, ln_measures, measure_ensemble
-from .statistics import pair_counts, pair_masks, semivariances
+from .statistics import pair_counts, pair_masks, pair_rows
 from .stored import loaders
 
 FIT_PERIODS_S = (0.01, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0)
@@ -89,5 +90,5 @@ def goodness_of_fit(observed: Floats, simulated: Floats) -> Summary:
 def _semivariogram(residuals: Floats, distances_km: Floats) -> Summary:
     usable = np.isfinite(residuals)
     masks = [mask & usable & usable[:, None] for mask in pair_masks(distances_km)]
-    root = np.sqrt(semivariances(np.nan_to_num(residuals), masks))
+    root = np.sqrt(semivariances(residuals[None, :, None], pair_rows(masks))[:, 0])
     return {"root_semivariogram": root.tolist(), "pairs": pair_counts(masks)}

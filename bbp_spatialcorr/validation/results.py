@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
+from ..formats.text import PathLike
 from ..version import __version__
 from .checks import Summary, worst_result
 from .statistics import bin_name
@@ -80,7 +81,7 @@ class Validation:
         )
 
 
-def read_validation(path: str | os.PathLike[str]) -> Validation:
+def read_validation(path: PathLike) -> Validation:
     """The results that `validate` stored, of any version. `path` is validation.json or its folder."""
     file = Path(path, RESULTS_NAME) if os.path.isdir(path) else Path(path)
     summaries = read_json(file, "validation", FORMAT_VERSION).get("summaries")

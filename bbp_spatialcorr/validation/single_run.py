@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..catalog.originals import Originals
 from ..errors import error_at
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
@@ -18,6 +17,7 @@ from ..models.files import load_model
 from ..numerics import Floats
 from ..plotting import AFTER, DIVERGING, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
+from ..storage.originals import Originals
 from .figures import records_figure
 from .perturbation import JUDGED
 from .protocol import example_records

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geostats.partition import MIN_SOURCES, across_sources
-from ..numerics import Floats
+from ..geostats.partition import MIN_SOURCES, about_mean
+from ..numerics import Floats, Integers
 from .protocol import Measured
 
 BIN_EDGES_KM = (0, 2, 5, 10, 20, 40, 80)
@@ -43,11 +43,10 @@ def residuals_of(measured: Measured) -> dict[str, Residuals]:
     """The paper's residuals ('after'), those of the base simulations ('before'), and of both ('total')."""
     after = measured.after_without_tau  # all three are within-event residuals
     sources, perturbations, *rest = after.shape
-    about_source = after - after.mean(axis=1, keepdims=True)
-    about_source *= np.sqrt(perturbations / (perturbations - 1))
+    about_source = np.array([about_mean(each) for each in after], after.dtype)
     kinds = {"after": Residuals(about_source.reshape(-1, *rest), sources * (perturbations - 1))}
     if sources >= MIN_SOURCES:
-        before = across_sources(measured.before)
+        before = about_mean(measured.before, within_event=True)
         change = after - measured.before[:, None]
         total = before[:, None] + change - change.mean(axis=(0, 1))
         kinds["before"] = Residuals(before, sources - 1)
@@ -62,6 +61,11 @@ def pair_masks(distance_km: Floats) -> list[Mask]:
     return [which == number for number in range(len(BIN_EDGES_KM) - 1)]
 
 
+def pair_rows(masks: Sequence[Mask]) -> list[tuple[Integers, Integers]]:
+    """The rows of the two stations of each pair in each bin."""
+    return [(first, second) for first, second in (np.nonzero(np.triu(mask)) for mask in masks)]
+
+
 def pair_counts(masks: Sequence[Mask]) -> list[int]:
     return [int(mask.sum()) // 2 for mask in masks]
 
@@ -73,19 +77,6 @@ def bin_means(by_pair: Floats, masks: Sequence[Mask]) -> list[float]:
 
 def bin_name(number: int) -> str:
     return f"{BIN_EDGES_KM[number]}-{BIN_EDGES_KM[number + 1]} km"
-
-
-def semivariances(residuals: Floats, masks: Sequence[Mask]) -> Floats:
-    """Half the mean squared difference over each bin's pairs: (..., station) gives (..., bin).
-
-    A term that all stations share drops out. An empty bin gives NaN.
-    """
-    centred = residuals - residuals.mean(axis=-1, keepdims=True, dtype=float)
-    by_bin = []
-    for mask in masks:
-        weights = mask / (mask.sum() or np.nan)
-        by_bin.append(centred**2 @ weights.sum(axis=1) - ((centred @ weights) * centred).sum(axis=-1))
-    return np.asarray(np.maximum(np.stack(by_bin, axis=-1), 0))
 
 
 def pair_correlations(residuals: Residuals, column: int) -> Floats:

@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from ..catalog import Provenance, Run, Simulation, provenance_of, read_catalog, refuse_correlated
-from ..catalog.manifest import find_manifest
 from ..catalog.scenario import source_of
 from ..errors import error_at, warn
 from ..formats.stations import Stations
 from ..options import FILTER_OPTIONS, Options, is_path, make_options
 from ..services.records import read_one
+from ..storage.manifest import find_manifest
 from ..waveforms.motion import Motion
 from .ensembles import Ensemble, Loader, Source
 

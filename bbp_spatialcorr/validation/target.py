@@ -10,8 +10,7 @@ from ..models.bayless_abrahamson2019 import phi
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import Floats
-from ..waveforms.gain import sigma_at
-from ..waveforms.settings import SigmaTable
+from ..waveforms.gain import SigmaTable, sigma_at
 from .ensembles import Ensemble
 
 _LARGE_MAGNITUDE = 6.0  # from here up, the published sd does not change

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geostats.partition import MIN_SOURCES
+from ..geostats.partition import MIN_SOURCES, about_mean
+from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
 from .checks import Miss, Summary, check, inconclusive, verdict_of
 from .ensembles import Ensemble
 from .protocol import Measured
-from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, semivariances
+from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, pair_rows
 from .summary import psa_models
 from .target import Target
 
@@ -69,9 +70,9 @@ def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
 
     Residuals are about each station's mean over the sources, as in an ensemble with one perturbation of each.
     """
-    sources = len(ln_values)
-    residuals = ln_values - ln_values.mean(axis=0, dtype=float)
-    return np.asarray(semivariances(residuals, masks).mean(axis=1) * sources / (sources - 1))
+    bins = pair_rows(masks)
+    by_source = about_mean(ln_values.astype(float)).swapaxes(1, 2)  # with the perturbations as columns
+    return np.array([semivariances(residuals[None], bins).mean(axis=1) for residuals in by_source])
 
 
 def _standard_error(by_source: Floats) -> Floats:

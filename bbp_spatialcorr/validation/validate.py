@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,11 +11,12 @@ from typing import Any
 from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
+from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
 from ..options import checked, convert_options, integer, make_options, number, read_options, sigma_or_table
 from ..reporting import log
-from ..services.writing import refuse_existing, write_folder
+from ..storage.writing import refuse_existing, write_folder
 from .ensembles import Ensemble, event_ensemble
 from .events import find_event
 from .exceedance import summarize_exceedance
@@ -34,8 +34,6 @@ from .total import summarize_total
 PAPER_SOURCES, PAPER_PERTURBATIONS = 50, 10
 MAX_STATIONS = 3000  # every pair is looked at
 SOURCES, PERTURBATIONS, MAGNITUDE = integer(1, 10_000), integer(2, 100_000), number(1, 10)
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..errors import SpatialCorrError
@@ -9,7 +11,6 @@ from ..fields import draws
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, cosine_ramp
-from .settings import FilterSettings, SigmaTable
 
 DEFAULT_SIGMA = 0.5
 
@@ -17,6 +18,23 @@ DEFAULT_SIGMA = 0.5
 # and recordings. A stiff oscillator feels a wide band, and so gains most from the peaks in it.
 _RESPONSE_RISE = ((1.5, 0.14), (4.0, 0.22), (8.0, 0.37), (20.0, 0.55))  # Hz and share, for equal components
 _RESPONSE_RISE_APART = 0.25  # the further share when the components are independent
+
+
+SigmaTable = tuple[tuple[float, float], ...]  # (frequency in Hz, sd), rising in frequency
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    """Each is the option of the same name in docs/options.md."""
+
+    sigma: float | SigmaTable | None = None
+    tau: float | SigmaTable = 0.0
+    rho: float = 0.7
+    out_of_band: str = "taper"
+    phase: str = "zero"
+    preserve: str = "median"
+    vertical: bool = False
+    protect_onset: bool = True
 
 
 def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: CoregionalizationModel) -> Floats:

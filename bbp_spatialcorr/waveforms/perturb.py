@@ -11,10 +11,9 @@ from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
 from .filters import CausalFilter, ConfinedFilter, PaperFilter
-from .gain import Gain
+from .gain import FilterSettings, Gain
 from .motion import QUANTITIES, Motion
 from .onset import padded_length
-from .settings import FilterSettings
 
 Filter = Callable[[Floats], Floats]
 

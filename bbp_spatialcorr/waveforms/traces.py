@@ -13,9 +13,9 @@ from ..formats.channels import FIRST, SECOND, VERTICAL, Sensor, stated_quantity
 from ..formats.trace_files import mark_trace
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import MIN_SAMPLES
+from .gain import FilterSettings
 from .motion import QUANTITIES, Motion
 from .perturb import Perturber
-from .settings import FilterSettings
 
 
 class TracePerturber:

@@ -13,8 +13,8 @@ import pytest
 from bbp_spatialcorr import SpatialCorrError, campaign
 from bbp_spatialcorr.broadband.campaign_event import read_record
 from bbp_spatialcorr.broadband.campaign_inputs import drawn_sources
+from bbp_spatialcorr.formats.bbp import MARK
 from bbp_spatialcorr.formats.source import read_properties
-from bbp_spatialcorr.services.records import MARK
 
 from ..helpers import ROOT, load, snapshot
 from .installations import SOURCE, install_platform, write

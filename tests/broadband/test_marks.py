@@ -9,7 +9,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, restore
 from bbp_spatialcorr.broadband.marks import carry_marks
-from bbp_spatialcorr.services.records import MARK
+from bbp_spatialcorr.formats.bbp import MARK
 
 from ..helpers import STATIONS, differenced, load, snapshot, write_bbp
 

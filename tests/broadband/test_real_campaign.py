@@ -19,7 +19,7 @@ from bbp_spatialcorr import SpatialCorrError, apply, campaign, restore
 from bbp_spatialcorr.broadband.installation import find_bbp, platform_environment
 from bbp_spatialcorr.broadband.launch import run_bbp
 from bbp_spatialcorr.broadband.packages import event_package
-from bbp_spatialcorr.services.records import MARK
+from bbp_spatialcorr.formats.bbp import MARK
 from bbp_spatialcorr.validation.events import EVENTS
 
 from ..helpers import differenced, load, snapshot

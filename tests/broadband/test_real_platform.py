@@ -14,7 +14,7 @@ import pytest
 
 from bbp_spatialcorr import read_stations
 from bbp_spatialcorr.broadband.campaign_inputs import first_stations
-from bbp_spatialcorr.services.records import MARK
+from bbp_spatialcorr.formats.bbp import MARK
 
 from ..helpers import ROOT, snapshot
 from .workflows import workflow_xml

@@ -122,7 +122,7 @@ def test_what_has_no_effect_gets_a_warning(tmp_path, monkeypatch, given, message
 
 def test_jobs_that_cannot_fit_are_refused_with_the_estimate(run, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "total free")(1e10, 1e8))
-    monkeypatch.setattr("bbp_spatialcorr.services.limits.memory_limit", lambda: 2e9)
+    monkeypatch.setattr("bbp_spatialcorr.execution.limits.memory_limit", lambda: 2e9)
     many = {"correlate": True, "seed": 1, "realizations": 900_000}
     for kind in ("csv", "openquake", "r2d", "r2d-records"):
         with pytest.raises(SpatialCorrError, match=r"3,600,000 .* would take about [\d.]+ [MG]B of disk"):

@@ -10,7 +10,7 @@ import pytest
 from bbp_spatialcorr import apply, inspect, load_model, read_bbp, restore, sample_field
 from bbp_spatialcorr.arrays import ArraySimulator
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.services.writing import checksum
+from bbp_spatialcorr.storage.writing import checksum
 from bbp_spatialcorr.waveforms.motion import Motion
 from bbp_spatialcorr.waveforms.perturb import Perturber
 

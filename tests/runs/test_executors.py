@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, apply
+from bbp_spatialcorr.execution.parallel import mapped
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.services.parallel import mapped
 
 from ..helpers import make_run, scattered, snapshot
 
@@ -111,14 +111,14 @@ def test_a_worker_with_other_code_is_refused(fault, cluster, run, tmp_path):
 def test_each_task_compares_the_source(cluster, monkeypatch):
     with mapped(abs, [-1] * 100, make_options(scheduler=cluster.scheduler.address), 1) as outcomes:
         assert next(outcomes) == 1
-        monkeypatch.setattr("bbp_spatialcorr.services.cluster.code_identity", lambda: "9.9 (source 0)")
+        monkeypatch.setattr("bbp_spatialcorr.execution.cluster.code_identity", lambda: "9.9 (source 0)")
         with pytest.raises(SpatialCorrError, match=r"where this process has 9\.9"):
             list(outcomes)
 
 
 def test_waiting_is_said_and_a_scheduler_that_closes_is_a_clear_error(run, tmp_path, caplog, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("bbp_spatialcorr.services.cluster._POLL_S", 0.1)
+    monkeypatch.setattr("bbp_spatialcorr.execution.cluster._POLL_S", 0.1)
     with ThreadPoolExecutor(1) as background:
         with distributed.LocalCluster(n_workers=0, **LOCAL) as empty:
             running = background.submit(apply, *run, tmp_path / "out", scheduler=empty.scheduler_address)

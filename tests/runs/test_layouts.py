@@ -217,7 +217,7 @@ def test_a_job_that_cannot_fit_is_refused_with_its_size(tmp_path, cli, monkeypat
     printed = cli("apply", *run, "--output", tmp_path / "out", "--realizations", 900_000, status=2)
     assert "5,400,000 seismograms would take about" in printed
     assert "10.0 GB free" in printed
-    monkeypatch.setattr("bbp_spatialcorr.services.limits.memory_limit", lambda: 10**6)
+    monkeypatch.setattr("bbp_spatialcorr.execution.limits.memory_limit", lambda: 10**6)
     assert "of memory" in cli("apply", *run, "--output", tmp_path / "out", "--realizations", 1000, status=2)
     assert not (tmp_path / "out").exists()
 

@@ -14,8 +14,8 @@ import pytest
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, load_model, restore
 from bbp_spatialcorr.jobs import apply as applying
 from bbp_spatialcorr.jobs import plan
-from bbp_spatialcorr.services import writing
-from bbp_spatialcorr.services.locks import workspace
+from bbp_spatialcorr.storage import writing
+from bbp_spatialcorr.storage.locks import workspace
 
 from ..helpers import make_run, snapshot
 

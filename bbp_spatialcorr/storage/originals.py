@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
-from ..services.writing import file_checksum
+from .writing import file_checksum
 
 ORIGINALS_FOLDER = "spatialcorr_originals"
 INDEX_NAME = "index.json"

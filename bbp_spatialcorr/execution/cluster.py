@@ -46,7 +46,7 @@ def _checked_call() -> Callable[[str, bytes], tuple[str | None, Any]]:
         found = "no bbp_spatialcorr"
         try:
             found = f"bbp_spatialcorr {importlib.import_module('bbp_spatialcorr').__version__} (other source)"
-            identity = importlib.import_module("bbp_spatialcorr.services.cluster").code_identity()
+            identity = importlib.import_module("bbp_spatialcorr.execution.cluster").code_identity()
         except (ImportError, AttributeError):
             return f"a Dask worker on {socket.gethostname()} has {found}", None
         if identity != wanted:

@@ -18,8 +18,8 @@ import numpy as np
 from ..errors import SpatialCorrError
 from ..options import Options
 from ..reporting import log
+from ..services.notes import Note, collecting_notes, warn_once_each
 from .cluster import Cluster, connected
-from .notes import Note, collecting_notes, warn_once_each
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

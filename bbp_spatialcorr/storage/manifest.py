@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import Any
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
 from ..version import __version__
-from .names import is_realization
 
 MANIFEST_NAME = "spatialcorr_manifest.json"
 STEP_MANIFEST = f"param_files/{MANIFEST_NAME}"  # where the BBP step leaves it
@@ -57,3 +57,11 @@ def find_manifest(folder: Path) -> FoundManifest | None:
     # A run that the step correlated may since have been drawn anew by `apply`.
     path, prefix = max(present, key=lambda place: (not place[1], place[0].stat().st_mtime_ns))
     return FoundManifest(path, read_manifest(path) or {}, prefix)
+
+
+def is_realization(folder_name: str) -> bool:
+    return bool(re.fullmatch(r"r[0-9]{4,}", folder_name))
+
+
+def output_name(file_name: str, realization: int, realizations: int) -> str:
+    return file_name if realizations == 1 else f"r{realization:04d}/{file_name}"
