@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .broadband.campaign import campaign
     from .broadband.report_step import SpatialCorrelationReport
     from .broadband.step import SpatialCorrelation
+    from .ensemble import Ensemble
     from .formats.bbp import read_bbp
     from .formats.stations import read_stations
     from .jobs.adjust import adjust
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from .validation.validate import EventRuns, validate, validate_events
 
 __all__ = [
+    "Ensemble",
     "EventRuns",
     "SpatialCorrError",
     "SpatialCorrWarning",
@@ -54,6 +56,7 @@ __all__ = [
 
 # Imported on first use: ObsPy loads this package whenever it probes a file's format.
 _MODULES = {
+    "Ensemble": "ensemble",
     "SpatialCorrelation": "broadband.step",
     "SpatialCorrelationReport": "broadband.report_step",
     "adjust": "jobs.adjust",

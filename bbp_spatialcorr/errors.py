@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+Note = tuple[str, str]  # a file, and a warning about it. Tasks return these, since a worker's own would be lost
 
 
 class SpatialCorrError(Exception):
@@ -32,6 +37,16 @@ def warn(message: str) -> None:
     warnings.warn(message, SpatialCorrWarning, stacklevel=3)
 
 
+def warn_once_each(notes: Iterable[Note]) -> None:
+    """One warning for each text, however many files it concerns."""
+    files_by_text = defaultdict(list)
+    for source, text in dict.fromkeys(notes):
+        files_by_text[text].append(source)
+    for text, files in files_by_text.items():
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        warn(f"{files[0]}{others}: {text}")
+
+
 @contextmanager
 def os_errors_explained() -> Iterator[None]:
     """Turn a full disk or a forbidden folder into our own error."""
@@ -46,3 +61,15 @@ def some(names: Collection[str], most: int = 10) -> str:
     """A list of names that is short enough for a message."""
     shown = ", ".join(list(names)[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def optional_module(name: str, needed_for: str) -> Any:
+    """Import a library of the optional extra, or say how to install it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise SpatialCorrError(f"{needed_for} needs {name}. Install it with: pip install {name}") from None

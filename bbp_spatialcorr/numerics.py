@@ -17,6 +17,26 @@ Axis = Literal["frequency", "period"]
 MIN_SAMPLES = 16  # of a record that can be filtered
 
 
+class ByFrequency(np.ndarray[Any, Any]):
+    """An array that knows its frequencies, so that it can be given wherever a table by frequency is taken."""
+
+    frequencies_hz: Floats | None
+
+    def __new__(cls, values: Floats, frequencies_hz: Floats) -> ByFrequency:
+        array = np.asarray(values).view(cls)
+        array.frequencies_hz = frequencies_hz
+        return array
+
+    def __array_finalize__(self, parent: Any) -> None:
+        # The result of arithmetic keeps the frequencies. A slice or a reordering, which is a view, does not.
+        self.frequencies_hz = None
+
+    def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if result.shape == self.shape and self.frequencies_hz is not None:
+            return ByFrequency(result, self.frequencies_hz)
+        return np.asarray(result)[()]
+
+
 @functools.lru_cache(maxsize=4096)
 def fft_length(at_least: int) -> int:
     """The smallest even length, not below `at_least`, with no prime factor above 5.

@@ -11,16 +11,20 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from .calibration.correction import Calibration
 from .errors import SpatialCorrError, error_at, suggest, warn
 from .fields.sampler import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
 from .formats.units import units_option
 from .models.files import Model, built_in_models
+from .numerics import ByFrequency
 from .waveforms.gain import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1
+IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no file
+_UNSET = ("null", "none", "~", "")
 
 Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
 
@@ -68,6 +72,8 @@ def _choice(*choices: str) -> Converter:
 
 
 def sigma_or_table(value: Any) -> float | SigmaTable:
+    if isinstance(value, ByFrequency) and value.frequencies_hz is not None:
+        value = zip(value.frequencies_hz.tolist(), value.tolist(), strict=True)
     if isinstance(value, str) and ":" in value:
         value = [pair.split(":") for pair in re.split(r"[,;]", value.strip("{} "))]
     try:
@@ -90,7 +96,15 @@ def _text(value: Any) -> str:
 
 
 def _model(value: Any) -> str | Model:
+    """A name, a path, a model, or the result of `fit` or `adjust`."""
+    value = getattr(value, "model", value) if hasattr(value, "files") else value
     return value if isinstance(value, Model) else _text(value)
+
+
+def _calibration(value: Any) -> str | Calibration:
+    """A path, a calibration, or the result of `calibrate`."""
+    value = getattr(value, "calibration", value)
+    return value if isinstance(value, Calibration) else _text(value)
 
 
 def _option(default: Any, convert: Converter, about: str, metavar: str | None = None) -> Any:
@@ -115,8 +129,8 @@ class Options:
     tau: float | SigmaTable = _option(
         0.0, sigma_or_table, "sd of a between-event term shared by all stations, or a table HZ:SD (default 0)", "SD"
     )
-    calibration: str | None = _option(
-        None, _text, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
+    calibration: str | Calibration | None = _option(
+        None, _calibration, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
     )
     rho: float = _option(0.7, number(-1, 1), "the correlation between a station's components (default 0.7)", "RHO")
     out_of_band: str = _option(
@@ -138,7 +152,7 @@ class Options:
         "what files without .vel, .acc or .dis hold", "auto", "velocity", "acceleration", "displacement"
     )
     units: str | None = _option(
-        None, units_option, "the units of .bbp files that state none or the wrong ones, such as m/s or g", "UNITS"
+        None, units_option, "the units of records that state none or the wrong ones, such as m/s or g", "UNITS"
     )
     seed: int | None = _option(None, integer(0, MAX_SEED), "a whole number that fixes the random draws", "N")
     realizations: int = _option(1, integer(1, 10**6), "how many fields to draw (default 1)", "N")
@@ -183,6 +197,8 @@ class Options:
         settings = {name: getattr(self, name) for name in RESULT_OPTIONS}
         if not isinstance(self.model, str):
             settings["model"] = self.model.name
+        if isinstance(self.calibration, Calibration):
+            settings["calibration"] = IN_MEMORY
         for name in PATH_OPTIONS:
             if is_path(name, getattr(self, name)):
                 settings[name] = os.path.abspath(settings[name])
@@ -210,19 +226,21 @@ FILTER_OPTIONS = (
     "protect_onset",
 )
 RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "units", "seed", "realizations", "factor", "field_stations")
+# Whoever sets one of these expects correlated records.
+CORRELATING_OPTIONS = (*FILTER_OPTIONS, "seed", "realizations", "factor", "field_stations", "allow_double_counting")
 PATH_OPTIONS = ("model", "calibration", "field_stations")
 
 
 def is_path(name: str, value: object) -> bool:
     """Whether an option's value names a file."""
-    return name in PATH_OPTIONS and isinstance(value, str) and value not in built_in_models()
+    return name in PATH_OPTIONS and isinstance(value, str) and value not in (*built_in_models(), IN_MEMORY)
 
 
 def convert_option(name: str, value: object) -> Any:
     """One option's checked value, from text or from a Python value."""
     if name not in OPTIONS:
         raise SpatialCorrError(f"unknown option {name!r}. {suggest(name, OPTIONS)}")
-    if OPTIONS[name].default is None and (value is None or str(value).lower() in ("null", "none", "~", "")):
+    if OPTIONS[name].default is None and (value is None or (isinstance(value, str) and value.lower() in _UNSET)):
         return None
     return checked(name, value, OPTIONS[name].metadata["convert"])
 
@@ -237,13 +255,18 @@ def checked(name: str, value: object, convert: Converter) -> Any:
         return convert(value)
     except ValueError as error:
         takes, *hint = error.args
-        raise SpatialCorrError(" ".join([f"{name} must be {takes}, not {value!r}.", *hint])) from None
+        raise SpatialCorrError(" ".join([f"{name} must be {takes}, not {repr(value)[:200]}.", *hint])) from None
+
+
+def merged_options(config: object = None, **given: object) -> dict[str, Any]:
+    """The options that the user set: those of the YAML file `config`, overridden by keywords that are not None."""
+    values = {} if config is None else read_options(Path(checked("config", config, _text)))
+    return values | convert_options(given)
 
 
 def make_options(config: object = None, **given: object) -> Options:
-    """The defaults, overridden by the YAML file `config`, overridden by keywords that are not None."""
-    values = {} if config is None else read_options(Path(checked("config", config, _text)))
-    values |= convert_options(given)
+    """The defaults, overridden by `merged_options`."""
+    values = merged_options(config, **given)
     if not values.get("protect_onset", True):
         values.setdefault("out_of_band", "paper")  # together these are Appendix 2 to the letter
     if values.get("calibration"):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import SpatialCorrWarning
 
@@ -17,6 +19,7 @@ T = TypeVar("T")
 log = logging.getLogger("bbp_spatialcorr")
 
 PROGRESS_LINE_INTERVAL_S = 10.0
+_LONGEST_VALUE = 60  # characters, of one field of a printed result
 
 
 class _Lines(logging.Handler):
@@ -59,17 +62,46 @@ def silenced(condition: bool = True) -> Iterator[None]:
         log.setLevel(level)
 
 
-def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    """Pass `items` through, with a bar on a terminal and an occasional plain line elsewhere."""
+def progress(items: Iterable[T], total: int, label: str, size: Callable[[T], int] = lambda _: 1) -> Iterator[T]:
+    """Pass `items` through, with a bar on a terminal and an occasional plain line elsewhere.
+
+    `size` says how much of the `total` an item stands for.
+    """
     # BBP's -l replaces stderr by an object that has no isatty.
     if log.isEnabledFor(logging.INFO) and getattr(sys.stderr, "isatty", bool)():
         from tqdm import tqdm
 
-        yield from tqdm(items, total=total, desc=label, delay=1.0, leave=False)
+        with tqdm(total=total, desc=label, delay=1.0, leave=False) as bar:
+            for item in items:
+                bar.update(size(item))
+                yield item
         return
-    last_line = time.monotonic()
-    for done, item in enumerate(items, 1):
+    last_line, done = time.monotonic(), 0
+    for item in items:
+        done += size(item)
         if time.monotonic() - last_line >= PROGRESS_LINE_INTERVAL_S:
             log.info("%s: %d of %d", label, done, total)
             last_line = time.monotonic()
         yield item
+
+
+def brief(cls: type[T]) -> type[T]:
+    """Have a dataclass print in a few lines, with arrays given by their shape and long lists by their length."""
+
+    def text(self: Any) -> str:
+        parts = [f"{each.name}={_brief_value(getattr(self, each.name))}" for each in dataclasses.fields(self)]
+        return textwrap.fill(f"{cls.__name__}({', '.join(parts)})", 120, subsequent_indent="    ")
+
+    cls.__repr__ = text  # type: ignore[method-assign]
+    return cls
+
+
+def _brief_value(value: Any) -> str:
+    if getattr(value, "ndim", 0):
+        return f"<array {'x'.join(map(str, value.shape))}>"
+    if dataclasses.is_dataclass(value):
+        return f"<{type(value).__name__}>"
+    if isinstance(value, list | tuple | dict):
+        is_short = len(value) <= 8 and len(repr(value)) <= _LONGEST_VALUE
+        return repr(value) if is_short else f"<{type(value).__name__} of {len(value):,}>"
+    return repr(value) if len(repr(value)) <= _LONGEST_VALUE else f"{repr(value)[:_LONGEST_VALUE]}..."

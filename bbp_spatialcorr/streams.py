@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .errors import SpatialCorrError, warn
-from .fields.draws import fresh_seed
-from .formats.channels import recorded_at, sort_traces
+from .ensemble import Ensemble
+from .errors import SpatialCorrError
 from .formats.text import PathLike
-from .jobs.corrections import corrections_from, horizontal_amplitudes
-from .options import make_options
-from .services.records import remark_for
-from .services.sites import Sites, as_stations
-from .services.trace_records import refuse_correlated, unchanged_notes
-from .waveforms.traces import TracePerturber, horizontal_motions
+from .options import CORRELATING_OPTIONS, make_options, merged_options
 
 
 def correlate_stream(
@@ -38,39 +32,20 @@ def correlate_stream(
         Which draw to use. With no seed one is drawn. Each trace's `stats.processing` records both.
     config, **options
         A YAML file of options, and options that override it. See docs/options.md.
+
+    Examples
+    --------
+    >>> after = correlate_stream(obspy.read("outdata/1001/*.bbp"), "stations.stl", seed=7)
+    >>> after[0].stats.processing[-1]
+    'spatially correlated by bbp_spatialcorr: seed 7, realization 0'
     """
-    chosen = make_options(config, seed=seed, **options)
-    if chosen.realizations != 1 or not isinstance(realization, int) or realization < 0:
-        raise SpatialCorrError("a Stream holds one realization. Choose it with realization=0, 1, 2 and so on")
     traces = list(stream)
-    refuse_correlated(traces, chosen)
-    listed = recorded_at(traces, as_stations(stations))
-    found = sort_traces(traces, listed)
-    for places, cause in ((found.unlisted, "is not in the station list"), (found.no_horizontals, "has no horizontals")):
-        if places and not (chosen.skip_missing and found.sensors):
-            trace = traces[places[0]]
-            raise SpatialCorrError(f"{trace.id}: station {trace.stats.station!r} {cause}. skip_missing passes over it")
-
-    sites = Sites(listed, chosen)
-    sites.check_model_filters()
-    seed = fresh_seed() if chosen.seed is None else chosen.seed
-    corrections = None
-    if sites.calibration:
-        motions = horizontal_motions(traces, found.sensors, chosen.quantity)
-        (corrections,) = corrections_from(sites, [horizontal_amplitudes(motions, sites.calibration.target.nodes)])
-    field = sites.sample(seed, range(realization, realization + 1), corrections)
-    perturber = TracePerturber(traces, found.sensors, field.model, chosen.filter_settings, chosen.quantity)
-    for note in dict.fromkeys(unchanged_notes(traces, found) + perturber.notes):
-        warn(note)
-    changed = perturber({name: field.draw(0, row) for row, name in enumerate(listed.required_names())})
-    copies = [changed.get(at) or trace.copy() for at, trace in enumerate(traces)]
-    for sensor in found.sensors:
-        for at in sensor.traces.values():
-            _add_remark(copies[at].stats, remark_for(seed, realization))
-    return type(stream)(copies)
-
-
-def _add_remark(stats: Any, remark: str) -> None:
-    stats.processing = [*stats.get("processing", []), remark]
-    if "bbp" in stats:
-        stats.bbp.header = [*stats.bbp.header[:-1], remark, *stats.bbp.header[-1:]]
+    given = merged_options(config, seed=seed, **options) | {"workers": 1}
+    if make_options(**given).realizations != 1 or not isinstance(realization, int) or realization < 0:
+        raise SpatialCorrError("a Stream holds one realization. Choose it with realization=0, 1, 2 and so on")
+    given.pop("scheduler", None)
+    reading: dict[str, Any] = {name: value for name, value in given.items() if name not in CORRELATING_OPTIONS}
+    ensemble = Ensemble.from_streams([traces], stations, **reading).with_options(given)
+    (after,) = ensemble.with_field(remember=True, realizations=[realization]).to_streams()
+    changed = {trace.id: trace for trace in after}
+    return type(stream)([changed[trace.id] if trace.id in changed else trace.copy() for trace in traces])

@@ -13,12 +13,12 @@ from obspy.core.inventory import Channel, Inventory, Network, Station
 from obspy.io.sac import SACTrace
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, correlate_stream, read_bbp
+from bbp_spatialcorr.containers import TraceFiles
 from bbp_spatialcorr.formats.bbp import MARK
 from bbp_spatialcorr.formats.channels import stated_quantity
 from bbp_spatialcorr.formats.stations import read_stations
 from bbp_spatialcorr.formats.trace_files import parse_traces
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.services.trace_records import TraceFiles
 
 from .helpers import load, velocity, write_bbp, write_stations
 
@@ -174,10 +174,10 @@ def test_horizontal_motions_need_one_sensor(tmp_path):
     stations = read_stations(write_stations(tmp_path / "s.stl", {"A": (-118, 34)}))
     stream_of("UD1 EW1 NS1", rows=(2, 1, 0)).write(str(tmp_path / "one.mseed"), format="MSEED")
     stream_of("NS2 EW2 UD2").write(str(tmp_path / "two.mseed"), format="MSEED")
-    first, second = TraceFiles([tmp_path / "one.mseed"], stations, make_options()).horizontal_motions()["A"]
+    first, second = TraceFiles(stations, (tmp_path / "one.mseed",)).read(make_options()).horizontals("A")
     np.testing.assert_array_equal([*first.values, *second.values], VALUES[:2])
     with pytest.raises(SpatialCorrError, match="several sensors"):
-        TraceFiles(sorted(tmp_path.glob("*.mseed")), stations, make_options()).horizontal_motions()
+        TraceFiles(stations, tuple(sorted(tmp_path.glob("*.mseed")))).read(make_options()).horizontals("A")
 
 
 def test_threads_each_see_their_own_file_s_damage():

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import SpatialCorrError
 from ..geometry import distances
 from ..numerics import Floats
+from ..reporting import brief
 from . import ancheta2011, estimators
 
 DISTANCE_EDGES_M = (0, 7.5, 15, 25, 40, 60, 85, 120, 250, math.inf)
@@ -20,6 +21,7 @@ _MAX_VALUES = 50_000_000
 Rows = list[dict[str, float]]
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """Rows of the last four arrays are pairs of supports, for each component of each set of records."""

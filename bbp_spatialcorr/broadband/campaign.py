@@ -10,9 +10,9 @@ from pathlib import Path
 from ..errors import SpatialCorrError, suggest
 from ..execution.parallel import mapped
 from ..formats.text import PathLike
-from ..jobs.ensemble import ENOUGH_SOURCES, MIN_SOURCES
+from ..jobs.calibration_sources import ENOUGH_SOURCES, MIN_SOURCES
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
-from ..reporting import log, progress
+from ..reporting import brief, log, progress
 from ..storage.locks import workspace
 from ..validation.events import EVENTS
 from ..validation.results import Validation
@@ -31,6 +31,7 @@ EXECUTION_OPTIONS = ("workers", "scheduler")
 _SECONDS_PER_RUN = 60.0  # a low guess, which is enough to have every core used
 
 
+@brief
 @dataclass(frozen=True)
 class CampaignResult:
     """What failed, and the validation of the runs that did not. That is None if no run was finished."""

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import SpatialCorrError, SpatialCorrWarning, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source
 from ..formats.stations import parse_stations
 from ..jobs.calibrate import calibrate, checked_bins
-from ..jobs.ensemble import MIN_SOURCES
+from ..jobs.calibration_sources import MIN_SOURCES
 from ..options import Options, is_path
 from ..reporting import log
 from ..storage.writing import checksum, file_checksum, write_files
@@ -142,21 +143,28 @@ class EventFolder:
         simulated = [run.sim_id for run in self.runs if run.uncorrelated.exists()]
         basis = {"runs": simulated, "rho": rho}
         if self.calibration.exists() and self.record.get("calibrated on") == basis:
+            for text in self.record.get("calibration warnings", []):
+                warn(text)
             return
         if len(simulated) < MIN_SOURCES:
             raise SpatialCorrError(f"only {len(simulated)} of its runs were simulated, and {MIN_SOURCES} are needed")
         log.info("Calibrating %s on %d runs", self.label, len(simulated))
-        calibrate(
-            self.station_list,
-            self.root / UNCORRELATED,
-            self.calibration,
-            magnitude=self.magnitude,
-            rho=rho,
-            overwrite=True,
-            workers=execution.workers,
-            scheduler=execution.scheduler,
-        )
-        self._note({"calibrated on": basis})
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SpatialCorrWarning)
+            calibrate(
+                self.station_list,
+                self.root / UNCORRELATED,
+                self.calibration,
+                magnitude=self.magnitude,
+                rho=rho,
+                overwrite=True,
+                workers=execution.workers,
+                scheduler=execution.scheduler,
+            )
+        texts = [str(each.message) for each in caught if each.category is SpatialCorrWarning]
+        self._note({"calibrated on": basis, "calibration warnings": texts})
+        for text in texts:
+            warn(text)
 
     def forget_runs_finished_otherwise(self) -> None:
         """Have the second half of each run done again if its options, or the files that they name, have changed."""

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 from ..formats.bbp import read_bbp
+from ..reporting import brief
 from ..storage.locks import workspace
 from .component import RunFolders
 from .launch import run_bbp
@@ -39,6 +40,7 @@ class Failure:
         return f"{self.event} run {self.sim_id} failed: {self.cause}. Its log is {self.log}"
 
 
+@brief
 @dataclass(frozen=True)
 class CampaignRun:
     """All that a worker needs to know. `root` is the event's folder, which BBP takes as its data folder."""

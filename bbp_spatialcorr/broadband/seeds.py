@@ -16,10 +16,14 @@ from .component import RunFolders
 from .workflow_file import Module
 
 
-def step_seed(options: Options, source_file: str | None, folders: RunFolders, modules: Sequence[Module]) -> int:
-    """The option `seed`, or else one that differs from earthquake to earthquake and from rupture to rupture."""
+def step_seed(options: Options, source_file: str | None, folders: RunFolders, modules: Sequence[Module]) -> int | None:
+    """The option `seed`, or else one that differs from earthquake to earthquake and from rupture to rupture.
+
+    None means that only the simulation id is left to serve.
+    """
     source_file = source_file or _overlooked_source(modules)
     source = read_source(folders.input(source_file)) if source_file and options.seed is None else {}
+    seed: int | None
     if options.seed is not None:
         seed, origin = options.seed, "the option seed"
     elif "seed" in source:
@@ -34,8 +38,10 @@ def step_seed(options: Options, source_file: str | None, folders: RunFolders, mo
                 warn(f"{rupture} is missing, so all ruptures that share {source_file} get the same field")
         seed = derive_seed("source", *parts)
     else:
-        seed, origin = folders.sim_id, "the simulation id"
-    log.info("The seed comes from %s. To repeat this run: apply --seed %d", origin, seed)
+        seed, origin = None, "the simulation id"
+    log.info(
+        "The seed comes from %s. To repeat this run: apply --seed %d", origin, folders.sim_id if seed is None else seed
+    )
     return seed
 
 

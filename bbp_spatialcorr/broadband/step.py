@@ -6,13 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
+from ..ensemble import Ensemble
+from ..ensemble.correlator import Correlator
+from ..ensemble.plan import Destination, Job
+from ..ensemble.seeds import warn_of_separate_fields
+from ..ensemble.writing import write_runs
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.stations import Stations, read_stations
 from ..formats.text import PathLike
-from ..jobs.apply import correlate_runs
-from ..jobs.plan import Destination
 from ..options import Options, convert_options, format_options, is_path, make_options
 from ..reporting import log
 from ..storage.manifest import STEP_MANIFEST, STEP_OPTIONS
@@ -65,7 +68,8 @@ class SpatialCorrelation(Component):
             if target == "hybrid" and options.quantity == "acceleration":
                 raise SpatialCorrError("hybrid seismograms are velocity. Leave out the option quantity")
             quantity = "velocity" if target == "hybrid" else "auto"
-            options = replace(options, seed=step_seed(options, self.r_srcfile, folders, modules), quantity=quantity)
+            seed = step_seed(options, self.r_srcfile, folders, modules)
+            options = replace(options, seed=self.sim_id if seed is None else seed, quantity=quantity)
             folder = folders.holding(target)
             log.info("Rewriting the %s seismograms of %d stations in %s", target, len(stations), folder)
             scattering = _scattering_file(modules, folders)
@@ -80,7 +84,15 @@ class SpatialCorrelation(Component):
                 manifest=STEP_MANIFEST,
                 extras={STEP_OPTIONS: format_options(options)},
             )
-            correlate_runs(catalog.checked(options), {catalog.runs[0]: destination}, options, folders.outdata, STEP)
+            run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
+            correlator = Correlator(stations, options)
+            correlator.check_filters()
+            if seed is None:
+                warn_of_separate_fields(
+                    correlator, run.simulations, "the simulation id, since no source file has a SEED"
+                )
+            job = Job(STEP, options, correlator, range(options.realizations))
+            write_runs(run, job, folders.outdata, lambda *_: destination)
 
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
         path = folders.workflow

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ..calibration.correction import Calibration
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.text import read_bytes
 from ..models.files import Model, load_samplable
@@ -72,7 +73,7 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
     # A path that opens with one of BBP's variables is known only when the workflow runs.
     if not str(checked.model).startswith("$"):
         load_samplable(checked.model)
-    if checked.calibration and not checked.calibration.startswith("$"):
+    if isinstance(checked.calibration, str) and not checked.calibration.startswith("$"):
         read_bytes(Path(checked.calibration))
     return {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
 
@@ -80,6 +81,8 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
 def _keyword_text(name: str, value: Any) -> str:
     if is_path(name, value):
         return str(value if value.startswith("$") else os.path.abspath(value))
+    if isinstance(value, Calibration):
+        raise SpatialCorrError("a workflow file can only name a calibration. Give its file's path")
     if isinstance(value, Model):
         raise SpatialCorrError("a workflow file can only name a model. Give a built-in name, or a model file's path")
     if isinstance(value, tuple):

@@ -18,9 +18,10 @@ _FAR_BELOW = np.log(1e-2)
 
 
 def broad_amplitudes(motion: Motion, frequencies_hz: Floats) -> Floats:
-    """For each row of `motion`, up to two: ln of the rms amplitude under each of the model's interpolation weights.
+    """ln of the rms Fourier amplitude in a broad band about each frequency: (horizontal, frequency).
 
-    These bands are wide, so they leave out most of the bin-to-bin fluctuation that every real record has too.
+    A band has the weights by which the model interpolates between its frequencies. These bands are wide, so they
+    leave out most of the bin-to-bin fluctuation that every real record has too.
     """
     return _amplitudes(motion, frequencies_hz, with_narrow=False)
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
+from ..reporting import brief
 from .amplitudes import check_levels
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """Arrays are of ln Fourier amplitude in cm/s, and their last axis is the frequencies of `target`."""

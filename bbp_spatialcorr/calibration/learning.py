@@ -29,7 +29,7 @@ _GIVEN_BACK = 0.2  # times sigma²: with it, median RotD50 of the seven SDSU ens
 
 
 @dataclass(frozen=True, eq=False)
-class Amplitudes:
+class EnsembleAmplitudes:
     """ln amplitudes are (source, station, horizontal, frequency), with NaN where a source lacks a station."""
 
     names: tuple[str, ...]
@@ -46,7 +46,7 @@ class Learned:
     tau: Floats  # the sd of the event terms of ln EAS, which stay as they are
 
 
-def learn(ensemble: Amplitudes, bins: Sequence[Bin], target: CoregionalizationModel, rho: float) -> Learned:
+def learn(ensemble: EnsembleAmplitudes, bins: Sequence[Bin], target: CoregionalizationModel, rho: float) -> Learned:
     """`target.sigma` is the wanted within-event sd of ln EAS, and `bins` are pairs of the ensemble's stations."""
     means = np.nanmean(ensemble.broad, axis=0)
     event_terms = np.nanmean(ensemble.broad - means, axis=(1, 2), keepdims=True)

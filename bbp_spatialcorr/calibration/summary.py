@@ -15,8 +15,15 @@ _NOTABLE_MISS = 0.2
 
 
 def summary_text(calibration: Calibration, totals: Totals, taus: tuple[Floats, Floats, Floats]) -> str:
+    heading = (
+        "Within-event scatter as it is (before), as expected with this calibration (after), and the target (wanted)."
+    )
+    return "\n".join([heading, totals_table(totals), "", headline_text(calibration, taus)])
+
+
+def headline_text(calibration: Calibration, taus: tuple[Floats, Floats, Floats]) -> str:
     """`taus` are the ensemble's own between-event sd, the published one, and what is lacking."""
-    frequencies_hz, shown = totals.frequencies_hz, nearest_nodes(totals.frequencies_hz, _TAU_HZ)
+    frequencies_hz, shown = calibration.target.nodes, nearest_nodes(calibration.target.nodes, _TAU_HZ)
     rows = {
         "Hz": frequencies_hz,
         "share of own scatter that is kept": calibration.kept_share,
@@ -31,12 +38,8 @@ def summary_text(calibration: Calibration, totals: Totals, taus: tuple[Floats, F
     tau_option = ",".join(f"{frequencies_hz[at]:g}:{taus[2][at]:.2f}" for at in shown)
     return "\n".join(
         [
-            f"Within-event scatter of {calibration.sources} sources at {len(calibration.names)} stations: as it is "
-            "(before), as expected with this calibration (after), and the target (wanted).",
-            totals_table(totals),
-            "",
+            f"A calibration from {calibration.sources} sources at {len(calibration.names)} stations.",
             *table,
-            "",
             f"Each station's mean keeps an error of up to {calibration.station_error:.2f} in ln amplitude.",
             f"To bring the between-event scatter to the published tau too, add: --tau {tau_option}",
         ]
@@ -51,7 +54,8 @@ def shortfalls(totals: Totals) -> list[str]:
     def root_semivariogram(scatter: Scatter) -> Floats:
         return np.asarray(scatter.sd * np.sqrt(1 - scatter.correlation[rows]))
 
-    miss = (root_semivariogram(totals.after) / root_semivariogram(totals.wanted) - 1).max(axis=0) * columns
+    excess = root_semivariogram(totals.after) / root_semivariogram(totals.wanted) - 1
+    miss = np.where(columns, excess.max(axis=0), 0)
     if miss.max() <= _NOTABLE_MISS:
         return []
     return [

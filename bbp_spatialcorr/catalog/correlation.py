@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import error_at
+from ..containers import DOUBLE_COUNTING, BbpFiles
+from ..errors import SpatialCorrError, error_at
 from ..formats.bbp import MARK, read_start
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..formats.trace_files import SAC_MARK
 from ..options import Options
-from ..services.records import DOUBLE_COUNTING, read_motion
-from ..storage.manifest import STEP_MANIFEST, find_manifest
+from ..storage.manifest import COPY, STEP_MANIFEST, find_manifest
 from ..storage.originals import ORIGINALS_FOLDER, Originals
 from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
@@ -85,11 +85,22 @@ def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
 
 
 def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | None:
-    """miniSEED has no header to mark. Without `verify`, a file is known by its name alone."""
-    traces = [name for name in names if not name.endswith(".bbp")]
-    found = find_manifest(run.folder) if traces else None
+    """miniSEED has no header to mark, and a copy may lack the evidence of its source.
+
+    Without `verify`, a file is known by its name alone.
+    """
+    try:
+        found = find_manifest(run.folder) if names else None
+    except SpatialCorrError:
+        if not all(name.endswith(".bbp") for name in names):
+            raise
+        found = None  # their headers have answered already
     if found is None:
         return None
+    if found.content.get("command") == COPY:
+        traces = list(names) if found.content.get("correlated") else []
+    else:
+        traces = [name for name in names if not name.endswith(".bbp")]
     made = set(found.content["outputs"].values())
     for name in traces:
         if file_checksum(run.folder / name) in made if verify else found.prefix + name in found.content["outputs"]:
@@ -120,7 +131,8 @@ def shows_perturbation(originals: Originals, folder: Path, groups: Sequence[Grou
     known = [group for group in groups if group.is_bbp and group.stations[0] in stored][:_STATIONS_COMPARED]
     if not known:
         return False
-    now = [signature(read_motion([folder / name for name in group.files], options)) for group in known]
+    containers = (BbpFiles(group.stations[0], tuple(folder / name for name in group.files)) for group in known)
+    now = [signature(each.read(options, every_form=False).preferred.motion) for each in containers]
     before = np.array([stored[group.stations[0]]["original"].split() for group in known], dtype=float)
     change = np.array([stored[group.stations[0]]["change"].split() for group in known], dtype=float)
     return carries_change(before, change, np.array(now))

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import SpatialCorrError, error_at
 from ..formats.trace_files import is_trace_file
 from ..storage.manifest import is_realization
-from ..storage.originals import ORIGINALS_FOLDER
+from ..storage.originals import ORIGINALS_FOLDER, SUPERSEDED_FOLDER
 from .names import split_name
 
 _LEVELS_SEARCHED = 4
@@ -40,7 +40,9 @@ def where_seismograms_are(top: Path, stations: Collection[str]) -> list[Path]:
 def _walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
     for path, inside, names in os.walk(top, followlinks=True):
         folder = Path(path)
-        wanted = [name for name in inside if not name.startswith(".") and name != ORIGINALS_FOLDER]
+        wanted = [
+            name for name in inside if not name.startswith(".") and name not in (ORIGINALS_FOLDER, SUPERSEDED_FOLDER)
+        ]
         numbered = sorted(name for name in wanted if name.isdecimal())
         too_deep = len(folder.relative_to(top).parts) >= _LEVELS_SEARCHED
         inside[:] = [] if too_deep else [*sorted(set(wanted) - set(numbered)), *numbered[:3]]

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..containers import Container
 from ..errors import SpatialCorrError, error_at, some, warn
 from ..fields.draws import derive_seed
-from ..formats.stations import Stations
+from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..options import Options
-from ..services.sites import as_stations
 from ..storage.manifest import MANIFEST_NAME, is_realization, read_manifest
 from ..storage.originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
-from .hints import refuse_swapped, sibling_runs, where_seismograms_are
+from .hints import refuse_swapped, where_seismograms_are
 from .names import list_folder, split_name
 from .pieces import join_pieces
 from .runs import BAND_PART, NOT_LISTED, Run, read_run
@@ -34,19 +34,26 @@ class Simulation:
     realization: int | None
     runs: list[Run]
     seed_key: str | None  # None where the folder holds one simulation, which takes the seed as it is given
+    held: Sequence[Container] | None = None  # its records, if they are not the files of `runs`
 
     def seed(self, given: int) -> int:
         return given if self.seed_key is None else derive_seed(given, "simulation", self.seed_key)
 
-    def files(self) -> dict[str, tuple[Path, ...]]:
-        """Each station's files."""
-        return {station: paths for run in self.runs for station, paths in run.files().items()}
+    def containers(self) -> Sequence[Container]:
+        return [each for run in self.runs for each in run.containers()] if self.held is None else self.held
+
+    @property
+    def found(self) -> frozenset[str]:
+        """The stations that have a seismogram."""
+        if self.held is not None:
+            return frozenset(station for container in self.held for station in container.stations)
+        return frozenset().union(*(run.found for run in self.runs))
 
     @property
     def missing(self) -> list[str]:
-        """The listed stations that have no seismogram."""
-        found = frozenset().union(*(run.found for run in self.runs))
-        return [name for name in self.runs[0].stations.required_names() if name not in found]
+        """The stations of the runs' list that have no seismogram."""
+        found = self.found
+        return [name for run in self.runs[:1] for name in run.stations.required_names() if name not in found]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +66,18 @@ class Catalog:
     simulations: list[Simulation]
     passed_over: dict[Path, str]  # files and folders, and why
     problems: list[str]  # each stops any job
+    assumption: str | None = None  # what was decided without proof
 
     @property
     def runs(self) -> list[Run]:
         return [run for simulation in self.simulations for run in simulation.runs]
 
-    def checked(self, options: Options, bbp_only: bool = False) -> Catalog:
-        """Refuse what no job can take, and warn of what is left out. `bbp_only` is for jobs that need units."""
+    def checked(self, options: Options) -> Catalog:
+        """Refuse what no job can take, and warn of what is assumed or left out."""
         if self.problems:
             raise SpatialCorrError(self.problems[0])
-        if bbp_only and (traces := [run for run in self.runs if not run.groups[0].is_bbp]):
-            cause = "holds miniSEED or SAC, whose units are unknown. This command needs BBP files"
-            raise error_at(traces[0].folder, None, cause)
+        if self.assumption:
+            warn(f"{self.folder}: {self.assumption}")
         self._warn_of_passed_over()
         for simulation in self.simulations:
             if missing := simulation.missing:
@@ -80,18 +87,6 @@ class Catalog:
                     raise error_at(where, None, f"no seismogram for {names}. Use --skip-missing to pass over them")
                 warn(f"{where}: skipping {names}")
         return self
-
-    def warn_of_shared_field(self, options: Options) -> None:
-        """For jobs that draw a field: a shell loop over runs would give them all the same one."""
-        if options.seed is None or options.field_stations or self.simulations[0].seed_key:
-            return
-        others = (sibling for sibling in sibling_runs(self.folder) if any(sibling.glob("*.*")))
-        if other := next(others, None):
-            warn(
-                f"{self.folder} stands beside other runs, such as {other.name}. "
-                f"If each is given --seed {options.seed}, they all get the same field. "
-                f"Give the folder above, {other.parent}, and each gets its own"
-            )
 
     def _warn_of_passed_over(self) -> None:
         by_reason = defaultdict(list)
@@ -112,12 +107,15 @@ def read_catalog(stations: object, folder: PathLike, options: Options, with_orig
         problem = _nothing_found(top, reader.stations, reader.passed_over)
         return Catalog(top, reader.stations, "no seismograms", [], reader.passed_over, [problem])
 
-    sources, doubt = join_pieces({sim_id: next(iter(runs.values())) for sim_id, runs in by_id.items()}, options.layout)
+    first_runs = {sim_id: next(iter(runs.values())) for sim_id, runs in by_id.items()}
+    sources, doubt, assumption = join_pieces(first_runs, options.layout)
     is_one_split_run = len(sources) == 1 and (len(sources[0]) > 1 or options.layout == "split")
     simulations = [each for ids in sources for each in _simulations(top, ids, by_id, is_one_split_run)]
     runs = [run for simulation in simulations for run in simulation.runs]
     problems = [f"{run.folder}: {run.problem}" for run in runs if run.problem] + ([f"{top}: {doubt}"] if doubt else [])
-    return Catalog(top, runs[0].stations, _describe(sources, simulations), simulations, reader.passed_over, problems)
+    return Catalog(
+        top, runs[0].stations, _describe(sources, simulations), simulations, reader.passed_over, problems, assumption
+    )
 
 
 def read_step_catalog(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
+from ..errors import some
 from ..storage.manifest import find_manifest
 from .runs import Run
 from .scenario import source_of
@@ -12,22 +14,35 @@ from .scenario import source_of
 _FLAGS = "Give --layout split if they are pieces of one simulation, or --layout separate if each is a simulation"
 
 
-def join_pieces(runs: Mapping[str, Run], layout: str) -> tuple[list[list[str]], str | None]:
-    """The simulation ids that make up each source, and what is in doubt if the option `layout` must decide."""
+class Joining(NamedTuple):
+    sources: list[list[str]]  # the simulation ids that make up each
+    doubt: str | None = None  # why the option `layout` must decide
+    assumption: str | None = None
+
+
+def join_pieces(runs: Mapping[str, Run], layout: str) -> Joining:
     if layout == "separate":
-        return [[sim_id] for sim_id in runs], None
+        return Joining([[sim_id] for sim_id in runs])
     joined = _joined(runs, {})
     if len(joined) == len(runs):
-        return joined, None
+        return Joining(joined)
     if layout == "split":
         sources = {sim_id: frozenset(source_of(run.run_folder).items()) for sim_id, run in runs.items()}
         counts = Counter(sources.values())
-        return _joined(runs, {sim_id: source for sim_id, source in sources.items() if counts[source] > 1}), None
+        return Joining(_joined(runs, {key: source for key, source in sources.items() if counts[source] > 1}))
     manifests = {sim_id: find_manifest(run.run_folder) for sim_id, run in runs.items()}
     seeds = {key: found.content.get("seed") for key, found in manifests.items() if found and found.is_from_apply}
     if len(seeds) == len(runs):  # `apply` has decided already, and gave each source one seed
-        return _joined(runs, seeds), None
-    return joined, _doubt(joined, runs)
+        return Joining(_joined(runs, seeds))
+    if doubt := _doubt(joined, runs):
+        return Joining(joined, doubt)
+    if all(source_of(run.run_folder) for run in runs.values()):
+        return Joining(joined)
+    assumption = (
+        f"the folders {some(joined[0], 3)} share no station, so they are taken as pieces of one simulation, though "
+        f"no source file (.src) in each shows that they are of one earthquake. {_FLAGS}"
+    )
+    return Joining(joined, assumption=assumption)
 
 
 def _joined(runs: Mapping[str, Run], kinds: Mapping[str, object]) -> list[list[str]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..containers import Container
 from ..errors import error_at
 from ..options import Options, read_options
 from ..storage.manifest import STEP_OPTIONS, FoundManifest, find_manifest
@@ -19,20 +20,20 @@ from .scenario import BEFORE_SITE_RESPONSE, Scenario, scenario_of
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    """Files are by station. `outputs` lacks a station whose output is gone; the seed gives that again."""
+    """`outputs` lacks a station whose output is gone; the seed gives that again."""
 
     options: dict[str, Any]  # as the manifest has them, with the run's own `seed`
     realization: int
     stage: str | None  # 'hybrid' or 'final' after the BBP step, 'files' in place, and None after `apply --output`
-    originals: dict[str, tuple[Path, ...]]
-    outputs: dict[str, tuple[Path, ...]]
+    originals_folder: Path
+    originals: list[Container]
+    outputs: list[Container]
     finals_correlated: bool  # whether the seismograms now in the run's folder show the perturbation
 
     def scenario(self, run: Run) -> Scenario:
         """That of the `originals`. `run` is the one that this is the provenance of."""
         if self.stage is None:
-            folder = next(iter(self.originals.values()))[0].parent
-            return scenario_of(replace(run, folder=folder, run_folder=folder))
+            return scenario_of(replace(run, folder=self.originals_folder, run_folder=self.originals_folder))
         scenario = scenario_of(run)
         return replace(scenario, stage=BEFORE_SITE_RESPONSE) if self.stage == "hybrid" else scenario
 
@@ -67,13 +68,14 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
     listed = frozenset(run.stations.required_names())
     kept = read_run(originals.kept, sorted(originals.files), run.stations, listed, reading)
     folder = originals.place("folder")
-    files: dict[str, tuple[Path, ...]] = {}
-    outputs: dict[str, tuple[Path, ...]] = {}
+    intact = []
     for group in kept.groups:
-        files |= dict.fromkeys(group.stations, tuple(originals.verified(name).absolute() for name in group.files))
+        for name in group.files:
+            originals.verified(name)
         if all(originals.is_output(name, file_checksum(folder / name)) for name in group.files):
-            outputs |= dict.fromkeys(group.stations, tuple(folder / name for name in group.files))
-    return Provenance(recorded, 0, originals.stage, files, outputs, shown or not present)
+            intact.append(group)
+    outputs = replace(kept, folder=folder, groups=intact).containers()
+    return Provenance(recorded, 0, originals.stage, originals.kept, kept.containers(), outputs, shown or not present)
 
 
 def _is_redone(run: Run, present: Sequence[Group], reading: Options) -> bool:
@@ -104,8 +106,8 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names[1:]:
         if not _holds(folder / name, read[name]):
             raise error_at(folder / name, None, f"is gone or has changed since {run.folder} was made from it")
-    files = {station: tuple(folder.absolute() / path.name for path in paths) for station, paths in run.files().items()}
-    return Provenance(dict(found.content["options"]), int(found.prefix[1:-1] or 0), None, files, run.files(), True)
+    originals, realization = replace(run, folder=folder).containers(), int(found.prefix[1:-1] or 0)
+    return Provenance(dict(found.content["options"]), realization, None, folder, originals, run.containers(), True)
 
 
 def _holds(path: Path, wanted: str) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ..containers import BbpFiles, Container, TraceFiles
 from ..errors import some
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file
@@ -51,10 +52,17 @@ class Run:
                 by_kind[kind].append(name)
         return dict(by_kind)
 
-    def files(self) -> dict[str, tuple[Path, ...]]:
-        """Each station's files."""
+    def containers(self, sources: Mapping[str, Path] | None = None) -> list[Container]:
+        """One for each group. `sources` says where each file is, if some are read from elsewhere."""
+        containers: list[Container] = []
         folder = self.folder.absolute()
-        return {name: tuple(folder / file for file in group.files) for group in self.groups for name in group.stations}
+        for group in self.groups:
+            paths = tuple(sources[name].absolute() if sources else folder / name for name in group.files)
+            if group.is_bbp:
+                containers.append(BbpFiles(group.stations[0], paths))
+            else:
+                containers.append(TraceFiles(self.stations.named(group.stations), paths))
+        return containers
 
     def rotd_files(self, group: Group) -> tuple[str, ...]:
         """The response spectra that BBP has computed from this station's seismograms."""

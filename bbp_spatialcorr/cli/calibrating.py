@@ -22,7 +22,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list")
     about = "an outdata folder: uncorrelated runs of one scenario, at best 20 or more"
     parser.add_argument("runs", type=Path, metavar="RUNS", help=about)
-    add_output(parser, "FILE", "the calibration, ending in .npz; a figure of the same name goes beside it")
+    add_output(
+        parser, "FILE", "the calibration, ending in .npz; a figure of the same name goes beside it", required=False
+    )
     about = "the magnitude, which sets the wanted scatter (default: that in the runs' source file)"
     add_value(parser, "--magnitude", number(0, 10), "M", about)
     about = (
@@ -44,4 +46,6 @@ def calibrate(args: Namespace) -> None:
 
     given: dict[str, Any] = {name: getattr(args, name) for name in ("magnitude", "target_sigma", "inputs", "figure")}
     given.update(given_options(args))
-    log.info("%s", calibrate(args.stations, args.runs, args.output, **given))
+    log.info("%s", calibrate(args.stations, args.runs, args.output, **given).details())
+    if args.output is None:
+        log.info("To keep the calibration, add --output FILE.npz")

@@ -62,7 +62,9 @@ def _add_table_flags(parser: Parser, is_fit: bool) -> None:
     table_written = "MODEL_semivariograms.csv" if is_fit else "MODEL_totals.csv"
     about = "a CSV file with the columns event, lon and lat, then one of residuals for each frequency in Hz"
     parser.add_argument("tables", nargs="+", type=Path, metavar="TABLE", help=about)
-    add_output(parser, "MODEL.yaml", f"the model file to write; {table_written} and MODEL.png go beside it")
+    add_output(
+        parser, "MODEL.yaml", f"the model file to write; {table_written} and MODEL.png go beside it", required=False
+    )
     for role, about in _COLUMNS.items():
         parser.add_argument(f"--{role}-column", metavar="NAME", help=f"the heading of {about}")
     about = "what headings that are bare numbers give (default frequency)"
@@ -106,7 +108,7 @@ def fit(args: Namespace) -> None:
         if not model.is_fourier:
             about = f"{model.measure} by {model.axis}"
             log.info("This model is of %s, so apply will warn that it is not a Fourier model.", about)
-    log.info("Wrote %s", ", ".join(map(str, result.files)))
+    _say_written(result.files)
 
 
 def adjust(args: Namespace) -> None:
@@ -115,4 +117,11 @@ def adjust(args: Namespace) -> None:
 
     result = adjust(**_arguments(args))
     log.info("%s", totals_table(result.totals))
-    log.info("Wrote %s", ", ".join(map(str, result.files)))
+    _say_written(result.files)
+
+
+def _say_written(files: list[Path]) -> None:
+    if files:
+        log.info("Wrote %s", ", ".join(map(str, files)))
+    else:
+        log.info("To keep the model, add --output MODEL.yaml")

@@ -29,7 +29,7 @@ def add_commands(commands: Commands) -> None:
     add("paths", nargs="*", type=Path, metavar="STATIONS RUNS", help="a station list, and your runs, correlated or not")
     add("--event", action="append", metavar="LABEL", help="use test motions, not SDSU output, for this event")
     add("--all", action="store_true", help="use test motions for all seven events")
-    add_output(parser, "DIR", "where to write the report")
+    add_output(parser, "DIR", "where to write the report (default: only print the verdicts)", required=False)
     add("--inputs", type=Path, metavar="DIR", help="the folder from which `apply` made RUNS, if it has moved")
     add("--recordings", type=Path, metavar="DIR", help="the earthquake's recordings, for the goodness of fit")
     add("--sources", metavar="N", help="how many sources to take (default: all of your runs, or 50 of test motions)")

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_CGROUP_LIMITS = ("/sys/fs/cgroup{}/memory.max", "/sys/fs/cgroup/memory{}/memory.limit_in_bytes")
 
 
 def check_disk(needed_bytes: float, place: Path, what: str, advice: str) -> None:
@@ -30,13 +31,26 @@ def check_memory(needed_bytes: float, what: str, advice: str) -> None:
 
 
 def memory_limit() -> int:
-    """The machine's memory in bytes, or less where a container or `ulimit -v` allows less."""
+    """The bytes that this process may use, which `ulimit -v` may lower further."""
     import resource
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), resource.getrlimit(resource.RLIMIT_AS)[0]]
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+    own_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(limit for limit in (shared_memory_limit(), own_limit) if limit > 0)
+
+
+def shared_memory_limit() -> int:
+    """The bytes that all the job's processes may use: the machine's, or a container's or a batch system's limit."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    groups = {Path("/")}
+    with suppress(OSError):
+        # Slurm limits a group that lies above the job's own.
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            own = Path(line.split(":", 2)[-1])
+            groups |= {own, *own.parents}
+    for group in groups:
+        for pattern in _CGROUP_LIMITS:
+            with suppress(OSError, ValueError):
+                limits.append(int(Path(pattern.format(group)).read_text()))
     return min(limit for limit in limits if limit > 0)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import signal
 import threading
@@ -15,17 +16,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import SpatialCorrError
+from ..errors import SpatialCorrError, counted, warn
 from ..options import Options
 from ..reporting import log
-from ..services.notes import Note, collecting_notes, warn_once_each
 from .cluster import Cluster, connected
+from .limits import shared_memory_limit
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 SECONDS_PER_WORKER = 1.5  # of work, to repay the start of one more process
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_BYTES_PER_WORKER = 150e6  # for Python, NumPy and SciPy
 _TASKS_AHEAD = 4  # for each worker; no more, since each task holds its draws
 
 
@@ -47,30 +49,29 @@ class _Processes:
 
 @contextmanager
 def mapped(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], options: Options, seconds: float
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], options: Options, seconds: float, task_bytes: float = 0
 ) -> Iterator[Iterator[Outcome]]:
-    """The outcomes, in the order of the tasks. `seconds` is a guess at the work on one core."""
-    notes: list[Note] = []
+    """The outcomes, in the order of the tasks.
 
-    def outcomes(results: Iterable[tuple[Outcome, list[Note]]]) -> Iterator[Outcome]:
-        for outcome, its_notes in results:
-            notes.extend(its_notes)
-            yield outcome
-
-    calls = (functools.partial(_call, function, task) for task in tasks)
-    workers = 1 if options.scheduler else options.workers or _workers_for(seconds)
-    if workers == 1 and not options.scheduler:
-        yield outcomes(call() for call in calls)
-    else:
-        with connected(options.scheduler) if options.scheduler else _processes(workers) as pool:
-            pending: deque[Future[Any]] = deque()
-            try:
-                yield outcomes(_in_order(pool, calls, pending))
-            except SpatialCorrError as error:
-                if not isinstance(error.__cause__, ConnectionError):
-                    wait(pending, timeout=60)  # so that nothing is written after the caller has cleaned up
-                raise
-    warn_once_each(notes)
+    `seconds` is a guess at all the work on one core, and `task_bytes` at the memory that one task takes.
+    """
+    calls: Iterator[Callable[[], Outcome]] = (functools.partial(_call, function, task) for task in tasks)
+    workers = 1 if options.scheduler else _workers_that_fit(options.workers, seconds, task_bytes)
+    if workers > 1:
+        first_calls = list(itertools.islice(calls, workers))
+        workers, calls = len(first_calls), itertools.chain(first_calls, calls)
+        del first_calls
+    if workers <= 1 and not options.scheduler:
+        yield (call() for call in calls)
+        return
+    with connected(options.scheduler) if options.scheduler else _processes(workers) as pool:
+        pending: deque[Future[Any]] = deque()
+        try:
+            yield _in_order(pool, calls, pending)
+        except SpatialCorrError as error:
+            if not isinstance(error.__cause__, ConnectionError):
+                wait(pending, timeout=60)  # so that nothing is written after the caller has cleaned up
+            raise
 
 
 def _in_order(
@@ -84,10 +85,9 @@ def _in_order(
         yield pool.result(pending.popleft())
 
 
-def _call(function: Callable[[Task], Outcome], task: Task) -> tuple[Outcome, list[Note]]:
+def _call(function: Callable[[Task], Outcome], task: Task) -> Outcome:
     keep_freed_memory()
-    with collecting_notes() as notes:
-        return function(task), notes
+    return function(task)
 
 
 @functools.cache
@@ -97,6 +97,18 @@ def keep_freed_memory() -> None:
     Freeing one large block raises its thresholds for good. That makes a station three times faster.
     """
     np.empty(30 * 2**20, np.uint8)
+
+
+def _workers_that_fit(asked: int | None, seconds: float, task_bytes: float) -> int:
+    wanted = asked or _workers_for(seconds)
+    if wanted == 1:
+        return 1
+    fitting = max(int(shared_memory_limit() // (_BYTES_PER_WORKER + task_bytes)) - 1, 1)  # less one, for this process
+    if asked and asked > fitting:
+        warn(
+            f"the memory here holds {counted(fitting, 'worker')}, so no more are started, though {asked} were asked for"
+        )
+    return min(wanted, fitting)
 
 
 def _workers_for(seconds: float) -> int:

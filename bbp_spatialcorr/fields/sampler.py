@@ -17,6 +17,7 @@ from ..errors import SpatialCorrError
 from ..geometry import checked_coordinates, to_points_km
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers, Keys, symmetric_root
+from ..reporting import brief
 from . import draws
 from .exact import exact_factors
 
@@ -45,9 +46,9 @@ class StationDraw:
     values: Floats  # (component, node)
     key: Keys  # one key, for the draws outside the model's band
     between: Floats | None = None  # (node,): the between-event term at unit variance, the same at every station
-    correction: Floats | None = None  # (horizontal, node): ln of a calibration's factor for this record
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Field:
     """Draws of unit variance. `values` is (realization, station, component, node)."""
@@ -58,7 +59,6 @@ class Field:
     seed: int
     factor: str
     between: Floats | None = None  # (realization, node)
-    corrections: Floats | None = None  # (station, horizontal, node)
 
     def at(self, frequencies: ArrayLike) -> Floats:
         """The field at frequencies in Hz inside the model's band: (realization, station, component, frequency)."""
@@ -69,12 +69,10 @@ class Field:
             self.values[realization, station],
             self.keys[realization, station : station + 1],
             None if self.between is None else self.between[realization],
-            None if self.corrections is None else self.corrections[station],
         )
 
     def of_stations(self, stations: Sequence[int]) -> Field:
-        corrections = None if self.corrections is None else self.corrections[stations]
-        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations], corrections=corrections)
+        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations])
 
 
 class Sampler:
@@ -110,7 +108,7 @@ class Sampler:
             total += (spatial.apply(part) @ spectral)[self._place_of]
         return total.reshape(len(total), self.components, -1)
 
-    def sample(self, seed: int, realizations: range) -> Field:
+    def sample(self, seed: int, realizations: Sequence[int]) -> Field:
         width = self.components * len(self.model.nodes)
         shape = (len(realizations), len(self._place_of))
         # Single precision halves the memory, and hides the last-bit differences between BLAS builds.
@@ -123,7 +121,7 @@ class Sampler:
             keys[row] = draws.subkeys(self._station_keys, seed, realization, "out of band")
         return Field(self.model, values, keys, seed, self.factor, self._between_event(seed, realizations))
 
-    def _between_event(self, seed: int, realizations: range) -> Floats:
+    def _between_event(self, seed: int, realizations: Sequence[int]) -> Floats:
         """Keyed by no station, so that the pieces of a split run share it."""
         keys = draws.text_keys(f"between-event/{seed}/{realization}" for realization in realizations)
         white = draws.normals(keys, len(self.model.nodes))

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from ..errors import SpatialCorrError, error_at
 from ..numerics import MIN_SAMPLES, Floats
+from ..reporting import brief
 from . import fixed_width
 from .header import SUFFIX_QUANTITY as SUFFIX_QUANTITY
 from .header import column_header as column_header
 from .header import held_units, is_east_first
 from .header import named_quantity as named_quantity
 from .sample_rows import SampleRows, parse_rows
-from .text import COMMENT_MARKS, PathLike, decode, one_line, read_bytes, to_number
+from .text import COMMENT_MARKS, PathLike, decode, name_on_disk, one_line, read_bytes, to_number
 
 MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
@@ -32,6 +33,7 @@ _STATED_SAMPLES = re.compile(r"NPTS, DT:\s*(\d{1,12})\s+(\S*)")
 _STATED_HEADER_LINES = re.compile(r"(N\s*=\s*)\d+(\s+header lines)")
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Seismogram:
     """One file's content. `values` is (3, samples): north, east, up, in the file's own units."""
@@ -60,6 +62,11 @@ class Seismogram:
 def read_bbp(path: PathLike) -> Seismogram:
     """Read and check a `.bbp` seismogram."""
     return parse_bbp(read_bytes(Path(path), MAX_FILE_BYTES), path)
+
+
+def file_name_for(station: str, quantity: str) -> str:
+    suffix = next(suffix for suffix, named in SUFFIX_QUANTITY.items() if named == quantity)
+    return name_on_disk(f"{station}{suffix}.bbp")
 
 
 def read_start(path: PathLike) -> bytes:

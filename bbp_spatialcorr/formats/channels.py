@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import SpatialCorrError
 from .stations import Stations
 from .text import plain_name
-from .units import DERIVATIVES
+from .units import DERIVATIVES, parse_units
 
 FIRST, SECOND, VERTICAL = 0, 1, 2  # a station's components, in the order of its draws
 
@@ -202,6 +202,14 @@ def stated_quantity(trace: Any, by_channel: bool = True) -> str | None:
     if level not in range(len(DERIVATIVES)):
         return "an integral of displacement" if level < 0 else "a derivative of acceleration"
     return DERIVATIVES[level]
+
+
+def stated_size_in_cm(trace: Any) -> float | None:
+    """The size in cm of the trace's unit of length, if ObsPy removed its response or it was read from a BBP file."""
+    if any(": remove_response(" in step for step in trace.stats.get("processing", [])):
+        return 100.0
+    units = parse_units(trace.stats.get("bbp", {}).get("units") or "")
+    return units.in_cm if units else None
 
 
 def _channel_quantity(channel: str) -> str | None:

@@ -58,30 +58,58 @@ def read_format(file: Any, headonly: bool = False, **_: Any) -> Any:
     units, notes = held_units(record.header, name, source)
     for note in notes:
         warn(f"{source}: {note}")
-    quantity = units.quantity if units else None
-    band = "H" if record.dt_s <= 1 / 80 else "B" if record.dt_s <= 1 / 10 else "M"
     stem = Path(Path(name).stem).stem if named_quantity(name) else Path(name).stem
     station = re.sub(r"^\d+\.(?=.)", "", stem) or stated_station(record.header) or ""
-    stream = obspy.Stream()
-    for letter, values in zip("NEZ", record.values, strict=True):
+    return obspy.Stream(traces_of(record, plain_name(station), units, headonly))
+
+
+def traces_of(record: Seismogram, station: str, units: Units | None, headonly: bool = False) -> list[Any]:
+    import obspy
+
+    quantity = units.quantity if units else None
+    band = "H" if record.dt_s <= 1 / 80 else "B" if record.dt_s <= 1 / 10 else "M"
+    traces = []
+    for letter, values in zip("NEZ", record.values, strict=False):
         stats = {
-            "station": plain_name(station),
+            "station": station,
             "channel": band + _INSTRUMENT_CODES.get(quantity or "", "X") + letter,
             "delta": record.dt_s,
             "npts": len(values),
             "starttime": obspy.UTCDateTime(float(record.time_s[0])),
             "bbp": {"header": list(record.header), "quantity": quantity, "units": str(units) if units else None},
         }
-        stream += obspy.Trace(header=stats) if headonly else obspy.Trace(values.copy(), stats)
-    return stream
+        traces.append(obspy.Trace(header=stats) if headonly else obspy.Trace(values.copy(), stats))
+    return traces
+
+
+def add_remark(trace: Any, remark: str | None) -> None:
+    """Put a remark into a trace's history, and into the BBP header that it was read with."""
+    if remark is None:
+        return
+    stats = trace.stats
+    stats.processing = [*stats.get("processing", []), remark]
+    if "bbp" in stats:
+        stats.bbp.header = [*stats.bbp.header[:-1], remark, *stats.bbp.header[-1:]]
 
 
 def write_format(stream: Any, file: Any, **_: Any) -> None:
     """Write one station's N, E and Z traces. Dated traces are written from a time of zero."""
+    data = format_stream(stream, _name(file))
+    if isinstance(file, str | os.PathLike):
+        Path(file).write_bytes(data)
+    else:
+        file.write(data)
+
+
+def format_stream(stream: Any, file_name: str, units: Units | None = None) -> bytes:
+    """`units` are those of the samples, if the caller knows them better than the traces do."""
     traces = _north_east_up(stream)
     stats = traces[0].stats
     values = np.array([trace.data for trace in traces], dtype=float)
-    header, scale = _header_for(traces[0], _name(file))
+    if units:
+        header, scale = [column_header(units.quantity, units.in_cm)], 1.0
+    else:
+        header, scale = _header_for(traces[0], file_name)
     values *= scale
     remarks = dict.fromkeys(remark for trace in traces for remark in correlation_remarks(trace))
     lacking = [remark for remark in remarks if not any(remark in line for line in header)]
@@ -90,11 +118,7 @@ def write_format(stream: Any, file: Any, **_: Any) -> None:
         raise SpatialCorrError("a seismogram to be written holds NaN or infinity")
     start_s = stats.starttime.timestamp if abs(stats.starttime.timestamp) < 86400 else 0.0
     time_s = start_s + stats.delta * np.arange(stats.npts)
-    data = format_bbp(Seismogram(time_s, values, tuple(header), needs_long_digits(values)), "; ".join(lacking))
-    if isinstance(file, str | os.PathLike):
-        Path(file).write_bytes(data)
-    else:
-        file.write(data)
+    return format_bbp(Seismogram(time_s, values, tuple(header), needs_long_digits(values)), "; ".join(lacking))
 
 
 def _header_for(trace: Any, file_name: str) -> tuple[list[str], float]:

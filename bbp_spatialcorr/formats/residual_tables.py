@@ -13,11 +13,13 @@ import numpy as np
 
 from ..errors import SpatialCorrError, error_at, warn
 from ..numerics import Axis, Floats
+from ..reporting import brief
 from .text import to_number
 
 _OF_A_RECORD = ("events", "lons", "lats", "magnitudes")
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class ResidualTable:
     """`values` is (record, node), with NaN where a residual is missing. `nodes` rise."""

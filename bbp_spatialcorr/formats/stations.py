@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import error_at, warn
+from ..errors import error_at, some, warn
 from ..geometry import far_from_the_rest, wrap_longitude
 from ..numerics import Floats
+from ..reporting import brief
 from .epochs import (
     ChannelEpoch,
     StationEpoch,
@@ -29,6 +32,7 @@ from .text import PathLike, decode, one_line, read_bytes, warn_of_guessed_names
 MAX_STATIONS = 2_000_000
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Stations:
     """Positions in degrees, in the list's order. `names` is None for a list of bare positions.
@@ -50,6 +54,14 @@ class Stations:
         if self.names is None:
             raise error_at(self.source, None, "has no station names. Add a third column, or one headed 'name'")
         return self.names
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.required_names())}
+
+    def named(self, names: Iterable[str]) -> Stations:
+        """These stations of the list, in the order given."""
+        return self.subset([self.row_of[name] for name in names])
 
     def subset(self, rows: Sequence[int]) -> Stations:
         """These rows of the list, in the order given."""
@@ -89,8 +101,56 @@ class Stations:
         return epoch.azimuth, epoch.dip
 
 
+def as_stations(stations: Any) -> Stations:
+    """From a path, an ObsPy Inventory, a DataFrame or a mapping with columns of names and positions, or `Stations`."""
+    if isinstance(stations, Stations):
+        return stations
+    if isinstance(stations, str | os.PathLike):
+        if os.path.isdir(stations):
+            raise error_at(stations, None, "is a folder, where a station list is needed. The station list comes first")
+        return read_stations(stations)
+    if hasattr(stations, "networks"):
+        return stations_from_inventory(stations)
+    if hasattr(stations, "keys"):
+        return _from_columns(stations)
+    wanted = "a path, an ObsPy Inventory, or a DataFrame or a mapping with the columns name, lon and lat"
+    raise error_at("stations", None, f"expected {wanted}, not {type(stations).__name__}")
+
+
+def _from_columns(table: Any) -> Stations:
+    """The columns are found and checked as those of a file are. Lines in messages count the rows from 1."""
+    source = "the table of stations"
+    columns = {str(key): table[key] for key in table.keys()}  # noqa: SIM118 (a DataFrame's keys are its columns)
+    index = getattr(table, "index", None)
+    has_names = find_column(list(columns), NAME_LABELS) is not None
+    if index is not None and not has_names and (index.name or index.dtype.kind not in "iu"):
+        columns["name"] = index
+    labels = list(columns)
+    (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, NAME_LABELS)
+    if lon_at is None or lat_at is None or name_at is None:
+        raise error_at(source, None, f"needs the columns name, lon and lat, but has {some(labels)}")
+    check_degrees((0, labels), source)
+    cells = [np.atleast_1d(np.asarray(columns[labels[at]], object)).tolist() for at in (lon_at, lat_at, name_at)]
+    if len({len(column) for column in cells}) > 1 or not cells[0]:
+        lengths = ", ".join(str(len(column)) for column in cells)
+        raise error_at(source, None, f"lon, lat and name must have one value for each station, but have {lengths}")
+    rows = [(number, [_as_cell(cell) for cell in row]) for number, row in enumerate(zip(*cells, strict=True), 1)]
+    lons, lats = np.array([read_position(row, 0, 1, source) for row in rows]).T
+    return _checked(Stations(wrap_longitude(lons), lats, read_names(rows, 2, source), source))
+
+
+def _as_cell(value: object) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    is_missing = not isinstance(value, str) and text in ("None", "nan", "<NA>")
+    return "" if is_missing else text.strip()
+
+
 def read_stations(path: PathLike) -> Stations:
-    """Read and check a station list."""
+    """Read and check a station list.
+
+    >>> len(read_stations("stations.stl"))
+    16
+    """
     return parse_stations(read_bytes(Path(path)), path)
 
 

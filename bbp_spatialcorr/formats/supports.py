@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at, warn
 from ..geometry import to_local_m
 from ..numerics import Floats
+from ..reporting import brief
 from .places import NAME_LABELS, read_names
 from .stations import parse_stations
 from .tables import Row, find_column, number_at, parse_table
@@ -27,6 +28,7 @@ _NORTH = tuple(word + ending for word in ("north", "northing", "y", "utm_n", "ut
 _HEADINGS = "the headings name, east_m and north_m (or east_ft and north_ft)"
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Supports:
     """`positions_m` is (support, 2), east and north of `origin` (lon, lat), if the file gives one."""

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from ..errors import SpatialCorrError
 from ..models.coregionalization import ADJUSTED_CREDIT, CoregionalizationModel, exponential_kernel, normalized
 from ..numerics import Floats, nearest_semidefinite
+from ..reporting import brief
 from .goulard_voltz import Fit, goulard_voltz
 from .semivariogram import Semivariogram
 from .totals import Scatter, Totals
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """`model` is what to apply. `wanted` and `added` are covariances of ln EAS, laid out like a `Fit`'s."""

@@ -10,9 +10,11 @@ import numpy as np
 from ..errors import SpatialCorrError
 from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
 from ..numerics import Floats, nearest_semidefinite
+from ..reporting import brief
 from .semivariogram import Semivariogram
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Fit:
     """`structures` are covariances, one for each range and then the nugget. `wss` has each iteration's."""

@@ -10,10 +10,12 @@ import numpy as np
 from ..errors import SpatialCorrError
 from ..formats.residuals import ResidualTable
 from ..numerics import Floats
+from ..reporting import brief
 
 MIN_SOURCES = 3  # for residuals across sources
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Partition:
     """Total = `bias` + `between` + `phi` * `normalized.values`. `between` is by record, like the values."""

@@ -17,6 +17,7 @@ from ..fields import draws
 from ..formats.residuals import ResidualTable
 from ..geometry import distances, to_points_km
 from ..numerics import Axis, Floats, Integers
+from ..reporting import brief
 
 ESTIMATORS = ("classical", "cressie-hawkins")
 MAX_CELLS = 200_000  # bins times pairs of nodes
@@ -24,6 +25,7 @@ _PAIRS_AT_ONCE = 100_000
 _EVENTS_AT_ONCE = 32
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Semivariogram:
     """Arrays are (bin, node, node). `gamma` is the matrix of Eq. 5, with NaN where a bin has too few pairs."""

@@ -10,6 +10,7 @@ import numpy as np
 from ..models.figures import nearest_nodes
 from ..numerics import Floats
 from ..plotting import AFTER, BEFORE, panels, shared_legend
+from ..reporting import brief
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ _SHOWN_HZ = (0.2, 0.5, 1, 3, 10)
 _TABLE_KM = (2, 10, 40)
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Scatter:
     """Of within-event residuals of ln EAS. NaN marks what is not known."""
@@ -26,6 +28,7 @@ class Scatter:
     correlation: Floats  # (distance, frequency), between two stations
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Totals:
     """`before` is the ensemble's own scatter, and `after` is what the correction is expected to leave."""

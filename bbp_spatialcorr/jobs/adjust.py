@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,12 @@ from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, format_model, load_samplable
 from ..options import checked, make_options, sigma_or_table
 from ..plotting import to_png
+from ..reporting import brief
 from ..waveforms.gain import sigma_at
-from .residual_fits import Bins, model_path, read_tables, table_paths, write_model
+from .residual_fits import Bins, Tables, model_path, read_tables, table_paths, write_model
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class AdjustResult:
     """What `adjust` found."""
@@ -33,7 +35,7 @@ class AdjustResult:
 
 
 def adjust(
-    tables: PathLike | Sequence[PathLike],
+    tables: Tables,
     output: PathLike | None = None,
     *,
     target_sigma: float | Mapping[float, float] | str,
@@ -52,16 +54,24 @@ def adjust(
     ----------
     tables
         The path of a table of the simulations' within-event residuals of ln EAS, or several paths.
+        Or what `measure` returned, of which the residuals are then taken.
     output
         A model file to write, with the totals and a figure beside it. With None, nothing is written.
     target_sigma, model
         The wanted standard deviation of ln EAS, as a number or by frequency in Hz, and the wanted correlation.
     **layout
         How the tables are laid out, as for `fit`.
+
+    Examples
+    --------
+    >>> runs = Ensemble.read("stations.stl", "outdata")
+    >>> adjusted = adjust(runs.measure("eas", frequencies=[0.5, 1, 2]), target_sigma=0.6, bin_km=10)
+    >>> runs.correlated(seed=1, model=adjusted).seed
+    1
     """
     paths, output = table_paths(tables), model_path(output)
     options = make_options(model=model, rho=rho, overwrite=overwrite)
-    data = Bins(bin_km, max_km, min_pairs, estimator).semivariogram(read_tables(paths, layout))
+    data = Bins(bin_km, max_km, min_pairs, estimator).semivariogram(read_tables(tables, layout))
     target = load_samplable(options.model)
     sigma = sigma_at(data.nodes, checked("target_sigma", target_sigma, sigma_or_table), target)
     if not sigma.all():

@@ -13,6 +13,8 @@ from ..arrays.estimators import delayed
 from ..arrays.figures import analysis_figure
 from ..catalog import read_catalog
 from ..catalog.hints import refuse_swapped
+from ..containers import BbpFiles
+from ..containers.bbp_files import Record, read_one
 from ..errors import error_at
 from ..formats.stations import Stations
 from ..formats.supports import read_supports
@@ -22,7 +24,6 @@ from ..numerics import Floats
 from ..options import Options
 from ..plotting import to_png
 from ..reporting import log, progress
-from ..services.records import Record, read_one
 from ..storage.writing import write_folder
 
 
@@ -31,11 +32,13 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     refuse_swapped(supports_path, folder)
     supports = read_supports(supports_path)
     stations = Stations(*from_local_m(supports.positions_m, (0.0, 0.0)), supports.names, str(supports_path))
-    simulations = read_catalog(stations, folder, options).checked(options, bbp_only=True).simulations
+    simulations = read_catalog(stations, folder, options).checked(options).simulations
+    if not simulations[0].runs[0].groups[0].is_bbp:
+        raise error_at(folder, None, "holds miniSEED or SAC. This command needs BBP files")
 
     sets, dt_s = [], 0.0
     for simulation in progress(simulations, len(simulations), "Realizations"):
-        paths = simulation.files()
+        paths = {each.station: each.paths for each in simulation.containers() if isinstance(each, BbpFiles)}
         records = [read_one(paths[name], options) for name in supports.names]
         dt_s = dt_s or records[0].motion.dt_s
         sets.append(_on_one_clock(records, dt_s))
@@ -55,7 +58,8 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
         if rows
     }
     files["analysis.png"] = to_png(analysis_figure(analysis))
-    write_folder(output, files, options.overwrite, inputs=[supports_path])
+    emptied = [output / f"{name}.csv" for name, rows in tables.items() if not rows and options.overwrite]
+    write_folder(output, files, options.overwrite, [supports_path], [path for path in emptied if path.exists()])
     if math.isfinite(velocity):
         log.info("The apparent velocity is %.0f m/s, towards %.0f degrees clockwise from north.", velocity, azimuth)
     else:

@@ -8,20 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays.simulate import ArraySimulator
+from ..catalog.obsolete import obsolete_outputs
+from ..containers.bbp_files import Record, read_one
 from ..errors import SpatialCorrError
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
-from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.bbp import file_name_for
 from ..formats.stations import Stations, format_stations
 from ..formats.supports import Supports, read_supports
-from ..formats.text import name_on_disk
 from ..geometry import checked_coordinates, from_local_m
 from ..options import Options
 from ..reporting import log, progress
-from ..services.records import Record, read_one
 from ..storage.manifest import MANIFEST_NAME, format_manifest, output_name
 from ..storage.writing import Content, checksum, file_checksum, write_folder
-from .obsolete import obsolete_outputs
 
 STATION_LIST_NAME = "supports.stl"
 MAX_RECORDS = 500_000
@@ -47,18 +46,17 @@ def simulate_files(
     motion, seed = record.motion, fresh_seed() if options.seed is None else options.seed
     log.info("Fitting the array models to %s at %d supports", record_path.name, len(supports.names))
     simulator = ArraySimulator(motion.values, motion.dt_s, motion.quantity, supports.positions_m, **effects)
-    suffix = next(suffix for suffix, quantity in SUFFIX_QUANTITY.items() if quantity == motion.quantity)
     realizations = range(options.realizations)
     checksums = {}
 
     def file_name(support: str, realization: int) -> str:
-        return output_name(name_on_disk(f"{support}{suffix}.bbp"), realization, options.realizations)
+        return output_name(file_name_for(support, motion.quantity), realization, options.realizations)
 
     def seismograms() -> Iterator[bytes]:
         for realization in progress(realizations, options.realizations, "Realizations"):
             for support, values in zip(supports.names, simulator(seed, realization), strict=True):
                 remark = f"support {support} of an array by bbp_spatialcorr: seed {seed}, realization {realization}"
-                data = record.formatted(values, remark)
+                data = record.with_values(values).formatted(remark)
                 checksums[file_name(support, realization)] = checksum(data)
                 yield data
 
@@ -71,7 +69,7 @@ def simulate_files(
         }
         details = {"seed": seed, "model": {"name": "ancheta2011"}, "options": settings}
         details["delays_s"] = dict(zip(supports.names, simulator.delays_s.tolist(), strict=True))
-        inputs = {record_path.name: record.checksum, supports_path.name: str(file_checksum(supports_path))}
+        inputs = {record_path.name: checksum(record.content), supports_path.name: str(file_checksum(supports_path))}
         yield format_manifest("array simulate", details, inputs, checksums)
 
     # Each file takes the next record as it is written, so only one realization is ever held.

@@ -11,9 +11,9 @@ import numpy as np
 from ..calibration.correction import Calibration
 from ..calibration.learning import learn
 from ..calibration.pairs import Bin, pair_bins
-from ..calibration.summary import shortfalls, summary_text
-from ..catalog import Catalog, read_catalog
+from ..calibration.summary import headline_text, shortfalls, summary_text
 from ..catalog.scenario import Scenario
+from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
@@ -21,21 +21,21 @@ from ..geostats.totals import Totals, totals_figure
 from ..models import bayless_abrahamson2019
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
-from ..numerics import Floats
-from ..options import Options, checked, make_options, number, sigma_or_table
+from ..numerics import ByFrequency, Floats
+from ..options import Options, checked, make_options, merged_options, number, sigma_or_table
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
 from ..storage.writing import refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
-from .ensemble import ENOUGH_SOURCES, read_ensemble, stations_with_enough_sources, uncorrelated_sources
+from .calibration_sources import ENOUGH_SOURCES, read_amplitudes, uncorrelated_sources, with_enough_sources
 
 _OPTIONS = ("model", "rho", "quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CalibrateResult:
-    """What `calibrate` found. Arrays are by the frequencies of `totals`. Printing it gives the command's tables."""
+    """What `calibrate` found. Arrays are by the frequencies of `totals`."""
 
     calibration: Calibration
     totals: Totals  # the sd and correlation of ln EAS before, expected after and wanted
@@ -46,15 +46,20 @@ class CalibrateResult:
     @property
     def lacking_tau(self) -> Floats:
         """The option `tau` that would bring the event terms to the published sd."""
-        return np.asarray(np.sqrt(np.maximum(self.published_tau**2 - self.own_tau**2, 0)))
+        lacking = np.sqrt(np.maximum(self.published_tau**2 - self.own_tau**2, 0))
+        return ByFrequency(lacking, self.totals.frequencies_hz)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
+        return headline_text(self.calibration, (self.own_tau, self.published_tau, self.lacking_tau))
+
+    def details(self) -> str:
+        """The command's tables."""
         return summary_text(self.calibration, self.totals, (self.own_tau, self.published_tau, self.lacking_tau))
 
 
 def calibrate(
     stations: object,
-    runs: PathLike,
+    runs: PathLike | None = None,
     output: PathLike | None = None,
     *,
     magnitude: float | None = None,
@@ -70,6 +75,7 @@ def calibrate(
     stations, runs
         A station list, and BBP's `outdata` with a folder for each source realization of one scenario. Runs that
         this tool has correlated are read from their originals, which `inputs` may name if they have moved.
+        An Ensemble may stand in place of both.
     output, figure
         The calibration file, ending in `.npz`, and whether to draw a `.png` beside it. With None, nothing is written.
     magnitude, target_sigma
@@ -78,23 +84,34 @@ def calibrate(
     **options
         `model` is the wanted correlation. The others are `rho`, `quantity`, `units`, `layout`, `skip_missing`,
         `overwrite`, `workers` and `scheduler`, as in docs/options.md.
+
+    Examples
+    --------
+    >>> runs = Ensemble.read("stations.stl", "outdata")
+    >>> learned = calibrate(runs, magnitude=6.7)
+    >>> runs.correlated(seed=1, calibration=learned, tau=learned.lacking_tau)
+    6 simulations × 16 stations, velocity, correlated (seed 1, model calibrated wang2021)
     """
-    chosen = make_options(**options)
-    if others := [name for name, value in options.items() if name not in _OPTIONS and value is not None]:
+    given = merged_options(**options)
+    if others := [name for name in given if name not in _OPTIONS]:
         raise SpatialCorrError(f"calibrate does not take {others[0]}. The wanted scatter is target_sigma")
-    catalog = read_catalog(stations, runs, chosen, with_originals=True).checked(chosen, bbp_only=True)
-    places = _output_places(output, figure, catalog, chosen)
-    sources, scenario = uncorrelated_sources(catalog, chosen, None if inputs is None else Path(inputs))
+    if isinstance(stations, Ensemble) and output is None:
+        runs, output = None, runs
+    chosen = make_options(**given)
+    reading = {name: value for name, value in given.items() if name not in ("model", "rho")}
+    ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
+    places = _output_places(output, figure, [ensemble.listed.source, *chosen.files], chosen.overwrite)
+    sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
     magnitude = _magnitude(magnitude, scenario)
     target = _target(chosen, target_sigma, magnitude)
-    listed = stations_with_enough_sources(catalog, list(sources.values()))
-    bins = checked_bins(listed)
+    sources = with_enough_sources(sources)
+    bins = checked_bins(sources.stations)
 
-    ensemble, digest = read_ensemble(listed, list(sources.values()), target.nodes, chosen)
-    learned = learn(ensemble, bins, target, chosen.rho)
+    amplitudes, digest = read_amplitudes(sources, target.nodes)
+    learned = learn(amplitudes, bins, target, chosen.rho)
     made_from = {
-        "folder": str(catalog.folder.resolve()),
-        "simulations": list(sources),
+        "folder": str(ensemble.folder.resolve()) if ensemble.folder else None,
+        "simulations": [simulation.name for simulation in sources.simulations],
         "sha256": digest,
         "magnitude": magnitude,
         "target_sigma": "Bayless & Abrahamson (2019)" if target_sigma is None else "given",
@@ -107,19 +124,21 @@ def calibrate(
     if places:
         contents = [format_calibration(calibration), *([to_png(totals_figure(learned.totals))] if figure else [])]
         write_files(dict(zip(places, contents, strict=True)), chosen.overwrite)
+        if not figure and (stale := places[0].with_suffix(".png")).exists():
+            warn(f"{stale} was not drawn anew, so it does not show this calibration")
         log.info("Wrote %s", " and ".join(map(str, places)))
     return CalibrateResult(calibration, learned.totals, learned.tau, published_tau, places)
 
 
-def _output_places(output: PathLike | None, figure: bool, catalog: Catalog, options: Options) -> list[Path]:
+def _output_places(output: PathLike | None, figure: bool, inputs: list[object], overwrite: bool) -> list[Path]:
     if output is None:
         return []
     path = Path(output)
     if path.suffix.lower() != ".npz":
         raise error_at(path, None, "a calibration is a NumPy archive, so its name must end in .npz")
     places = [path, path.with_suffix(".png")] if figure else [path]
-    refuse_inputs(places, [catalog.stations.source, *options.files])
-    refuse_existing(places, options.overwrite)
+    refuse_inputs(places, inputs)
+    refuse_existing(places, overwrite)
     return places
 
 

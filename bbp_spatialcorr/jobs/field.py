@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..ensemble.correlator import Correlator
 from ..errors import error_at, warn
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
@@ -21,7 +22,6 @@ from ..numerics import Floats
 from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
-from ..services.sites import Sites
 from ..storage.writing import Content, refuse_existing, refuse_inputs, write_files
 from ..waveforms.gain import sigma_at
 
@@ -70,8 +70,8 @@ def export_field(
     inputs = [stations.source, *options.files]
     refuse_inputs(filter(None, [output, map_path]), inputs)
     refuse_existing(filter(None, [output, map_path]), options.overwrite)
-    sites = Sites(stations, options)
-    model = sites.model.by_frequency()
+    correlator = Correlator(stations, options)
+    model = correlator.model.by_frequency()
     at = model.nodes if frequencies_hz is None else frequencies_hz
     interpolate = model.interpolation(at)
     scale = sigma_at(at, options.sigma, model) if scaled else 1.0
@@ -79,7 +79,7 @@ def export_field(
 
     def draw(realization: int) -> Floats:
         """(station, component, frequency)"""
-        values = sites.sample(seed, range(realization, realization + 1)).values[0]
+        values = correlator.field(seed, [realization]).values[0]
         return (interpolate(values) * scale).astype("<f4")
 
     count = options.realizations * len(stations) * (2 + options.vertical) * len(at)
@@ -92,7 +92,7 @@ def export_field(
     write_files(files, options.overwrite, inputs)
     if options.seed is None:  # said even when quiet, since no manifest records it
         warn(f"no seed was given, so one was drawn: --seed {seed} repeats this field")
-    log.info("Wrote %s (seed %d, model %s)", output, seed, sites.model.name)
+    log.info("Wrote %s (seed %d, model %s)", output, seed, correlator.model.name)
     log.info("Frequencies (Hz): %s", " ".join(f"{frequency:g}" for frequency in at))
 
 
@@ -129,9 +129,10 @@ def _map(values: Floats, stations: Stations, at: Floats, seed: int, scaled: bool
     figure, grid = panels(1, len(shown), (4.4, 4.2))
     limit = float(np.quantile(np.abs(values[:, 0, shown]), 0.995)) or 1.0
     size = float(np.clip(60_000 / len(stations), 1, 60))
+    outline = 0.4 if size > 20 else 0.0
     for axes, column in zip(grid.flat, shown, strict=True):
         lons = map_axes(axes, stations.lons, stations.lats)
-        style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "edgecolors": "0.3", "linewidths": 0.4 * (size > 20)}
+        style = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "edgecolors": "0.3", "linewidths": outline}
         dots = axes.scatter(lons, stations.lats, size, values[:, 0, column], **style)
         axes.set_title(f"{at[column]:g} Hz")
     figure.colorbar(dots, ax=grid, label="ln of the amplitude factor" if scaled else "Field (standard deviations)")

@@ -22,12 +22,13 @@ from ..models.files import Model, format_model
 from ..numerics import Floats
 from ..options import make_options
 from ..plotting import to_png
-from ..reporting import log
-from .residual_fits import Bins, model_path, positive_numbers, read_tables, table_paths, table_size, write_model
+from ..reporting import brief, log
+from .residual_fits import Bins, Tables, model_path, positive_numbers, read_tables, table_paths, table_size, write_model
 
 _NORMALIZED_SD = (0.8, 1.25)  # residuals of ln amplitude that are not normalized have an sd of 0.3 to 0.8
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class FitResult:
     """What `fit` found."""
@@ -41,7 +42,7 @@ class FitResult:
 
 
 def fit(
-    tables: PathLike | Sequence[PathLike],
+    tables: Tables,
     output: PathLike | None = None,
     *,
     ranges: Sequence[float] = (10.0, 100.0),
@@ -66,15 +67,23 @@ def fit(
     ----------
     tables
         The path of a table of residuals, or several paths.
+        Or what `measure` returned, of which the residuals are then taken.
     output
         A model file to write, with the semivariograms and a figure beside it. With None, nothing is written.
     **layout
         How the tables are laid out: `event_column` and the other columns, `axis`, `frequencies`, `periods`
         and `keep_partial`.
+
+    Examples
+    --------
+    >>> after = Ensemble.read("stations.stl", "outdata").correlated(seed=1, realizations=4)
+    >>> fitted = fit(after.measure("eas", frequencies=[0.5, 1, 2]), bin_km=10)
+    >>> fitted.model.nodes.tolist()
+    [0.5, 1.0, 2.0]
     """
     paths, output = table_paths(tables), model_path(output)
     options = make_options(seed=seed, overwrite=overwrite)
-    table = read_tables(paths, layout)
+    table = read_tables(tables, layout)
     _check_varies(table)
     partition = split_residuals(table) if total else None
     if partition:
@@ -95,7 +104,7 @@ def fit(
 
     name = output.stem if output else "fitted"
     measure = measure or ("EAS" if table.axis == "frequency" else "Sa")
-    credit = f"Fitted to {table_size(table)} in {', '.join(path.name for path in paths)}."
+    credit = f"Fitted to {table_size(table)} in {', '.join(path.name for path in paths) or 'memory'}."
     if exponential:
         sills = _sills(table, True if total else normalized)
         found_km = np.array([fit_range(data.centres_km, data.gamma[:, at, at] / sill) for at, sill in enumerate(sills)])

@@ -17,18 +17,19 @@ from ..options import make_options
 _ROWS_SHOWN = 20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Inspection:
     """A folder's catalog, and what is known of each run's correlation. Printing it gives the command's text."""
 
     catalog: Catalog
     correlations: dict[Run, Correlation]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         catalog = self.catalog
         sections = {
             "Folder": [str(catalog.folder)],
             "Layout": [catalog.layout],
+            "Assumed": [catalog.assumption] if catalog.assumption else [],
             "Simulations": [f"{len(catalog.simulations):,}: {some([each.name for each in catalog.simulations])}"],
             "Stations": [f"{len(catalog.stations):,} listed in {catalog.stations.source}", *self._station_lines()],
             "Files": self._file_lines(),
@@ -70,8 +71,8 @@ class Inspection:
             by_evidence[each.correlated, each.evidence].append(each)
         lines = []
         for (correlated, evidence), found in by_evidence.items():
-            share = f", in {len(found):,} of {len(self.correlations):,} folders" * (len(self.correlations) > 1)
-            example = f"{self._relative(found[0].path)}: " * correlated
+            share = f", in {len(found):,} of {len(self.correlations):,} folders" if len(self.correlations) > 1 else ""
+            example = f"{self._relative(found[0].path)}: " if correlated else ""
             lines.append(f"{'yes' if correlated else 'no'}{share} ({example}{evidence})")
         if kept := sum(run.originals.stage is not None for run in self.catalog.runs):
             lines.append(f"originals are kept in {kept:,} of {len(self.catalog.runs):,} folders, for `restore`")
@@ -103,7 +104,10 @@ def _kind_of_file(ending: str) -> str:
 def inspect(stations: object, folder: PathLike, **options: object) -> Inspection:
     """Read a folder as every other command does, without reading any samples.
 
-    `stations` is the path of a station list, or an ObsPy Inventory. Of the options, `layout` matters here.
+    `stations` is a station list in any form that `Ensemble` takes. Of the options, `layout` matters here.
+
+    >>> inspect("stations.stl", "outdata").catalog.layout
+    'an outdata folder, with a folder for each simulation id'
     """
     catalog = read_catalog(stations, folder, make_options(**options))
     return Inspection(catalog, {run: correlation_of(run) for run in catalog.runs})

@@ -7,15 +7,11 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..ensemble.measuring import Ordinates, named_measures, residual_selection, selection_of
 from ..errors import SpatialCorrError, error_at, suggest, warn
-from ..execution.limits import check_memory
 from ..formats import openquake, r2d
-from ..measures import BBP_PERIODS_S
-from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
-from ..models.files import load_model
-from ..options import FILTER_OPTIONS, checked, number
+from ..measures.selection import MEASURES, Selection
+from ..options import CORRELATING_OPTIONS
 
 # Each format, with the measures that it can hold.
 FORMATS: dict[str, Collection[str]] = {
@@ -24,13 +20,8 @@ FORMATS: dict[str, Collection[str]] = {
     "r2d": r2d.MEASURES,
     "r2d-records": (),
 }
-CORRELATING_OPTIONS = (*FILTER_OPTIONS, "seed", "realizations", "factor", "field_stations", "allow_double_counting")
 EXPORT_MEASURES = ("pga", "pgv", "rotd50")
 EXPORT_PERIODS_S = (0.3, 0.6, 1.0, 3.0)
-MAX_ORDINATES = 10_000  # periods, or frequencies
-PERIOD_RANGE_S = (1e-3, 1e3)
-
-_BYTES_PER_FREQUENCY = 300_000  # for the smoothing weights of a usual record, as they are worked out
 
 
 def checked_format(name: str, residuals: bool, output: object) -> str:
@@ -78,52 +69,17 @@ def record_files(files: object) -> list[Path]:
 
 
 def selection_for(
-    kind: str,
-    residuals: bool,
-    measures: str | Iterable[str] | None,
-    periods: Sequence[float] | float | None,
-    frequencies: Sequence[float] | float | None,
+    kind: str, residuals: bool, measures: str | Iterable[str] | None, periods: Ordinates, frequencies: Ordinates
 ) -> Selection:
-    if residuals or kind == "r2d-records":
-        what = "--residuals" if residuals else "the format r2d-records"
-        wanted = frozenset(["eas"] if residuals else [])
+    if residuals:
+        return residual_selection(measures, periods, frequencies)
+    if kind == "r2d-records":
         if measures is not None:
-            warn(f"{what} ignores --measures")
-    else:
-        what = "this choice of measures"
-        wanted = _named_measures(measures, kind)
-    periods_s = _ordinates("periods", periods, *PERIOD_RANGE_S)
-    frequencies_hz = _ordinates("frequencies", frequencies, 1e-6, 1e6)
-    if periods_s and not wanted & BY_PERIOD:
-        warn(f"{what} ignores --periods" + ". Residuals are of EAS, at --frequencies" * residuals)
-    if frequencies_hz and not wanted & BY_FREQUENCY:
-        warn(f"{what} ignores --frequencies")
-    if wanted & BY_FREQUENCY:
-        frequencies_hz = frequencies_hz or load_model("wang2021").nodes.tolist()
-        count = len(frequencies_hz)
-        check_memory(count * _BYTES_PER_FREQUENCY, f"{count:,} frequencies", "Ask for fewer --frequencies")
-    return Selection(wanted, periods_s or (BBP_PERIODS_S if kind == "csv" else EXPORT_PERIODS_S), frequencies_hz)
-
-
-def _named_measures(measures: str | Iterable[str] | None, kind: str) -> frozenset[str]:
-    if measures is None:
-        return frozenset(MEASURES if kind == "csv" else EXPORT_MEASURES)
-    words = measures if isinstance(measures, str) else " ".join(map(str, measures))
-    names = ["rotd50" if name == "sa" else name for name in words.lower().replace(",", " ").split()]
-    for name in names or [""]:
-        if name not in MEASURES:
-            raise SpatialCorrError(f"unknown measure {name!r}. {suggest(name, MEASURES)}")
-        if name not in FORMATS[kind]:
-            raise SpatialCorrError(f"the format {kind} cannot hold {name}. Choose from: {', '.join(FORMATS[kind])}")
-    return frozenset(names)
-
-
-def _ordinates(name: str, given: Sequence[float] | float | None, low: float, high: float) -> list[float]:
-    """Checked periods or frequencies, without those that would repeat a column's name."""
-    values = [] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist()
-    if len(values) > MAX_ORDINATES:
-        megabytes = len(values) * 4 * 12 / 1e6
-        cause = f"{len(values):,} {name} are more than the limit of {MAX_ORDINATES:,}"
-        raise SpatialCorrError(f"{cause}. Each record's row would take about {megabytes:.1f} MB. Ask for fewer")
-    numbers = [checked(name, value, number(low, high)) for value in values]
-    return list({f"{value:g}": value for value in numbers}.values())
+            warn("the format r2d-records ignores --measures")
+        return selection_of(frozenset(), periods, frequencies, what="the format r2d-records")
+    if kind == "csv":
+        return selection_of(named_measures(MEASURES if measures is None else measures), periods, frequencies)
+    wanted = named_measures(EXPORT_MEASURES if measures is None else measures)
+    for name in sorted(wanted.difference(FORMATS[kind])):
+        raise SpatialCorrError(f"the format {kind} cannot hold {name}. Choose from: {', '.join(FORMATS[kind])}")
+    return selection_of(wanted, periods, frequencies, EXPORT_PERIODS_S)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import SpatialCorrError, suggest
+from ..ensemble import Measurements
+from ..errors import SpatialCorrError, counted, suggest
 from ..formats.residuals import Layout, ResidualTable, read_residuals
 from ..formats.text import PathLike
 from ..geostats.semivariogram import Semivariogram, semivariogram
 from ..options import checked, integer, number
 from ..reporting import log
 from ..storage.writing import write_files
+
+Tables = PathLike | Sequence[PathLike] | Measurements
 
 _COLUMN_ROLES = ("event", "lon", "lat", "magnitude", "record", "value")
 _LAYOUT_KEYWORDS = (*(f"{role}_column" for role in _COLUMN_ROLES), "axis", "frequencies", "periods", "keep_partial")
@@ -38,11 +41,13 @@ class Bins:
         return semivariogram(table, bin_km, max_km, self.estimator, min_pairs, resamples, seed)
 
 
-def table_paths(tables: PathLike | Sequence[PathLike]) -> list[Path]:
-    paths = [Path(tables)] if isinstance(tables, str | os.PathLike) else [Path(table) for table in tables]
-    if not paths:
-        raise SpatialCorrError("give at least one table of residuals")
-    return paths
+def table_paths(tables: Tables) -> list[Path]:
+    if isinstance(tables, Measurements):
+        return []
+    given = [tables] if isinstance(tables, str | os.PathLike) else list(tables) if isinstance(tables, Iterable) else []
+    if not given or not all(isinstance(table, str | os.PathLike) for table in given):
+        raise SpatialCorrError("give at least one table of residuals by its path, or what `measure` returned")
+    return [Path(table) for table in given]
 
 
 def model_path(output: PathLike | None) -> Path | None:
@@ -56,12 +61,16 @@ def positive_numbers(name: str, values: Any) -> list[float]:
     return [checked(name, value, number(1e-6)) for value in np.atleast_1d(values).tolist()]
 
 
-def read_tables(paths: Sequence[Path], keywords: Mapping[str, Any]) -> ResidualTable:
+def read_tables(tables: Tables, keywords: Mapping[str, Any]) -> ResidualTable:
     """`keywords` say how the tables are laid out, and are named like the flags."""
     for name in keywords:
         if name not in _LAYOUT_KEYWORDS:
             raise SpatialCorrError(f"unknown argument {name!r}. {suggest(name, _LAYOUT_KEYWORDS)}")
     given = {name: value for name, value in keywords.items() if value is not None}
+    if isinstance(tables, Measurements):
+        if unused := [name for name, value in given.items() if value]:
+            raise SpatialCorrError(f"{unused[0]} is for tables in files, and not for what `measure` returned")
+        return tables.residual_table()
     if "frequencies" in given and "periods" in given:
         raise SpatialCorrError("give --frequencies or --periods, not both")
     if given.get("axis", "period") not in ("frequency", "period"):
@@ -73,14 +82,13 @@ def read_tables(paths: Sequence[Path], keywords: Mapping[str, Any]) -> ResidualT
         axis="period" if "periods" in given else given.get("axis"),
         keep_partial=bool(given.get("keep_partial")),
     )
-    table = read_residuals(paths, layout)
+    table = read_residuals(table_paths(tables), layout)
     log.info("%s, by %s: %s", table_size(table), table.axis, " ".join(f"{node:g}" for node in table.nodes))
     return table
 
 
 def table_size(table: ResidualTable) -> str:
-    events = len(set(table.events))
-    return f"{len(table.events):,} records of {events:,} event{'s' * (events > 1)}"
+    return f"{len(table.events):,} records of {counted(len(set(table.events)), 'event')}"
 
 
 def write_model(

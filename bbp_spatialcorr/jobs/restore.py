@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..catalog.layout import rewritten_runs
 from ..catalog.names import list_folder
+from ..catalog.obsolete import warn_of_stale
 from ..errors import error_at, os_errors_explained, warn
 from ..formats.text import PathLike
 from ..reporting import log
@@ -16,8 +17,6 @@ from ..storage.locks import WORK_FOLDER, workspace
 from ..storage.manifest import MANIFEST_NAME, STEP_MANIFEST
 from ..storage.originals import INDEX_NAME, Originals
 from ..storage.writing import delete, file_checksum, publish, sync_folder, write_pending
-from .keeping import pending_index
-from .obsolete import warn_of_stale
 
 
 def restore(folder: PathLike, overwrite: bool = False) -> list[Path]:
@@ -25,6 +24,10 @@ def restore(folder: PathLike, overwrite: bool = False) -> list[Path]:
 
     A file that has been changed since we wrote it is replaced only with `overwrite`. Every run is checked
     before the first is changed. Returns the files that were put back.
+
+    >>> rewritten = apply("stations.stl", "outdata/1001", in_place=True)
+    >>> len(restore("outdata/1001"))
+    16
     """
     top = Path(folder)
     with os_errors_explained():
@@ -92,7 +95,7 @@ def _close(originals: Originals) -> None:
     if originals.stage == "hybrid":
         # The index and the manifest stay, since they describe the final seismograms made from our output.
         originals.index["restored"] = True
-        publish([pending_index(originals)])
+        publish([originals.pending_index()])
         warn(
             f"the final seismograms in {originals.run_folder} are still correlated. Resume the workflow after the step"
         )

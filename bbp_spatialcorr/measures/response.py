@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
 from ..numerics import Complexes, Floats, fft_length
+from ..reporting import brief
 
 # The periods of BBP's RotD files.
 BBP_PERIODS_S = (
@@ -25,6 +26,7 @@ _MAX_UPSAMPLING = 8
 _NEGLIGIBLE_ENERGY = 1e-7
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class ResponseSpectrum:
     """Pseudo-spectral acceleration at each period, in the units of the record. `psa` is (2, periods)."""

@@ -30,6 +30,12 @@ MEASURES = {
     "fas": ("fas_n_cm_s", "fas_e_cm_s"),
     "pgd": ("pgd_cm",),
 }
+UNITS = {
+    **dict.fromkeys(["pga", "rotd50", "rotd100", "psa"], "g"),
+    **dict.fromkeys(["pgv", "cav", "arias", "eas", "fas"], "cm/s"),
+    **dict.fromkeys(["d5_75", "d5_95"], "s"),
+    "pgd": "cm",
+}
 BY_PERIOD = frozenset({"rotd50", "rotd100", "psa"})
 BY_FREQUENCY = frozenset({"eas", "fas"})
 
@@ -68,7 +74,8 @@ class Selection:
     @property
     def seconds(self) -> float:
         """A guess at the time that one record takes."""
-        return 0.0003 * len(self.measures) + 0.0006 * len(self.periods_s) * bool(self.measures & BY_PERIOD)
+        periods = len(self.periods_s) if self.measures & BY_PERIOD else 0
+        return 0.0003 * len(self.measures) + 0.0006 * periods
 
     def values(self, motion: Motion) -> Floats:
         """One for each column, from a record in cm, cm/s or cm/s²."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
 from ..numerics import Axis, Floats, Integers
+from ..reporting import brief
 
 AXIS_UNITS = {"frequency": "Hz", "period": "s"}
 # `adjust` ends a model's credit with these words and its rho. Stored models are recognized by them.
@@ -59,6 +60,7 @@ class Interpolation:
         return np.asarray(sum(u * v * matrix[i, j] for i, u in rows for j, v in columns))
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class CoregionalizationModel:
     """C(h) = sum of `matrices[k] * exp(-3h / ranges_km[k])`, plus `nugget` at one station.

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
 from ..numerics import Axis, Floats
+from ..reporting import brief
 from .coregionalization import check_within, checked_distance, exponential_kernel
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class RangeLineModel:
     """rho(h, T) = exp(-3h / b(T)), with b(T) = `intercept_km` + `slope_km_per_s` * T.

@@ -15,6 +15,7 @@ from ..version import __version__
 MANIFEST_NAME = "spatialcorr_manifest.json"
 STEP_MANIFEST = f"param_files/{MANIFEST_NAME}"  # where the BBP step leaves it
 STEP_OPTIONS = "param_files/spatialcorr_options.yaml"
+COPY = "copy"  # the command in the manifest of records that were written as they are
 FORMAT_VERSION = 1
 
 

@@ -12,9 +12,12 @@ from typing import Any
 
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
-from .writing import file_checksum
+from .access import share
+from .locks import WORK_FOLDER
+from .writing import Move, file_checksum, write_pending
 
 ORIGINALS_FOLDER = "spatialcorr_originals"
+SUPERSEDED_FOLDER = "spatialcorr_superseded"  # for originals whose place other originals have taken
 INDEX_NAME = "index.json"
 FORMAT_VERSION = 1
 
@@ -76,8 +79,12 @@ class Originals:
         """Where the files belong ('folder'), or their 'copies'."""
         return Path(os.path.normpath(self.run_folder.resolve() / self.index[key]))
 
-    def formatted_index(self) -> bytes:
-        return format_json("originals", FORMAT_VERSION, self.index)
+    def pending_index(self) -> Move:
+        """Write the index to the run's work folder, from where it is yet to be published."""
+        pending = self.run_folder / WORK_FOLDER / INDEX_NAME
+        write_pending(pending, format_json("originals", FORMAT_VERSION, self.index), durable=True)
+        share(pending)
+        return pending, self.kept / INDEX_NAME
 
 
 def _read_index(path: Path) -> dict[str, Any]:

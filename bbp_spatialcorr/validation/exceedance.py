@@ -8,11 +8,11 @@ from ..geostats.partition import MIN_SOURCES
 from ..measures.intensity import G_CM_S2
 from ..numerics import Floats
 from .checks import Summary
-from .protocol import Measured
+from .protocol import LnMeasures
 from .total import JUDGED_PERIODS_S
 
 
-def summarize_exceedance(measured: Measured) -> list[Summary]:
+def summarize_exceedance(measured: LnMeasures) -> list[Summary]:
     """For each period, the chance that more than 0, 1, 2 ... stations exceed their own median RotD50 at once.
 
     With one level for all, distance from the fault would decide nearly every station. The median is that of the

@@ -14,8 +14,8 @@ from ..numerics import Floats
 from ..plotting import AFTER, BEFORE, TOTAL, literal, map_axes, panels, shared_legend
 from ..waveforms.motion import Motion
 from .checks import Summary
-from .ensembles import Ensemble
 from .statistics import BIN_EDGES_KM, bin_means, pair_masks
+from .study import Study
 from .summary import comparison_models, figure_title
 
 if TYPE_CHECKING:
@@ -34,13 +34,13 @@ _MODEL_NAMES = {
 MAX_DOTS = 2000
 
 
-def station_map(ensemble: Ensemble) -> Figure:
+def station_map(study: Study) -> Figure:
     figure, grid = panels(1, 1, (6, 5))
-    axes, stations = grid[0, 0], ensemble.stations
+    axes, stations = grid[0, 0], study.stations
     lons = map_axes(axes, stations.lons, stations.lats)
     axes.plot(lons, stations.lats, "^", color=BEFORE, markersize=7 if len(stations) < 200 else 2, label="Station")
-    if ensemble.event:
-        source = ensemble.event.source
+    if study.event:
+        source = study.event.source
         axes.plot(source.lon, source.lat, "*", color=AFTER, markersize=16, label="Epicentre")
     shared_legend(figure)
     return figure

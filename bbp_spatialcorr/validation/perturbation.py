@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import warn
 from ..waveforms.gain import DEFAULT_SIGMA, sigma_at
 from .checks import Miss, Summary, check, fact_check, inconclusive, not_judged
-from .ensembles import Ensemble
 from .statistics import MIN_PAIRS, Residuals, bin_name
+from .study import Study
 
 JUDGED = (0.2, 1.0, 5.0)  # Hz for EAS, and s for PSA
 MIN_DEGREES_OF_FREEDOM = 40  # below this, limits would be too wide to tell right from wrong
@@ -39,25 +39,25 @@ AMOUNT_LIMIT, BEFORE_LIMIT = Limit(0.06, 0.5), Limit(0.15, 0.0, 49)
 _NO_PAIRS = f"no bin has {MIN_PAIRS} pairs of stations"
 
 
-def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], ensemble: Ensemble) -> list[Summary]:
+def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], study: Study) -> list[Summary]:
     """The checks of the first verdict, from the correlations in `summary`."""
     frequencies = summary["frequencies_hz"]
-    applied = sigma_at(np.array(frequencies), ensemble.options.sigma, ensemble.sites.model.by_frequency())
+    applied = sigma_at(np.array(frequencies), study.options.sigma, study.correlator.model.by_frequency())
     sigma = dict(zip(frequencies, applied.tolist(), strict=True))
     # Where next to nothing is added, its correlation is that of rounding and of leakage from other frequencies.
     perturbed = [frequency for frequency in frequencies if sigma[frequency] >= SMALLEST_SD]
-    needs_none = ensemble.is_tailored and ensemble.options.sigma is None and set(perturbed).isdisjoint(JUDGED)
+    needs_none = study.is_tailored and study.options.sigma is None and set(perturbed).isdisjoint(JUDGED)
     judged = [at for at in JUDGED if at in perturbed] or list(JUDGED)
     freedom = kinds["after"].degrees_of_freedom
 
     eas = _eas_check(summary, judged, freedom)
-    across = _inter_frequency_check(summary, judged, perturbed or frequencies, ensemble, freedom)
+    across = _inter_frequency_check(summary, judged, perturbed or frequencies, study, freedom)
     psa = _distance_check("psa", "PSA correlation less Loth & Baker", summary, JUDGED, PSA_LIMIT.at(freedom))
-    amount = _amount_check(summary, sigma, ensemble.options.rho, freedom)
+    amount = _amount_check(summary, sigma, study.options.rho, freedom)
     if freedom < MIN_DEGREES_OF_FREEDOM:
         why = f"it takes more perturbations, for {MIN_DEGREES_OF_FREEDOM} degrees of freedom in place of {freedom}"
         eas, across, psa, amount = (inconclusive(each, why) for each in (eas, across, psa, amount))
-    if ensemble.is_tailored or summary["reference"] != "wang2021":
+    if study.is_tailored or summary["reference"] != "wang2021":
         psa = not_judged(psa, "only the paper's model is meant to give this by itself")
     if needs_none:
         why = "the simulations need next to nothing added at 0.2, 1 and 5 Hz"
@@ -65,10 +65,10 @@ def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], ensemb
 
     checks = [eas, across, psa]
     if "before" in kinds:
-        checks.append(_before_check(summary, kinds["before"].degrees_of_freedom, ensemble))
-    checks += [fact_check("runs", fact, holds) for fact, holds in ensemble.facts.items()]
+        checks.append(_before_check(summary, kinds["before"].degrees_of_freedom, study))
+    checks += [fact_check("runs", fact, holds) for fact, holds in study.facts.items()]
     checks.append(amount)
-    if not ensemble.is_tailored or ensemble.options.sigma is not None:
+    if not study.is_tailored or study.options.sigma is not None:
         checks.append(_size_check(summary))
     return checks
 
@@ -104,12 +104,12 @@ def _eas_check(summary: Summary, judged: list[float], freedom: int) -> Summary:
 
 
 def _inter_frequency_check(
-    summary: Summary, judged: list[float], others: list[float], ensemble: Ensemble, freedom: int
+    summary: Summary, judged: list[float], others: list[float], study: Study, freedom: int
 ) -> Summary:
     frequencies, limit = summary["frequencies_hz"], INTER_FREQUENCY_LIMIT.at(freedom)
-    judged = [at for at in judged if at * ensemble.duration_s >= _MIN_CYCLES]
-    others = [frequency for frequency in others if frequency * ensemble.duration_s >= _MIN_CYCLES]
-    if ensemble.options.out_of_band == "paper" or not ensemble.options.protect_onset:
+    judged = [at for at in judged if at * study.duration_s >= _MIN_CYCLES]
+    others = [frequency for frequency in others if frequency * study.duration_s >= _MIN_CYCLES]
+    if study.options.out_of_band == "paper" or not study.options.protect_onset:
         # At the band's two edges the smoothing window then takes in the independent draws outside it.
         others = [frequency for frequency in others if frequency in frequencies[1:-1]]
     misses = [
@@ -146,7 +146,7 @@ def _size_check(summary: Summary) -> Summary:
     return fact_check("size", "Enough is added to matter", added >= SMALLEST_SD, where)
 
 
-def _before_check(summary: Summary, freedom: int, ensemble: Ensemble) -> Summary:
+def _before_check(summary: Summary, freedom: int, study: Study) -> Summary:
     misses = [
         Miss(entry["before"]["correlation"][n], BEFORE_LIMIT.at(freedom), f"{entry['title']}, {bin_name(n)}")
         for entry in _entries(summary, "eas", JUDGED)
@@ -156,4 +156,4 @@ def _before_check(summary: Summary, freedom: int, ensemble: Ensemble) -> Summary
     if freedom < MIN_DEGREES_OF_FREEDOM:
         found["result"] = "inconclusive"
     # Users' simulations may be correlated of themselves, and few sources say little.
-    return found | {"counts": ensemble.event is not None and found["result"] != "inconclusive"}
+    return found | {"counts": study.event is not None and found["result"] != "inconclusive"}

@@ -15,10 +15,10 @@ from ..numerics import Floats
 from ..plotting import to_png
 from . import figures, total_figures
 from .checks import Summary
-from .ensembles import Ensemble
-from .protocol import Measured, example_records
+from .protocol import LnMeasures, example_records
 from .report import Picture
 from .statistics import Residuals, pair_correlations
+from .study import Study
 from .summary import figure_title
 from .total import judged_bins
 
@@ -59,6 +59,11 @@ def read_empirical(path: Path) -> Empirical:
     return np.ravel(frequencies), matrix
 
 
+def picture_names(label: object) -> list[str]:
+    """Every file name that a report on this event may have among its pictures."""
+    return ["events.png", *(f"{label}_{name}.png" for name in _CAPTIONS)]
+
+
 def overview_pictures(summaries: Sequence[Summary]) -> list[Picture]:
     """What compares several ensembles."""
     drawn = [summary for summary in summaries if _has_total_correlation(summary)]
@@ -67,24 +72,24 @@ def overview_pictures(summaries: Sequence[Summary]) -> list[Picture]:
     return [Picture("events.png", to_png(total_figures.events_figure(drawn)), _CAPTIONS["events"])]
 
 
-def ensemble_pictures(
-    ensemble: Ensemble,
+def study_pictures(
+    study: Study,
     summary: Summary,
-    measured: Measured,
+    measured: LnMeasures,
     perturbation: Residuals,
     model: CoregionalizationModel,
     empirical: Empirical | None,
 ) -> dict[str, list[Picture]]:
     """The pictures under each heading of the report."""
-    records = figures.records_figure(list(example_records(ensemble, 2)), figure_title(summary))
+    records = figures.records_figure(list(example_records(study, 2)), figure_title(summary))
     parts = {
         "total": _total_figures(summary),
         "recordings": _recorded_figures(summary),
-        "perturbation": _paper_figures(ensemble.distances_km, summary, measured, perturbation, model, empirical),
-        "records": iter([("records", records), ("map", figures.station_map(ensemble))]),
+        "perturbation": _paper_figures(study.distances_km, summary, measured, perturbation, model, empirical),
+        "records": iter([("records", records), ("map", figures.station_map(study))]),
     }
     return {
-        part: [Picture(f"{ensemble.label}_{name}.png", to_png(figure), _CAPTIONS[name]) for name, figure in drawn]
+        part: [Picture(f"{study.label}_{name}.png", to_png(figure), _CAPTIONS[name]) for name, figure in drawn]
         for part, drawn in parts.items()
     }
 
@@ -111,7 +116,7 @@ def _recorded_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 def _paper_figures(
     distances_km: Floats,
     summary: Summary,
-    measured: Measured,
+    measured: LnMeasures,
     perturbation: Residuals,
     model: CoregionalizationModel,
     empirical: Empirical | None,

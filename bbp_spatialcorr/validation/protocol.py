@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..execution.parallel import mapped
-from ..fields.sampler import Field
+from ..containers import Container, Records
+from ..ensemble.correlator import Realizations
+from ..ensemble.traversal import Assignment, Traversal
+from ..errors import error_at
 from ..measures import response_spectrum, smoothed_eas
 from ..measures.summary import SCALARS, scalar_measures
 from ..numerics import Floats
-from ..reporting import progress
-from ..waveforms.gain import FilterSettings
+from ..options import Options
 from ..waveforms.motion import Motion
-from ..waveforms.perturb import Perturber
-from .ensembles import Ensemble, Loader
+from .study import Study
 
 PERIODS_S = (0.2, 1.0, 5.0)
-_RECORDS_PER_TASK = 100
 _SECONDS_PER_RECORD = 0.006
+_EXAMPLES_AT_ONCE = 200
 
 Key = tuple[str, float | None]  # ("eas", Hz), ("psa", s), or a name in SCALARS and None
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class LnMeasures:
     """Natural logarithms of the measures, with PSA as RotD50 in cm/s²."""
 
     keys: list[Key]
@@ -38,56 +38,59 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class _Record:
-    """All that it takes to perturb one station's record of one source."""
+class _Station:
+    """One station of one source, with any of its perturbations that are stored."""
 
-    original: Loader
-    stored: list[Loader | None]  # for each perturbation
-    field: Field  # at this station alone
-    settings: FilterSettings
+    name: str
+    stored: list[Container | None]  # for each perturbation
+    options: Options
+
+    def after(self, realizations: Realizations) -> Iterator[Motion]:
+        """The finished records: those that are stored, and otherwise those that the seed gives."""
+        for at, stored in enumerate(self.stored):
+            records = stored.read(self.options, every_form=False) if stored else realizations[at]
+            yield moving(records, self.name)
 
 
-def measure_ensemble(
-    ensemble: Ensemble,
+def measure_study(
+    study: Study,
     frequencies_hz: Sequence[float],
     perturbations: int,
     periods_s: Sequence[float] = PERIODS_S,
     scalars: bool = True,
-) -> Measured:
+) -> LnMeasures:
     """EAS, RotD50 and, with `scalars`, the peaks, energies and durations of every record, before and after."""
     keys: list[Key] = [("eas", frequency) for frequency in frequencies_hz]
     keys += [("psa", period) for period in periods_s]
     keys += [(name, None) for name in SCALARS if scalars]
     measure = partial(ln_measures, frequencies_hz=frequencies_hz, periods_s=periods_s, scalars=scalars)
-    size = math.ceil(_RECORDS_PER_TASK / (perturbations + 1))
-
-    def tasks() -> Iterator[list[_Record]]:
-        for number in range(len(ensemble.sources)):
-            records = _records(ensemble, number, perturbations)
-            yield from (records[start : start + size] for start in range(0, len(records), size))
-
-    shape = len(ensemble.sources), len(ensemble.stations)
-    seconds = math.prod(shape) * (perturbations + 1) * _SECONDS_PER_RECORD
-    with mapped(partial(_measure_records, measure), tasks(), ensemble.options, seconds) as outcomes:
-        rows = list(
-            progress((row for part in outcomes for row in part), math.prod(shape), f"{ensemble.label}: records")
-        )
+    shape = len(study.sources), len(study.stations)
+    function = partial(_measure_record, measure)
+    rows = [by_name[name] for by_name in _visit(study, function, perturbations) for name in study.stations.row_of]
     # Without tau there is one set of perturbations, so the first set and the last are the same.
     values = np.reshape(rows, (*shape, -1, len(keys))).swapaxes(1, 2)
-    return Measured(keys, values[:, 0], values[:, 1 : 1 + perturbations], values[:, -perturbations:])
+    return LnMeasures(keys, values[:, 0], values[:, 1 : 1 + perturbations], values[:, -perturbations:])
 
 
-def example_records(ensemble: Ensemble, count: int) -> Iterator[tuple[str, Motion, Motion]]:
+def example_records(study: Study, count: int) -> Iterator[tuple[str, Motion, Motion]]:
     """Name, before and after, for some stations of the first source."""
-    names, records = ensemble.stations.required_names(), _records(ensemble, 0, 1)
-    for row in sorted({round(at) for at in np.linspace(0, len(names) - 1, count)}):
-        record = records[row]
-        before, stored = record.original(), record.stored[0]
-        yield names[row], before, stored() if stored else _perturber(before, record.field, record.settings)(0)
+    names = study.stations.required_names()
+    chosen = [names[row] for row in sorted({round(at) for at in np.linspace(0, len(names) - 1, count)})]
+    for start in range(0, len(chosen), _EXAMPLES_AT_ONCE):
+        part = chosen[start : start + _EXAMPLES_AT_ONCE]
+        (pairs,) = _visit(study, _before_and_after, 1, part)
+        yield from ((name, *pairs[name]) for name in part)
+
+
+def moving(records: Records, station: str) -> Motion:
+    motion = records.motion(station)
+    if not motion.values[:2].any():
+        raise error_at(records.source, None, "holds no horizontal motion, so it has no logarithms to compare")
+    return motion
 
 
 def ln_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Sequence[float], scalars: bool) -> Floats:
-    """One record's values, in the order of `Measured.keys`."""
+    """One record's values, in the order of `LnMeasures.keys`."""
     horizontal = replace(motion, values=motion.values[:2])
     acceleration = horizontal.acceleration
     values: list[float] = []
@@ -100,36 +103,54 @@ def ln_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Sequ
     return np.log(values)
 
 
-def _records(ensemble: Ensemble, number: int, perturbations: int) -> list[_Record]:
-    source, sites, settings = ensemble.sources[number], ensemble.sites, ensemble.options.filter_settings
-    realizations = source.realizations(perturbations)
-    field = sites.sample(source.seed, realizations, ensemble.corrections[number])
-    records = []
-    for name in ensemble.stations.required_names():
-        stored = [source.stored.get(realization, {}).get(name) for realization in realizations]
-        records.append(_Record(source.motions[name], stored, field.of_stations([sites.row_of[name]]), settings))
-    return records
+def _visit(
+    study: Study, function: Callable[[_Station, Realizations], Any], perturbations: int, examples: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """`function` by source and station: at all of them, or only at the `examples` of the first source."""
+    names = frozenset(examples or study.stations.required_names())
+    options = replace(study.options, workers=1, scheduler=None) if examples else study.options
+    assignments = []
+    for source, correction in zip(study.sources[:1] if examples else study.sources, study.corrections, strict=False):
+        numbers = source.realizations(perturbations)
+        work_on = partial(_work_on, function, names, [source.stored.get(number, {}) for number in numbers], options)
+        assignments.append(Assignment(source.originals, names, work_on, source.seed, [numbers], correction))
+    found: list[dict[str, Any]] = [{} for _ in assignments]
+    traversal = Traversal(study.correlator, options, _SECONDS_PER_RECORD, f"{study.label}: records", every_form=False)
+    for done in traversal(assignments, with_warnings=not examples):
+        for by_name in done.outcomes:
+            found[done.assignment] |= by_name
+    return found
 
 
-def _perturber(motion: Motion, field: Field, settings: FilterSettings) -> Callable[[int], Motion]:
-    perturber = Perturber([motion], field.model, settings)
-    return lambda number: replace(motion, values=perturber(field.draw(number, 0))[0])
+def _work_on(
+    function: Callable[[_Station, Realizations], Any],
+    names: frozenset[str],
+    stored: Sequence[Mapping[str, Container]],
+    options: Options,
+    container: Container,
+) -> Callable[[Realizations], dict[str, Any]]:
+    wanted = [name for name in container.stations if name in names]
+    return partial(
+        _at_stations, function, [_Station(name, [each.get(name) for each in stored], options) for name in wanted]
+    )
 
 
-def _measure_records(measure: Callable[[Motion], Floats], records: Sequence[_Record]) -> list[Floats]:
-    return [_measure_record(measure, record).astype(np.float32) for record in records]
+def _at_stations(
+    function: Callable[[_Station, Realizations], Any], stations: Sequence[_Station], realizations: Realizations
+) -> dict[str, Any]:
+    return {station.name: function(station, realizations) for station in stations}
 
 
-def _measure_record(measure: Callable[[Motion], Floats], record: _Record) -> Floats:
+def _before_and_after(station: _Station, realizations: Realizations) -> tuple[Motion, Motion]:
+    return moving(realizations.original, station.name), next(station.after(realizations))
+
+
+def _measure_record(measure: Callable[[Motion], Floats], station: _Station, realizations: Realizations) -> Floats:
     """Rows for the original, for each perturbation, and then, if tau is in use, for each perturbation without it."""
-    original = record.original()
-    perturbed = _perturber(original, record.field, record.settings)
-    after = [measure(stored() if stored else perturbed(number)) for number, stored in enumerate(record.stored)]
-    rows = [measure(original), *after]
-    if record.settings.tau != 0:
-        without_tau = _perturber(original, record.field, replace(record.settings, tau=0.0))
-        for number, stored in enumerate(record.stored):
+    rows = [measure(moving(realizations.original, station.name)), *map(measure, station.after(realizations))]
+    if station.options.tau != 0:
+        for at, (stored, records) in enumerate(zip(station.stored, realizations.without_tau(), strict=True)):
             # Whatever sets a stored record apart from its seed's draw must still be seen.
-            departure = after[number] - measure(perturbed(number)) if stored else 0
-            rows.append(measure(without_tau(number)) + departure)
-    return np.array(rows)
+            departure = rows[1 + at] - measure(realizations[at].motion(station.name)) if stored else 0
+            rows.append(measure(records.motion(station.name)) + departure)
+    return np.array(rows, np.float32)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..catalog import read_catalog
+from ..containers import Records
+from ..ensemble import Ensemble
 from ..errors import error_at
 from ..formats.places import NAME_LABELS, position_columns
 from ..formats.stations import Stations
@@ -15,29 +16,29 @@ from ..formats.tables import parse_table
 from ..formats.text import read_text, to_number
 from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
-from ..options import Options
 from .checks import Summary
-from .ensembles import Ensemble
-from .protocol import PERIODS_S, ln_measures, measure_ensemble
+from .protocol import PERIODS_S, ln_measures, measure_study, moving
 from .statistics import pair_counts, pair_masks, pair_rows
-from .stored import loaders
+from .study import Study
 
 FIT_PERIODS_S = (0.01, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.5, 10.0)
 
 
 def read_recordings(stations: Stations, folder: Path) -> dict[str, Floats]:
     """ln RotD50 at `FIT_PERIODS_S` for each station that has a recording. It is NaN outside the usable band."""
-    options = Options(skip_missing=True)
-    simulations = read_catalog(stations, folder, options).checked(options, bbp_only=True).simulations
-    if len(simulations) > 1:
+    recordings = Ensemble.read(stations, folder, skip_missing=True)
+    if len(recordings.simulations) > 1:
         raise error_at(folder, None, "holds several runs, where the recordings of one earthquake are needed")
     bands, frequencies_hz = usable_bands_hz(stations), 1 / np.array(FIT_PERIODS_S)
-    recorded = {}
-    for name, load in loaders(simulations[0].files(), options).items():
-        low, high = bands.get(name, (0, np.inf))
-        usable = (frequencies_hz >= low) & (frequencies_hz <= high)
-        recorded[name] = np.where(usable, ln_measures(load(), (), FIT_PERIODS_S, scalars=False), np.nan)
+    names, recorded = recordings.stations.required_names(), {}
+    for _, row, (values,) in recordings.map(_ln_rotd50, 0.01):
+        low, high = bands.get(names[row], (0, np.inf))
+        recorded[names[row]] = np.where((frequencies_hz >= low) & (frequencies_hz <= high), values, np.nan)
     return recorded
+
+
+def _ln_rotd50(records: Records, station: str) -> Floats:
+    return ln_measures(moving(records, station), (), FIT_PERIODS_S, scalars=False)
 
 
 def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
@@ -54,17 +55,17 @@ def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
     return bands
 
 
-def summarize_recordings(ensemble: Ensemble, recorded: Mapping[str, Floats]) -> Summary:
+def summarize_recordings(study: Study, recorded: Mapping[str, Floats]) -> Summary:
     """The fit of the runs before and after their first perturbation, and the recordings' scatter about them."""
-    names = ensemble.stations.required_names()
+    names = study.stations.required_names()
     observed = np.array([recorded.get(name, np.full(len(FIT_PERIODS_S), np.nan)) for name in names])
-    measured = measure_ensemble(ensemble, (), 1, FIT_PERIODS_S, scalars=False)
+    measured = measure_study(study, (), 1, FIT_PERIODS_S, scalars=False)
     finished = measured.after[:, 0]
     semivariograms = []
     for period_s in PERIODS_S:
         column = FIT_PERIODS_S.index(period_s)
         residuals = observed[:, column] - finished[..., column].mean(axis=0)
-        semivariograms.append({"at": period_s, **_semivariogram(residuals, ensemble.distances_km)})
+        semivariograms.append({"at": period_s, **_semivariogram(residuals, study.distances_km)})
     return {
         "periods_s": list(FIT_PERIODS_S),
         "stations": np.isfinite(observed).sum(axis=0).tolist(),

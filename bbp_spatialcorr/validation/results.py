@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
 from ..formats.text import PathLike
+from ..reporting import brief
 from ..version import __version__
 from .checks import Summary, worst_result
 from .statistics import bin_name
@@ -26,6 +27,7 @@ class Answer:
     checks: list[Summary]
 
 
+@brief
 @dataclass(frozen=True)
 class Validation:
     """A verdict is 'pass', 'fail' or 'inconclusive'. With several ensembles, it is the worst of theirs."""

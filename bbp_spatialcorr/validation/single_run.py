@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..ensemble import Ensemble
 from ..errors import error_at
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
@@ -22,7 +23,7 @@ from .figures import records_figure
 from .perturbation import JUDGED
 from .protocol import example_records
 from .report import Picture, report_files
-from .stored import stored_ensemble
+from .stored import stored_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,14 +33,14 @@ def run_report(stations: Stations, run_folder: Path, title: str) -> dict[str, by
     """The files of a report on the run that has its originals kept in `run_folder`."""
     if Originals(run_folder).stage is None:
         raise error_at(run_folder, None, "has no kept originals, so it has not been correlated in place")
-    ensemble = stored_ensemble(stations, run_folder, 0, {"skip_missing": True})
-    if ensemble.stage is None:
+    study = stored_study(Ensemble.of_arguments(stations, run_folder, {"skip_missing": True}, with_originals=True))
+    if study.stage is None:
         raise error_at(run_folder, None, "has been restored, so it holds no correlated seismograms to report on")
-    motions = "hybrid before site response" if ensemble.stage == "hybrid" else "final"
-    stations, frequencies = ensemble.stations, load_model("wang2021").nodes.tolist()
+    motions = "hybrid before site response" if study.stage == "hybrid" else "final"
+    stations, frequencies = study.stations, load_model("wang2021").nodes.tolist()
     before: list[dict[str, float]] = []
     after: list[dict[str, float]] = []
-    for _, *pair in progress(example_records(ensemble, len(stations)), len(stations), "Stations"):
+    for _, *pair in progress(example_records(study, len(stations)), len(stations), "Stations"):
         for rows, motion in zip((before, after), pair, strict=True):
             rows.append(all_measures(motion, frequencies, BBP_PERIODS_S))
     ratios = {key: _ln_ratio(key, before, after) for key in before[0]}
@@ -56,13 +57,13 @@ def run_report(stations: Stations, run_folder: Path, title: str) -> dict[str, by
     pictures = [
         Picture("maps.png", to_png(_maps(stations, ratios)), "The change in EAS. Neighbours tend to change alike."),
         Picture("ratios.png", to_png(_spectra(ratios, frequencies)), "The change in each station's spectra."),
-        Picture("records.png", to_png(records_figure(list(example_records(ensemble, 3)), title)), "Example records."),
+        Picture("records.png", to_png(records_figure(list(example_records(study, 3)), title)), "Example records."),
     ]
     named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
     shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
     notes = [
-        ensemble.notes[0],
-        f"Seed {ensemble.sources[0].seed}. One run is one draw: to test the correlation, use validate on many runs.",
+        study.notes[0],
+        f"Seed {study.sources[0].seed}. One run is one draw: to test the correlation, use validate on many runs.",
     ]
     return {"measures.csv": table, **report_files("run.html", pictures, title=title, notes=notes, ratios=shifts)}
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..geostats.partition import MIN_SOURCES, about_mean
 from ..numerics import Floats, Integers
-from .protocol import Measured
+from .protocol import LnMeasures
 
 BIN_EDGES_KM = (0, 2, 5, 10, 20, 40, 80)
 MIN_PAIRS = 10  # for a bin to be judged
@@ -39,7 +39,7 @@ class Residuals:
         return float(influence.reshape(-1, self.block).mean(axis=1).std() / np.sqrt(self.degrees_of_freedom))
 
 
-def residuals_of(measured: Measured) -> dict[str, Residuals]:
+def residuals_of(measured: LnMeasures) -> dict[str, Residuals]:
     """The paper's residuals ('after'), those of the base simulations ('before'), and of both ('total')."""
     after = measured.after_without_tau  # all three are within-event residuals
     sources, perturbations, *rest = after.shape

@@ -11,9 +11,8 @@ from ..measures.summary import SCALARS
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, load_model
 from .checks import Summary, verdict_of
-from .ensembles import Ensemble
 from .perturbation import perturbation_checks
-from .protocol import Key, Measured
+from .protocol import Key, LnMeasures
 from .statistics import (
     BIN_EDGES_KM,
     Residuals,
@@ -23,6 +22,7 @@ from .statistics import (
     pair_masks,
     same_station_correlation,
 )
+from .study import Study
 
 SHOWN_HZ = (0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 
@@ -38,7 +38,7 @@ def key_title(key: Key) -> str:
 
 
 def figure_title(summary: Summary) -> str:
-    return f"{summary['title']}{' (test motions, not SDSU output)' * summary['synthetic']}"
+    return f"{summary['title']} (test motions, not SDSU output)" if summary["synthetic"] else str(summary["title"])
 
 
 def comparison_models(key: Key, reference: CoregionalizationModel) -> list[Model]:
@@ -54,9 +54,9 @@ def psa_models() -> list[Model]:
 
 
 def summarize(
-    ensemble: Ensemble, measured: Measured, kinds: Mapping[str, Residuals], reference: CoregionalizationModel
+    study: Study, measured: LnMeasures, kinds: Mapping[str, Residuals], reference: CoregionalizationModel
 ) -> Summary:
-    masks = pair_masks(ensemble.distances_km)
+    masks = pair_masks(study.distances_km)
     frequencies = [at for name, at in measured.keys if name == "eas" and at]
     shown = [
         key
@@ -65,33 +65,33 @@ def summarize(
         if (key[0] != "eas" or key[1] in SHOWN_HZ) and np.isfinite(measured.after[..., column]).all()
     ]
     summary: Summary = {
-        "label": ensemble.label,
-        "title": ensemble.title,
-        "synthetic": ensemble.event is not None,
-        "notes": ensemble.notes,
-        "stations": list(ensemble.stations.required_names()),
-        "sources": len(ensemble.sources),
+        "label": study.label,
+        "title": study.title,
+        "synthetic": study.event is not None,
+        "notes": study.notes,
+        "stations": list(study.stations.required_names()),
+        "sources": len(study.sources),
         "perturbations": measured.after.shape[1],
-        "options": {key: value for key, value in ensemble.options.result_settings().items() if key != "realizations"},
+        "options": {key: value for key, value in study.options.result_settings().items() if key != "realizations"},
         "reference": reference.name,
         "bin_edges_km": list(BIN_EDGES_KM),
-        "bin_centres_km": bin_means(ensemble.distances_km, masks),
+        "bin_centres_km": bin_means(study.distances_km, masks),
         "pairs": pair_counts(masks),
-        "measures": [_by_distance(key, ensemble, measured, kinds, reference) for key in shown],
+        "measures": [_by_distance(key, study, measured, kinds, reference) for key in shown],
         "frequencies_hz": frequencies,
         "inter_frequency": [
             _by_frequency(at, frequencies, kinds, reference) for name, at in shown if name == "eas" and at
         ],
     }
-    summary["checks"] = perturbation_checks(summary, kinds, ensemble)
+    summary["checks"] = perturbation_checks(summary, kinds, study)
     summary["verdict"] = verdict_of(summary["checks"])
     return summary
 
 
 def _by_distance(
-    key: Key, ensemble: Ensemble, measured: Measured, kinds: Mapping[str, Residuals], reference: CoregionalizationModel
+    key: Key, study: Study, measured: LnMeasures, kinds: Mapping[str, Residuals], reference: CoregionalizationModel
 ) -> Summary:
-    (name, at), column, distances_km = key, measured.keys.index(key), ensemble.distances_km
+    (name, at), column, distances_km = key, measured.keys.index(key), study.distances_km
     change = measured.after[..., column] - measured.before[:, None, :, column]
     entry: Summary = {"measure": name, "at": at, "title": key_title(key)}
     entry["median_ratio"] = float(np.exp(np.median(change)))

@@ -11,7 +11,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import Floats
 from ..waveforms.gain import SigmaTable, sigma_at
-from .ensembles import Ensemble
+from .study import Study
 
 _LARGE_MAGNITUDE = 6.0  # from here up, the published sd does not change
 
@@ -27,17 +27,17 @@ class Target:
 
 
 def target_of(
-    ensemble: Ensemble, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
+    study: Study, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
 ) -> Target:
     """A calibration's own target; or else `reference`, if it describes recordings, with the published sd."""
-    if (calibration := ensemble.sites.calibration) is not None:
+    if (calibration := study.correlator.calibration) is not None:
         model = calibration.target
         own, basis = sigma_at(model.nodes, None, model), "the sd that the calibration aims at"
     else:
         describes_recordings = reference is not None and reference.is_fourier and reference.adjusted_rho is None
         model = reference if reference and describes_recordings else load_samplable("wang2021")
-        own = phi(model.nodes, ensemble.magnitude or _LARGE_MAGNITUDE)
-        size = f"M {ensemble.magnitude:g}" if ensemble.magnitude else "M 6 and above, since no magnitude is known"
+        own = phi(model.nodes, study.magnitude or _LARGE_MAGNITUDE)
+        size = f"M {study.magnitude:g}" if study.magnitude else "M 6 and above, since no magnitude is known"
         basis = f"the sd of Bayless & Abrahamson (2019) for {size}"
     if sigma is not None:
         return Target(model, sigma, "the sd that was given as the target")

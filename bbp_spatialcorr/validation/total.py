@@ -14,9 +14,9 @@ from ..geostats.partition import MIN_SOURCES, about_mean
 from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
 from .checks import Miss, Summary, check, inconclusive, verdict_of
-from .ensembles import Ensemble
-from .protocol import Measured
+from .protocol import LnMeasures
 from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, pair_rows
+from .study import Study
 from .summary import psa_models
 from .target import Target
 
@@ -31,11 +31,11 @@ _CONFIDENCE = 0.995  # two-sided, for each value
 _TITLES = {"scatter": "Relative excess of scatter in ln EAS", "correlation": "PSA correlation less Loth & Baker"}
 
 
-def summarize_total(ensemble: Ensemble, measured: Measured, target: Target) -> Summary:
+def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summary:
     """Semivariograms of the simulation alone ('before') and of the finished records ('finished'), with verdicts."""
     total: Summary = {"target": {"model": target.model.name, "basis": target.basis}, "eas": [], "psa": []}
-    sources = len(ensemble.sources)
-    masks = pair_masks(ensemble.distances_km)
+    sources = len(study.sources)
+    masks = pair_masks(study.distances_km)
     bins = judged_bins(pair_counts(masks))
     sill_bin = next((number for number in _SILL_SHARES if number in bins), None)
     low_hz, high_hz = max(BAND_HZ[0], target.model.nodes[0]), min(BAND_HZ[1], target.model.nodes[-1])
@@ -45,7 +45,7 @@ def summarize_total(ensemble: Ensemble, measured: Measured, target: Target) -> S
         if at is None or (name == "eas" and not low_hz <= at <= high_hz) or not np.isfinite(states["before"]).all():
             continue
         model = target.model if name == "eas" else psa_models()[0]
-        correlation = np.array(bin_means(model.correlation(at, at, ensemble.distances_km, nugget=False), masks))
+        correlation = np.array(bin_means(model.correlation(at, at, study.distances_km, nugget=False), masks))
         by_source = {state: source_semivariograms(values, masks) for state, values in states.items()}
         if name == "eas":
             sd = float(target.sd(np.array([at]))[0])

@@ -8,25 +8,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
 from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
-from ..options import checked, convert_options, integer, make_options, number, read_options, sigma_or_table
-from ..reporting import log
+from ..options import (
+    checked,
+    integer,
+    make_options,
+    merged_options,
+    number,
+    sigma_or_table,
+)
+from ..reporting import brief, log
 from ..storage.writing import refuse_existing, write_folder
-from .ensembles import Ensemble, event_ensemble
 from .events import find_event
 from .exceedance import summarize_exceedance
-from .pictures import ensemble_pictures, overview_pictures, read_empirical
-from .protocol import measure_ensemble
+from .pictures import overview_pictures, picture_names, read_empirical, study_pictures
+from .protocol import measure_study
 from .recordings import read_recordings, summarize_recordings
 from .report import validation_report
-from .results import REPORT_NAME, RESULTS_NAME, Validation
+from .results import REPORT_NAME, RESULTS_NAME, Validation, read_validation
 from .statistics import Residuals, residuals_of
-from .stored import stored_ensemble
+from .stored import stored_study
+from .study import Study, event_study
 from .summary import frequencies_for, summarize
 from .target import target_of
 from .total import summarize_total
@@ -36,13 +44,14 @@ MAX_STATIONS = 3000  # every pair is looked at
 SOURCES, PERTURBATIONS, MAGNITUDE = integer(1, 10_000), integer(2, 100_000), number(1, 10)
 
 
+@brief
 @dataclass(frozen=True)
 class EventRuns:
     """The runs of one earthquake, for `validate_events`. `validate` describes the fields."""
 
     label: str  # begins the names of its figures
     stations: object
-    runs: PathLike
+    runs: PathLike | None = None
     title: str | None = None
     magnitude: float | None = None
     recordings: PathLike | None = None
@@ -51,7 +60,7 @@ class EventRuns:
 
 def validate(
     stations: object,
-    runs: PathLike,
+    runs: PathLike | None = None,
     output: PathLike | None = None,
     *,
     magnitude: float | None = None,
@@ -67,6 +76,7 @@ def validate(
     ----------
     stations, runs
         A station list, and a folder of BBP seismograms in any layout. Uncorrelated runs are perturbed in memory.
+        An Ensemble may stand in place of both. If it is `correlated`, its options and its seed are judged.
     output
         A folder for the report, its figures and validation.json. With None, nothing is drawn or written.
     magnitude
@@ -77,7 +87,14 @@ def validate(
         The folder from which `apply` made `runs`, if it has moved.
     **settings
         The keywords of `validate_events`, and any option of `apply`.
+
+    Examples
+    --------
+    >>> validate(Ensemble.read("stations.stl", "outdata").correlated(seed=1), perturbations=30).verdict
+    'pass'
     """
+    if isinstance(stations, Ensemble) and output is None:
+        runs, output = None, runs
     return validate_events([EventRuns("runs", stations, runs, None, magnitude, recordings, inputs)], output, **settings)
 
 
@@ -112,8 +129,14 @@ def validate_events(
         Whether to write the residuals of ln EAS too, for `fit`.
     bayless_abrahamson
         BBP's empirical_coeff.mat, whose curves are then drawn too.
+
+    Examples
+    --------
+    >>> events = [EventRuns("mine", "stations.stl", "outdata", magnitude=6.7), "WHITTIER"]
+    >>> [summary["label"] for summary in validate_events(events, sources=2, perturbations=2).summaries]
+    ['mine', 'WHITTIER']
     """
-    given = (read_options(Path(config)) if config else {}) | convert_options(options)
+    given = merged_options(config, **options)
     overwrite = make_options(**given).overwrite
     folder = None if output is None else Path(output)
     refuse_existing([folder / REPORT_NAME, folder / RESULTS_NAME] if folder else [], overwrite)
@@ -124,35 +147,49 @@ def validate_events(
     empirical = read_empirical(Path(bayless_abrahamson)) if bayless_abrahamson else None
 
     # All that can be refused is read before the long work begins.
-    ensembles = [_ensemble(event, sources, given) for event in events]
-    _check_labels([ensemble.label for ensemble in ensembles])
-    recorded = [_recordings(event, ensemble) for event, ensemble in zip(events, ensembles, strict=True)]
+    studies = [_study(event, sources, given) for event in events]
+    _check_labels([study.label for study in studies])
+    recorded = [_recordings(event, study) for event, study in zip(events, studies, strict=True)]
 
     summaries, pictures, tables = [], {}, {}
-    for ensemble, recordings in zip(ensembles, recorded, strict=True):
-        model = asked_model or ensemble.sites.model.by_frequency()
-        count = perturbations or _default_perturbations(ensemble)
-        log.info("%s: %d x %d sources x perturbations", ensemble.title, len(ensemble.sources), count)
-        measured = measure_ensemble(ensemble, frequencies_for(model), count)
+    for study, recordings in zip(studies, recorded, strict=True):
+        model = asked_model or study.correlator.model.by_frequency()
+        count = perturbations or _default_perturbations(study)
+        log.info("%s: %d x %d sources x perturbations", study.title, len(study.sources), count)
+        measured = measure_study(study, frequencies_for(model), count)
         kinds = residuals_of(measured)
-        summary = summarize(ensemble, measured, kinds, model)
-        summary["total"] = summarize_total(ensemble, measured, target_of(ensemble, asked_model, sigma))
-        summary["total"]["required"] = bool(require_total) or ensemble.options.calibration is not None
+        summary = summarize(study, measured, kinds, model)
+        summary["total"] = summarize_total(study, measured, target_of(study, asked_model, sigma))
+        summary["total"]["required"] = bool(require_total) or study.options.calibration is not None
         summary["exceedance"] = summarize_exceedance(measured)
-        summary["recordings"] = summarize_recordings(ensemble, recordings) if recordings else None
+        summary["recordings"] = summarize_recordings(study, recordings) if recordings else None
         summaries.append(summary)
         if folder:
-            pictures[ensemble.label] = ensemble_pictures(ensemble, summary, measured, kinds["after"], model, empirical)
+            pictures[study.label] = study_pictures(study, summary, measured, kinds["after"], model, empirical)
         if folder and residuals:
-            tables.update(_residual_tables(ensemble, frequencies_for(model), kinds))
+            tables.update(_residual_tables(study, frequencies_for(model), kinds))
 
     result = Validation(without_nan(summaries), folder / REPORT_NAME if folder else None)
     if folder:
         report = validation_report(result, overview_pictures(summaries), pictures)
         read = [reference, bayless_abrahamson, config]
-        read += [path for each in ensembles for path in (each.field_stations.source, *each.options.files)]
-        write_folder(folder, {**tables, **report, RESULTS_NAME: result.to_json()}, overwrite, inputs=read)
+        read += [path for each in studies for path in (each.field_stations.source, *each.options.files)]
+        files = {**tables, **report, RESULTS_NAME: result.to_json()}
+        write_folder(
+            folder, files, overwrite, read, [path for path in _earlier_files(folder) if path.name not in files]
+        )
     return result
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    """The pictures and tables of the report that is in this folder, which would pass for part of a new one."""
+    try:
+        labels = [summary.get("label") for summary in read_validation(folder / RESULTS_NAME).summaries]
+    except SpatialCorrError:
+        return []
+    names = {name for label in labels for name in picture_names(label)}
+    names |= {f"{label}_residuals_{kind}.csv" for label in labels for kind in ("before", "after", "total")}
+    return [path for path in sorted(folder.iterdir()) if path.name in names]
 
 
 def positive_sigma(value: object) -> Any:
@@ -162,19 +199,18 @@ def positive_sigma(value: object) -> Any:
     return sigma
 
 
-def _ensemble(event: EventRuns | str, sources: int | None, given: Mapping[str, Any]) -> Ensemble:
-    seed = given.get("seed", 1)
+def _study(event: EventRuns | str, sources: int | None, given: Mapping[str, Any]) -> Study:
     if isinstance(event, str):
-        return event_ensemble(find_event(event), sources or PAPER_SOURCES, seed, make_options(**given))
+        return event_study(find_event(event), sources or PAPER_SOURCES, given.get("seed", 1), make_options(**given))
     inputs = None if event.inputs is None else Path(event.inputs)
-    ensemble = stored_ensemble(event.stations, Path(event.runs), seed, given, sources, inputs)
-    if not 2 <= len(ensemble.stations) <= MAX_STATIONS:
+    study = stored_study(Ensemble.of_arguments(event.stations, event.runs, given, with_originals=True), sources, inputs)
+    if not 2 <= len(study.stations) <= MAX_STATIONS:
         raise SpatialCorrError(
-            f"validation takes 2 to {MAX_STATIONS:,} stations that every run has, not {len(ensemble.stations):,}. "
+            f"validation takes 2 to {MAX_STATIONS:,} stations that every run has, not {len(study.stations):,}. "
             "For more, list a part of them and give the full list as field_stations"
         )
-    magnitude = ensemble.magnitude if event.magnitude is None else checked("magnitude", event.magnitude, MAGNITUDE)
-    return replace(ensemble, label=event.label, title=event.title or ensemble.title, magnitude=magnitude)
+    magnitude = study.magnitude if event.magnitude is None else checked("magnitude", event.magnitude, MAGNITUDE)
+    return replace(study, label=event.label, title=event.title or study.title, magnitude=magnitude)
 
 
 def _check_labels(labels: Sequence[str]) -> None:
@@ -182,27 +218,23 @@ def _check_labels(labels: Sequence[str]) -> None:
         raise SpatialCorrError(f"each event needs a label of its own, of letters and digits. These are given: {labels}")
 
 
-def _recordings(event: EventRuns | str, ensemble: Ensemble) -> dict[str, Floats] | None:
+def _recordings(event: EventRuns | str, study: Study) -> dict[str, Floats] | None:
     if isinstance(event, str) or event.recordings is None:
         return None
-    return read_recordings(ensemble.field_stations, Path(event.recordings))
+    return read_recordings(study.field_stations, Path(event.recordings))
 
 
-def _default_perturbations(ensemble: Ensemble) -> int:
+def _default_perturbations(study: Study) -> int:
     """All that are stored. A user's few runs get enough to make up the paper's 500 records at a station."""
-    made_up = 0 if ensemble.event else PAPER_SOURCES * PAPER_PERTURBATIONS // len(ensemble.sources)
-    return max(PAPER_PERTURBATIONS, made_up, *(len(source.stored) for source in ensemble.sources))
+    made_up = 0 if study.event else PAPER_SOURCES * PAPER_PERTURBATIONS // len(study.sources)
+    return max(PAPER_PERTURBATIONS, made_up, *(len(source.stored) for source in study.sources))
 
 
-def _residual_tables(
-    ensemble: Ensemble, frequencies_hz: Sequence[float], kinds: Mapping[str, Residuals]
-) -> dict[str, bytes]:
+def _residual_tables(study: Study, frequencies_hz: Sequence[float], kinds: Mapping[str, Residuals]) -> dict[str, bytes]:
     tables = {}
     for kind, residuals in kinds.items():
-        each = len(residuals.values) // len(ensemble.sources)
-        events = [f"{s.name}_{n}" if each > 1 else s.name for s in ensemble.sources for n in range(each)]
+        each = len(residuals.values) // len(study.sources)
+        events = [f"{s.name}_{n}" if each > 1 else s.name for s in study.sources for n in range(each)]
         values = residuals.values[:, :, : len(frequencies_hz)]
-        tables[f"{ensemble.label}_residuals_{kind}.csv"] = format_residuals(
-            events, ensemble.stations, frequencies_hz, values
-        )
+        tables[f"{study.label}_residuals_{kind}.csv"] = format_residuals(events, study.stations, frequencies_hz, values)
     return tables

@@ -60,6 +60,10 @@ class Motion:
             acceleration[:, : QUANTITIES.index(self.quantity)] = 0
         return acceleration
 
+    def values_as(self, quantity: str) -> Floats:
+        values: Floats = getattr(self, quantity)
+        return values
+
     def plus_acceleration(self, change: Floats, rule: Rule = RUNNING_SUM) -> Floats:
         """These values with a change in acceleration added to their first components."""
         change = _weighted(change, rule)

@@ -39,11 +39,17 @@ class Perturber:
     """One motion, transformed once and then perturbed by any number of draws.
 
     `forms` are records of the same motion, such as its velocity and its acceleration; they all get the
-    same change. Their rows are north, east and up, or begin at `first_component`.
+    same change. Their rows are north, east and up, or begin at `first_component`. `correction` is ln of a
+    calibration's factor for this record, (component, node), which all the draws share.
     """
 
     def __init__(
-        self, forms: Sequence[Motion], model: CoregionalizationModel, settings: FilterSettings, first_component: int = 0
+        self,
+        forms: Sequence[Motion],
+        model: CoregionalizationModel,
+        settings: FilterSettings,
+        first_component: int = 0,
+        correction: Floats | None = None,
     ) -> None:
         lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
         self._forms = [(form, form.rule_from(lead)) for form in forms]
@@ -53,20 +59,13 @@ class Perturber:
         samples = lead.values.shape[1]
         length = padded_length(samples, lead.dt_s) if settings.protect_onset else samples
         self._gain = _shared_gain(model, settings, length, lead.dt_s)
-        self._filters: dict[bytes | None, Filter] = {}
+        self._filter = self._new_filter(correction)
         self.notes = _band_notes(model, 0.5 / lead.dt_s)
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
-        change = self.filter_for(draw.correction)(self._gain.logarithm(draw)[self._rows])
+        change = self._filter(self._gain.logarithm(draw)[self._rows])
         return [form.plus_acceleration(change, rule) for form, rule in self._forms]
-
-    def filter_for(self, correction: Floats | None) -> Filter:
-        """Transforms the motion, and keeps the result for further draws with this correction."""
-        key = None if correction is None else correction.tobytes()
-        if key not in self._filters:
-            self._filters = {key: self._new_filter(correction)}
-        return self._filters[key]
 
     def _new_filter(self, correction: Floats | None) -> Filter:
         shared = None if correction is None else self._gain.correction(correction)[self._rows]

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply
+from bbp_spatialcorr.containers.bbp_files import read_one
 from bbp_spatialcorr.formats.bbp import format_bbp, parse_bbp
 from bbp_spatialcorr.formats.header import held_units, is_east_first
 from bbp_spatialcorr.formats.units import Units, parse_units, units_option
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.services.records import read_one
 
 from ..helpers import differenced, load, velocity, write_bbp, write_stations
 from .savings import SAVINGS

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, calibrate, measure
+from bbp_spatialcorr.containers import bbp_files
 from bbp_spatialcorr.jobs import motions
-from bbp_spatialcorr.services import records
 from bbp_spatialcorr.waveforms import filters
 
 from ..helpers import STATIONS, load, make_run, scattered, velocity, write_bbp
@@ -86,8 +86,8 @@ def test_workers_and_room_for_records_change_nothing(run, monkeypatch):
 @pytest.mark.parametrize("realizations", [3, 40])
 def test_each_record_is_read_and_transformed_once(run, monkeypatch, realizations):
     read, transformed = [], []
-    parse, set_up = records.parse_bbp, filters.ConfinedFilter.__init__
-    monkeypatch.setattr(records, "parse_bbp", lambda data, path: read.append(path) or parse(data, path))
+    parse, set_up = bbp_files.parse_bbp, filters.ConfinedFilter.__init__
+    monkeypatch.setattr(bbp_files, "parse_bbp", lambda data, path: read.append(path) or parse(data, path))
     monkeypatch.setattr(filters.ConfinedFilter, "__init__", lambda *given: transformed.append(1) or set_up(*given))
     measure(*run, correlate=True, seed=1, realizations=realizations, measures="pga", workers=1)
     assert sorted(read) == sorted(run[1].iterdir())

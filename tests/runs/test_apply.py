@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, __version__, apply, read_bbp, sample_field
-from bbp_spatialcorr.services import records
+from bbp_spatialcorr.containers import bbp_files
 from bbp_spatialcorr.storage.locks import workspace
 
 from ..helpers import STATIONS, differenced, load, make_run, snapshot, velocity, write_bbp, write_stations
@@ -56,8 +56,8 @@ def test_the_manifest_and_a_drawn_seed(run, tmp_path, cli):
 
 def test_bytes_depend_on_neither_order_nor_count_and_inputs_are_parsed_once(run, tmp_path, monkeypatch):
     apply(*run, tmp_path / "five", seed=1, realizations=5)
-    parsed, parse = [], records.parse_bbp
-    monkeypatch.setattr(records, "parse_bbp", lambda data, path: parsed.append(path) or parse(data, path))
+    parsed, parse = [], bbp_files.parse_bbp
+    monkeypatch.setattr(bbp_files, "parse_bbp", lambda data, path: parsed.append(path) or parse(data, path))
     shuffled = write_stations(tmp_path / "shuffled.stl", dict(reversed(STATIONS.items())))
     apply(shuffled, run[1], tmp_path / "fifty", seed=1, realizations=50, workers=1)
     assert snapshot(tmp_path / "five" / "r0003") == snapshot(tmp_path / "fifty" / "r0003") != {}

@@ -11,8 +11,8 @@ import warnings
 import pytest
 
 from bbp_spatialcorr import SpatialCorrelation, SpatialCorrError, apply, restore
-from bbp_spatialcorr.jobs import plan
-from bbp_spatialcorr.services import records
+from bbp_spatialcorr.containers import bbp_files
+from bbp_spatialcorr.ensemble import traversal
 
 from ..helpers import make_run, snapshot, write_rotd
 
@@ -113,8 +113,8 @@ def test_every_step(job, fault, tmp_path, monkeypatch, model):
 
 
 def test_a_resumed_job_keeps_its_seed_and_its_finished_work(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "_FILES_PER_BATCH", 1)
-    parsed, parse = [], records.parse_bbp
+    monkeypatch.setattr(traversal, "_RECORDS_PER_BATCH", 1)
+    parsed, parse = [], bbp_files.parse_bbp
 
     def parse_until_interrupted(data, path):
         parsed.append(path.name)
@@ -122,7 +122,7 @@ def test_a_resumed_job_keeps_its_seed_and_its_finished_work(run, tmp_path, monke
             raise KeyboardInterrupt
         return parse(data, path)
 
-    monkeypatch.setattr(records, "parse_bbp", parse_until_interrupted)
+    monkeypatch.setattr(bbp_files, "parse_bbp", parse_until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         apply(*run, tmp_path / "out")
     assert not list((tmp_path / "out").glob("*.bbp"))

@@ -13,7 +13,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, inspect, restore
 from bbp_spatialcorr.catalog import provenance_of
-from bbp_spatialcorr.services import records
+from bbp_spatialcorr.containers import bbp_files
 
 from ..helpers import make_run, snapshot, write_stations
 
@@ -227,7 +227,7 @@ def test_inspect_says_what_is_there_and_reads_no_samples(tmp_path, cli, monkeypa
     apply(stations, folder / "10000000", in_place=True)
     (folder / "10000001" / "10000001.Z.vel.bbp").touch()
     (folder / "10000001" / "10000001.A.rd50").touch()
-    monkeypatch.setattr(records, "parse_bbp", None)
+    monkeypatch.setattr(bbp_files, "parse_bbp", None)
     lines = [" ".join(line.split()) for line in cli("inspect", stations, folder).splitlines()]
     assert lines[1:] == [
         "Layout: an outdata folder, with a folder for each simulation id",

@@ -8,12 +8,12 @@ import pytest
 from bbp_spatialcorr import SpatialCorrWarning, apply, validate
 from bbp_spatialcorr.models.coregionalization import ADJUSTED_CREDIT
 from bbp_spatialcorr.models.files import format_model
-from bbp_spatialcorr.validation.protocol import measure_ensemble
+from bbp_spatialcorr.validation.protocol import measure_study
 from bbp_spatialcorr.validation.statistics import Residuals, binned_correlation, residuals_of
-from bbp_spatialcorr.validation.stored import stored_ensemble
 from bbp_spatialcorr.validation.summary import summarize
 
 from ..helpers import haversine_km, make_run, scattered
+from .studies import study_of
 
 FREQUENCIES_HZ = (0.1, 0.2, 0.5, 1.0, 5.0, 23.0)
 
@@ -25,8 +25,8 @@ def one_run(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def papers(one_run):
-    ensemble = stored_ensemble(*one_run, 1, {})
-    return ensemble, measure_ensemble(ensemble, FREQUENCIES_HZ, 200, (), False)
+    ensemble = study_of(*one_run, 1, {})
+    return ensemble, measure_study(ensemble, FREQUENCIES_HZ, 200, (), False)
 
 
 def results(ensemble, measured, reference):
@@ -35,8 +35,8 @@ def results(ensemble, measured, reference):
 
 
 def judged(run, reference, perturbations=100, /, **options):
-    ensemble = stored_ensemble(*run, 1, options)
-    return results(ensemble, measure_ensemble(ensemble, FREQUENCIES_HZ, perturbations, (), False), reference)
+    ensemble = study_of(*run, 1, options)
+    return results(ensemble, measure_study(ensemble, FREQUENCIES_HZ, perturbations, (), False), reference)
 
 
 def changed(measured, change):
@@ -107,7 +107,7 @@ def test_an_ensemble_that_needs_nothing_added_passes(one_run, model):
 def test_tau_is_taken_out_of_the_papers_residuals_and_stays_in_the_finished_records(one_run, tmp_path):
     apply(*one_run, tmp_path / "out", seed=1, tau=0.5, realizations=2)
     plain, with_tau = (
-        measure_ensemble(stored_ensemble(one_run[0], folder, 1, {}), (1.0,), 6, (0.2,), False)
+        measure_study(study_of(one_run[0], folder, 1, {}), (1.0,), 6, (0.2,), False)
         for folder in (one_run[1], tmp_path / "out")
     )
     np.testing.assert_allclose(residuals_of(with_tau)["after"].values, residuals_of(plain)["after"].values, atol=1e-3)

@@ -17,18 +17,18 @@ from bbp_spatialcorr import (
     validate,
 )
 from bbp_spatialcorr.models.files import format_model
-from bbp_spatialcorr.validation.protocol import measure_ensemble
+from bbp_spatialcorr.validation.protocol import measure_study
 from bbp_spatialcorr.validation.statistics import residuals_of
-from bbp_spatialcorr.validation.stored import stored_ensemble
 
 from ..broadband.runs import Run
 from ..calibration.ensembles import write_ensemble
 from ..helpers import STATIONS, make_run
+from .studies import study_of
 
 
 def measured(stations, folder, seed=0, count=3, limit=None, inputs=None, **options):
-    ensemble = stored_ensemble(stations, folder, seed, options, limit, inputs)
-    return ensemble, measure_ensemble(ensemble, (1.0, 5.0), count, (), False).after
+    ensemble = study_of(stations, folder, seed, options, limit, inputs)
+    return ensemble, measure_study(ensemble, (1.0, 5.0), count, (), False).after
 
 
 @pytest.fixture
@@ -83,9 +83,9 @@ def test_a_model_file_that_has_changed_since_is_noticed(outdata, model, tmp_path
     apply(*outdata, tmp_path / "out", seed=5, model=tmp_path / "m.yaml")
     moved = (tmp_path / "m.yaml").rename(tmp_path / "moved.yaml")
     fact = "The model file is the one that made the runs"
-    assert stored_ensemble(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
+    assert study_of(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
     moved.write_bytes(format_model(replace(model, ranges_km=(30, 300))))
-    assert not stored_ensemble(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
+    assert not study_of(outdata[0], tmp_path / "out", 0, {"model": moved}).facts[fact]
 
 
 def test_calibrated_runs_are_validated_as_they_were_written(tmp_path):
@@ -126,7 +126,7 @@ def hybrid_runs(tmp_path, monkeypatch):
 
 def test_correlated_runs_are_compared_at_the_stage_of_their_originals(hybrid_runs, tmp_path):
     stations, outdata, runs = hybrid_runs
-    plain = measure_ensemble(measured(stations, outdata)[0], (1.0, 5.0), 3, (), False)
+    plain = measure_study(measured(stations, outdata)[0], (1.0, 5.0), 3, (), False)
     for run in runs:
         run.site_response()
     shutil.rmtree(tmp_path / "tmpdata")

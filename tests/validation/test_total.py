@@ -8,18 +8,18 @@ import pytest
 
 from bbp_spatialcorr import load_model
 from bbp_spatialcorr.options import Options
-from bbp_spatialcorr.validation.ensembles import event_ensemble
 from bbp_spatialcorr.validation.events import find_event
 from bbp_spatialcorr.validation.exceedance import joint_exceedance
-from bbp_spatialcorr.validation.protocol import Measured
+from bbp_spatialcorr.validation.protocol import LnMeasures
 from bbp_spatialcorr.validation.statistics import pair_masks
+from bbp_spatialcorr.validation.study import event_study
 from bbp_spatialcorr.validation.target import target_of
 from bbp_spatialcorr.validation.total import source_semivariograms, summarize_total
 
 from ..helpers import haversine_km
 
 EVENT = find_event("NR")
-ENSEMBLE = event_ensemble(EVENT, 1, 1, Options())
+ENSEMBLE = event_study(EVENT, 1, 1, Options())
 TARGET = target_of(ENSEMBLE)
 APART_KM = haversine_km(EVENT.stations.lons, EVENT.stations.lats)
 PHI = {0.2: 0.558, 1.0: 0.597, 10.0: 0.601}  # Bayless & Abrahamson (2019), for M 6 and above
@@ -39,7 +39,7 @@ def total(sources, seed=0, scale=1.0, psa_correlated=True, sigma=None):
     after = np.stack(columns, axis=-1)
     ensemble = replace(ENSEMBLE, sources=ENSEMBLE.sources * sources)
     target = replace(TARGET, sigma=sigma or TARGET.sigma)
-    return summarize_total(ensemble, Measured(KEYS, 2 * after[:, 0], after, after), target)
+    return summarize_total(ensemble, LnMeasures(KEYS, 2 * after[:, 0], after, after), target)
 
 
 def results(found):

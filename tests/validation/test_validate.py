@@ -17,9 +17,9 @@ from bbp_spatialcorr import (
     validate_events,
 )
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.validation.ensembles import event_ensemble
 from bbp_spatialcorr.validation.events import EVENTS, find_event
 from bbp_spatialcorr.validation.results import Validation
+from bbp_spatialcorr.validation.study import event_study
 
 from ..calibration.ensembles import write_ensemble
 from ..helpers import ROOT, make_run, scattered, snapshot
@@ -66,7 +66,8 @@ def test_the_seven_layouts(data):
 
 
 def test_the_generator_gives_plausible_peaks():
-    motion = event_ensemble(find_event("NR"), 1, 1, make_options()).sources[0].motions["2001-SCE"]()
+    first = event_study(find_event("NR"), 1, 1, make_options()).sources[0].originals.containers()[0]
+    motion = first.read(make_options()).motion("2001-SCE")
     assert 0.05 < np.abs(motion.acceleration).max() / 981 < 1
     assert not motion.values[:, :300].any()
 

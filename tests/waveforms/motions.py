@@ -45,9 +45,9 @@ def station_draws(model, count, **options):
     return [field.draw(number, 0) for number in range(count)]
 
 
-def filtered(model, motion, draws, **options):
+def filtered(model, motion, draws, correction=None, **options):
     """A motion for each draw."""
-    perturber = Perturber([motion], model, make_options(**options).filter_settings)
+    perturber = Perturber([motion], model, make_options(**options).filter_settings, 0, correction)
     return [replace(motion, values=perturber(draw)[0]) for draw in draws]
 
 

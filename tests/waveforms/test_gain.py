@@ -40,7 +40,7 @@ def test_a_correction_is_interpolated_plainly_and_spares_the_vertical(model, out
     (draw,) = station_draws(model, 1, vertical=True)
     correction = np.random.default_rng(1).uniform(-3, 3, (2, len(model.nodes)))
     options = {"out_of_band": out_of_band, "vertical": True}
-    added = ln_gain(model, replace(draw, correction=correction), **options) - ln_gain(model, draw, **options)
+    added = ln_gain(model, draw, correction=correction, **options) - ln_gain(model, draw, **options)
     wanted = [np.interp(FREQUENCIES, model.nodes, row) for row in (*correction, 0 * model.nodes)]
     np.testing.assert_allclose(added, np.multiply(wanted, BAND if out_of_band == "none" else FADE), atol=1e-6)
 
@@ -50,21 +50,20 @@ def test_a_correction_is_interpolated_plainly_and_spares_the_vertical(model, out
 def test_a_large_correction_comes_out_as_asked_and_leaves_no_artefact(model, name, phase):
     motion, at = MADE[name], np.array([0.2, 1, 3, 10])
     correction = np.outer([3, -3], np.interp(model.nodes, [0.5, 2], [0, 1]))
-    draws = [replace(draw, correction=correction) for draw in station_draws(model, 5)]
-    (found,) = filtered(model, motion, draws[:1], phase=phase, sigma=0)
+    draws = station_draws(model, 5)
+    (found,) = filtered(model, motion, draws[:1], correction, phase=phase, sigma=0)
     ratio = smoothed_eas(found.values[:2, None], DT, at) / smoothed_eas(motion.values[:2, None], DT, at)
     np.testing.assert_allclose(np.log(ratio), np.outer([3, -3], [0, 1 / 3, 1, 1]), atol=0.05)
     assert not found.values[:, : (motion.values != 0).any(axis=0).argmax()].any()
-    assert late_change(model, motion, draws, phase=phase) < 0.02
+    assert late_change(model, motion, draws, correction=correction, phase=phase) < 0.02
 
 
-def test_one_perturber_heeds_a_change_of_correction_and_a_single_component(model):
+def test_a_correction_reaches_each_component_and_a_single_one(model):
     (draw,), motion = station_draws(model, 1), MADE["M4"]
-    corrected = replace(draw, correction=np.outer([0.5, -1], np.ones(len(model.nodes))))
-    before, after, again = filtered(model, motion, [draw, corrected, draw])
-    np.testing.assert_array_equal(before.values, again.values)
+    correction = np.outer([0.5, -1], np.ones(len(model.nodes)))
+    (before,), (after,) = filtered(model, motion, [draw]), filtered(model, motion, [draw], correction)
     assert (peaks(after.values) / peaks(before.values)) == pytest.approx(np.exp([0.5, -1]), rel=0.25)
-    (east,) = Perturber([replace(motion, values=motion.values[1:2])], model, FilterSettings(), 1)(corrected)
+    (east,) = Perturber([replace(motion, values=motion.values[1:2])], model, FilterSettings(), 1, correction)(draw)
     np.testing.assert_allclose(east[0], after.values[1], atol=1e-9)
 
 

@@ -1,24 +1,24 @@
-"""An ensemble to validate: source realizations of one earthquake, at one set of stations."""
+"""What `validate` looks at: source realizations of one earthquake, at one set of stations."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-from ..catalog import Run
+from ..catalog import Simulation
+from ..containers import Container, Samples
+from ..ensemble.corrections import Correction
+from ..ensemble.correlator import Correlator
+from ..ensemble.traversal import corrections_of
 from ..fields.draws import derive_seed
 from ..formats.stations import Stations
+from ..formats.units import Units
 from ..geometry import distances, to_points_km
-from ..jobs.corrections import corrections_for
 from ..numerics import Floats
 from ..options import Options
-from ..services.sites import Sites
-from ..waveforms.motion import Motion
 from .events import Earthquake
-from .synthetic import LABEL, stochastic_motion
-
-Loader = Callable[[], Motion]
+from .synthetic import DT_S, LABEL, PointSource, stochastic_motion
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Source:
 
     name: str
     seed: int
-    motions: Mapping[str, Loader]  # uncorrelated, by station
-    stored: Mapping[int, Mapping[str, Loader]] = field(default_factory=dict)
+    originals: Simulation  # uncorrelated
+    stored: Mapping[int, Mapping[str, Container]] = field(default_factory=dict)
 
     def realizations(self, count: int) -> range:
         """The numbers of its perturbations, which begin with those that are stored."""
@@ -37,7 +37,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Study:
     label: str  # for file names
     title: str
     notes: list[str]
@@ -47,21 +47,19 @@ class Ensemble:
     options: Options
     magnitude: float | None = None
     event: Earthquake | None = None  # for test motions
-    runs: Sequence[Run] = ()
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
 
     @cached_property
-    def sites(self) -> Sites:
+    def correlator(self) -> Correlator:
         """One spatial factor for the measures and for the example records."""
-        sites = Sites(self.field_stations, self.options)
-        sites.check_model_filters()
-        return sites
+        correlator = Correlator(self.field_stations, self.options)
+        correlator.check_filters()
+        return correlator
 
     @cached_property
-    def corrections(self) -> list[Floats | None]:
-        """A calibration's factors for the records of each source."""
-        return corrections_for(self.sites, [source.motions for source in self.sources], self.options, runs=self.runs)
+    def corrections(self) -> Sequence[Correction | None]:
+        return corrections_of([source.originals for source in self.sources], self.correlator, self.options)
 
     @cached_property
     def distances_km(self) -> Floats:
@@ -70,25 +68,32 @@ class Ensemble:
     @cached_property
     def duration_s(self) -> float:
         """Of the first record, which stands for all."""
-        motion = self.sources[0].motions[self.stations.required_names()[0]]()
+        name = self.stations.required_names()[0]
+        container = next(each for each in self.sources[0].originals.containers() if name in each.stations)
+        motion = container.read(self.options, every_form=False).motion(name)
         return float(motion.values.shape[1] * motion.dt_s)
 
     @property
     def is_tailored(self) -> bool:
         """Whether the model adds only what these simulations lack, as one from `calibrate` or `adjust` does."""
-        return self.options.calibration is not None or self.sites.model.adjusted_rho is not None
+        return self.options.calibration is not None or self.correlator.model.adjusted_rho is not None
 
 
-def event_ensemble(event: Earthquake, sources: int, seed: int, options: Options) -> Ensemble:
+def event_study(event: Earthquake, sources: int, seed: int, options: Options) -> Study:
     """Test motions at the stations of one of the paper's earthquakes."""
     stations, magnitude = event.stations, event.source.magnitude
     made = []
     for number in range(sources):
         source_seed = derive_seed(seed, event.label, number)
-        motions: dict[str, Loader] = {
-            place[0]: partial(stochastic_motion, event.source, source_seed, *place) for place in stations.places()
-        }
-        made.append(Source(str(number), source_seed, motions))
+        held = [
+            Samples(place[0], partial(_test_motion, event.source, source_seed, place), DT_S, Units("velocity"), LABEL)
+            for place in stations.places()
+        ]
+        made.append(Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held)))
     notes = [f"These are {LABEL}.", event.layout]
     title = f"{event.name}, M {magnitude:g}"
-    return Ensemble(event.label, title, notes, stations, stations, made, replace(options, seed=seed), magnitude, event)
+    return Study(event.label, title, notes, stations, stations, made, replace(options, seed=seed), magnitude, event)
+
+
+def _test_motion(source: PointSource, seed: int, place: tuple[str, float, float]) -> Floats:
+    return stochastic_motion(source, seed, *place).values

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from pathlib import Path, PurePosixPath
 
-from ..catalog.names import derived_kind
 from ..errors import SpatialCorrError, some, warn
 from ..storage.manifest import MANIFEST_NAME, read_manifest
 from ..storage.writing import file_checksum
+from .names import derived_kind
 
 
 def obsolete_outputs(folder: Path, new_names: Collection[str]) -> list[Path]:

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..storage.access import share
-from .render import Written
+from .render import Receipt
 
 
 class Journal:
@@ -24,13 +24,13 @@ class Journal:
     def is_resumed(self) -> bool:
         return bool(self._earlier)
 
-    def earlier_work(self) -> Iterator[Written]:
+    def earlier_work(self) -> Iterator[Receipt]:
         for path in self._earlier:
             for line in path.read_text().splitlines():
                 with suppress(ValueError, TypeError):  # cut short by the interruption
-                    yield Written(**json.loads(line))
+                    yield Receipt(**json.loads(line))
 
-    def note(self, results: Sequence[Written]) -> None:
+    def note(self, receipts: Sequence[Receipt]) -> None:
         with self._path.open("a") as file:
             share(self._path)
-            file.write("".join(f"\n{json.dumps(asdict(written))}" for written in results))
+            file.write("".join(f"\n{json.dumps(asdict(receipt))}" for receipt in receipts))

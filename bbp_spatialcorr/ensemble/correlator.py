@@ -1,0 +1,171 @@
+"""The Correlator: it settles a simulation's correction, draws its field, and filters its records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..calibration.correction import Calibration
+from ..containers import Records
+from ..errors import error_at, warn
+from ..fields.sampler import Field, Sampler, choose_factor, count_locations
+from ..formats.bbp import MARK
+from ..formats.stations import Stations, read_stations
+from ..geometry import distances, to_points_km
+from ..models.files import load_samplable, model_checksum
+from ..numerics import Floats
+from ..options import Options
+from ..reporting import log
+from ..storage.writing import checksum
+from ..waveforms.gain import FilterSettings
+from ..waveforms.perturb import Perturber, model_notes
+from .corrections import Correction, Corrector
+
+_SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
+
+
+class Correlator:
+    """Made once from a station list and the options. The field is that of the `full` list, if this is a part of one."""
+
+    def __init__(self, stations: Stations, options: Options) -> None:
+        self.stations, self.options = stations, options
+        self.full = stations if options.field_stations is None else read_stations(options.field_stations)
+        self.corrector = None if options.calibration is None else Corrector(options.calibration)
+        if self.corrector is None:
+            self.model = load_samplable(options.model)
+        else:
+            self.model, calibration = self.corrector.model, self.corrector.calibration
+            calibrated = Stations(calibration.lons, calibration.lats, calibration.names, self.corrector.name)
+            known = [name for name in stations.required_names() if name in calibration.row_of]
+            _rows_in(calibrated, stations.named(known), "Calibrate again, or mend the list")
+            # The calibration knows the full list, so the pieces of a split run share one field.
+            if options.field_stations is None and len(known) == len(stations) < len(calibrated):
+                self.full = calibrated
+        self._rows = None if self.full is stations else _rows_in(self.full, stations, "Mend one of the lists")
+        self.full.warn_of_moves()
+        self.factor = choose_factor(options.factor, count_locations(self.full.lons, self.full.lats))
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.corrector.calibration if self.corrector else None
+
+    def check_filters(self) -> None:
+        """For callers that filter records: refuse a model that cannot, and warn of options that miss its target."""
+        options = self.options
+        for note in model_notes(self.model):
+            warn(note)
+        if self.corrector and abs(options.rho - (rho := self.corrector.calibration.rho)) > 1e-5:
+            warn(f"{self.corrector.name} was made for rho {rho:g}, so its target will be missed. Give --rho {rho:g}")
+        made_for = self.model.adjusted_rho
+        if made_for is not None and options.sigma is not None:
+            warn(f"sigma replaces the sigma that `adjust` put in {self.model.name}, so its target will be missed")
+        if made_for is not None and abs(options.rho - made_for) > 1e-5:
+            warn(f"`adjust` made {self.model.name} for rho {made_for:g}. With rho {options.rho:g} its target is missed")
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        """Built once, and only if there is something to draw."""
+        if self.factor == "vecchia":
+            log.info("Drawing the field at %d sites by the vecchia factor, a close approximation", len(self.full))
+        full, target = self.full, self.corrector.target if self.corrector else None
+        return Sampler(self.model, full.lons, full.lats, full.names, self.options.field_settings, target)
+
+    def field(self, seed: int, realizations: Sequence[int]) -> Field:
+        """The field at the stations, at unit variance."""
+        field = self.sampler.sample(seed, realizations)
+        return field if self._rows is None else field.of_stations(self._rows)
+
+    def draws(self, seed: int, realizations: Sequence[int], correction: Correction | None) -> Draws:
+        """For one simulation. It needs a `correction` if there is a corrector."""
+        assert (correction is None) == (self.corrector is None)
+        return Draws(
+            self.field(seed, realizations),
+            self.stations.row_of,
+            realizations,
+            self.options.filter_settings,
+            correction.factors if correction else {},
+        )
+
+    @property
+    def field_bytes(self) -> int:
+        """The memory that one realization of the field takes."""
+        return len(self.full) * (4 * (2 + self.options.vertical) * len(self.model.nodes) + 8)
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        """Of the numbers that decide the field, whatever the files' names, layout and order."""
+        places = repr(sorted(self.full.places())).encode()
+        checksums = {"model": model_checksum(self.model), "stations": checksum(places)}
+        return checksums | ({"calibration": self.corrector.checksum} if self.corrector else {})
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """All that it takes to filter the records of some stations, in some realizations of one simulation."""
+
+    field: Field
+    row_of: Mapping[str, int]  # each station's row in the field
+    realizations: Sequence[int]
+    settings: FilterSettings
+    factors: Mapping[str, Floats]  # a calibration's, by station
+
+    def at(self, stations: Sequence[str]) -> Draws:
+        """The part that a worker needs for these stations."""
+        return replace(
+            self,
+            field=self.field.of_stations([self.row_of[name] for name in stations]),
+            row_of={name: row for row, name in enumerate(stations)},
+            factors={name: self.factors[name] for name in stations if name in self.factors},
+        )
+
+
+class Realizations:
+    """One container's records in each realization of `draws`. With no draws, they are just the records as they are.
+
+    The records are transformed once, and `draws` may then be replaced by further draws of the same simulation.
+    """
+
+    def __init__(self, original: Records, draws: Draws | None) -> None:
+        self.original, self.draws = original, draws
+        self._filters: list[tuple[str, Perturber]] = []
+        for track in original.tracks() if draws else ():
+            assert draws is not None
+            factor = draws.factors.get(track.station)
+            perturber = Perturber(track.forms, draws.field.model, draws.settings, track.first_component, factor)
+            self._filters.append((track.station, perturber))
+
+    def __getitem__(self, at: int) -> Records:
+        """By the realization's place among those of the draws."""
+        draws = self.draws
+        if draws is None:
+            return self.original
+        values = [perturb(draws.field.draw(at, draws.row_of[station])) for station, perturb in self._filters]
+        return self.original.perturbed(values, f"{MARK}: seed {draws.field.seed}, realization {draws.realizations[at]}")
+
+    def __iter__(self) -> Iterator[Records]:
+        return (self[at] for at in range(len(self.draws.realizations) if self.draws else 1))
+
+    def without_tau(self) -> Realizations:
+        """The same draws, less their between-event term."""
+        assert self.draws is not None
+        return Realizations(self.original, replace(self.draws, settings=replace(self.draws.settings, tau=0.0)))
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.original.notes, *(note for _, perturber in self._filters for note in perturber.notes)]
+
+
+def _rows_in(full: Stations, piece: Stations, advice: str) -> Sequence[int]:
+    row_of, names = full.row_of, piece.required_names()
+    if absent := [name for name in names if name not in row_of]:
+        raise error_at(
+            full.source, None, f"as field_stations it must list every station, but lacks {', '.join(absent)}"
+        )
+    rows = [row_of[name] for name in names]
+    there, here = to_points_km(full.lons[rows], full.lats[rows]), to_points_km(piece.lons, piece.lats)
+    apart = distances(there[:, None], here[:, None]).ravel()
+    if rows and apart.max() > _SAME_PLACE_KM:
+        cause = f"station {names[apart.argmax()]} is {apart.max():.3g} km from its position in {piece.source}"
+        raise error_at(full.source, None, f"{cause}. {advice}")
+    return rows

@@ -1,0 +1,438 @@
+"""The Ensemble: simulations by stations of seismograms, wherever they lie."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..catalog import Catalog, Simulation, correlation_of, read_catalog, refuse_correlated
+from ..containers import Container, HeldTraces, Records
+from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, suggest
+from ..execution.limits import check_memory
+from ..fields.draws import fresh_seed
+from ..formats.channels import recorded_at
+from ..formats.stations import Stations, as_stations
+from ..formats.text import PathLike
+from ..formats.trace_files import correlation_remarks
+from ..formats.units import Units
+from ..numerics import Floats
+from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options
+from ..reporting import log
+from ..storage.manifest import output_name
+from ..waveforms.motion import QUANTITIES, Motion
+from .correlator import Correlator, Realizations
+from .in_memory import array_simulations, as_streams, stream_simulations
+from .measurements import Event, Measurements
+from .seeds import warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
+from .traversal import Assignment, Traversal
+
+if TYPE_CHECKING:
+    from .writing import Result
+
+EVENTS_AT_ONCE = 16  # realizations that are drawn and held together, so that memory does not grow with their number
+_SECONDS_TO_READ, _SECONDS_TO_PERTURB = 0.002, 0.003
+_ALREADY_CORRELATED = "this ensemble is already correlated. Give all the options to one `correlated`"
+
+
+class AtStation(NamedTuple):
+    """What a function gave at one station, in some consecutive events."""
+
+    events: range  # places among the ensemble's events
+    station: int  # the place among its stations
+    outcomes: list[Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Simulations by stations of seismograms. Make one with `read`, `from_arrays` or `from_streams`.
+
+    It reads a record only when that is needed, and no method changes it. An event is one earthquake at all the
+    stations: a simulation, or one realization of it. See docs/python.md.
+
+    >>> runs = Ensemble.read("stations.stl", "outdata")
+    >>> after = runs.correlated(seed=1, realizations=3)
+    >>> after
+    6 simulations × 3 realizations × 16 stations, velocity, correlated (seed 1, model wang2021)
+    >>> after.measure(measures="pga")["pga_g"].shape
+    (18, 16)
+    """
+
+    listed: Stations  # the whole list, over which the field is drawn whatever is selected
+    stations: Stations
+    simulations: list[Simulation]
+    given: Mapping[str, Any]  # the options that the user set
+    folder: Path | None = None
+    correlator: Correlator | None = None
+    realizations: Sequence[int] = range(1)
+
+    @classmethod
+    def read(cls, stations: object, folder: PathLike, *, config: PathLike | None = None, **options: object) -> Ensemble:
+        """The seismograms in a folder of any layout that `inspect` can describe. No samples are read yet.
+
+        `stations` is a path, an ObsPy Inventory, or a DataFrame or mapping with the columns name, lon and lat.
+        The options are those for reading and for running, such as `units`, `layout` and `workers`.
+
+        >>> Ensemble.read("stations.stl", "outdata")
+        6 simulations × 16 stations, velocity, not correlated
+        """
+        given = _without_correlating(config, options)
+        with os_errors_explained():
+            return cls.of_arguments(stations, folder, given)
+
+    @classmethod
+    def of_catalog(cls, catalog: Catalog, given: Mapping[str, Any]) -> Ensemble:
+        catalog.checked(make_options(**given))
+        return cls(catalog.stations, catalog.stations, catalog.simulations, given, catalog.folder)
+
+    @classmethod
+    def of_arguments(
+        cls, first: object, folder: PathLike | None, given: Mapping[str, Any], with_originals: bool = False
+    ) -> Ensemble:
+        """What a job was given, which is an Ensemble or else a station list and a folder, with the job's options."""
+        if isinstance(first, Ensemble):
+            if folder is not None:
+                raise SpatialCorrError("an Ensemble stands in place of both the station list and the folder")
+            return first.with_options(given)
+        if folder is None:
+            raise SpatialCorrError("give a station list and then a folder, or else an Ensemble")
+        return cls.of_catalog(read_catalog(first, folder, make_options(**given), with_originals), given)
+
+    @classmethod
+    def from_arrays(
+        cls, values: Any, dt_s: float, stations: object, *, ids: Iterable[object] | None = None, **options: object
+    ) -> Ensemble:
+        """The seismograms in an array, which is not copied.
+
+        `values` is (simulation, station, component, sample), with the components north, east and perhaps up.
+        The options `quantity` and `units` say what it holds. With `ids`, each simulation gets the field that the
+        folder of that id would get.
+
+        >>> values = np.random.default_rng(0).normal(size=(4, 2, 3, 500))
+        >>> stations = {"name": ["A", "B"], "lon": [-118.0, -118.1], "lat": [34.0, 34.0]}
+        >>> Ensemble.from_arrays(values, 0.01, stations, quantity="acceleration", units="m/s2")
+        4 simulations × 2 stations, acceleration, not correlated
+        """
+        given, listed = _without_correlating(None, options), as_stations(stations)
+        return cls(listed, listed, array_simulations(values, dt_s, listed, ids, make_options(**given)), given)
+
+    @classmethod
+    def from_streams(
+        cls, streams: Any, stations: object, *, ids: Iterable[object] | None = None, **options: object
+    ) -> Ensemble:
+        """The seismograms in one ObsPy Stream, or in one for each simulation. They are not copied.
+
+        >>> streams = [obspy.read(f"outdata/{run}/*.bbp") for run in (1001, 1002)]
+        >>> Ensemble.from_streams(streams, "stations.stl")
+        2 simulations × 16 stations, velocity, not correlated
+        """
+        given, traces = _without_correlating(None, options), as_streams(streams)
+        listed = recorded_at(traces[0], as_stations(stations))
+        simulations = stream_simulations(traces, listed, ids, make_options(**given))
+        found = frozenset().union(*(simulation.found for simulation in simulations))
+        return cls(listed, listed.named(name for name in listed.row_of if name in found), simulations, given)
+
+    def select(self, stations: object = None, simulations: object = None, realizations: object = None) -> Ensemble:
+        """A part of the ensemble, with the very numbers that it has in the whole. Give names or a slice for each.
+
+        >>> Ensemble.read("stations.stl", "outdata").select(stations=["s3", "s0"], simulations=slice(2))
+        2 simulations × 2 stations, velocity, not correlated
+        """
+        rows = _places(stations, self.stations.required_names(), "station")
+        chosen = _places(simulations, [simulation.name for simulation in self.simulations], "simulation")
+        if realizations is not None and self.correlator is None:
+            raise SpatialCorrError("only `correlated` makes realizations. Stored ones are selected as simulations")
+        numbers = self.realizations
+        if realizations is not None:
+            numbers = [numbers[at] for at in _places(realizations, list(map(str, numbers)), "realization")]
+        return replace(
+            self,
+            stations=self.stations if stations is None else self.stations.subset(rows),
+            simulations=[self.simulations[at] for at in chosen],
+            realizations=numbers,
+        )
+
+    def correlated(self, seed: int | None = None, *, config: PathLike | None = None, **options: object) -> Ensemble:
+        """These seismograms with spatial correlation, as `apply` would write them. Nothing is computed yet.
+
+        It takes every option of docs/options.md. With no seed one is drawn, and is kept as `seed`.
+
+        >>> Ensemble.read("stations.stl", "outdata").correlated(seed=1, sigma=0.4, realizations=2).events[1].name
+        '1001/r0001'
+        """
+        with os_errors_explained():
+            return self.with_options(merged_options(config, seed=seed, **options)).with_field(remember=True)
+
+    def with_options(self, given: Mapping[str, Any]) -> Ensemble:
+        if self.correlator and not set(given).isdisjoint(CORRELATING_OPTIONS):
+            raise SpatialCorrError(_ALREADY_CORRELATED)
+        return replace(self, given={**self.given, **given})
+
+    def with_field(self, remember: bool = False, realizations: Sequence[int] | None = None) -> Ensemble:
+        """`correlated`, by the options that are set. `remember` is for callers whom a user may put in a loop."""
+        if self.correlator:
+            raise SpatialCorrError(_ALREADY_CORRELATED)
+        options, first = self.options, self.simulations[0]
+        correlator = Correlator(self.listed, options)
+        correlator.check_filters()
+        for simulation in self.simulations:
+            for run in simulation.runs:
+                refuse_correlated(run, options)
+            if correlator.corrector:
+                correlator.corrector.settler(simulation)
+        numbers, seed = realizations or range(options.realizations), options.seed
+        if seed is None:
+            seed = fresh_seed()
+            log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
+            warn_of_separate_fields(correlator, self.simulations, "drawn anew")
+        elif not self.warn_of_siblings() and remember:
+            warn_of_repeated_field(first, correlator, seed, numbers[0])
+        return replace(self, given={**self.given, "seed": seed}, correlator=correlator, realizations=numbers)
+
+    def warn_of_siblings(self) -> bool:
+        """Warn if this is one run among others that a loop may be giving the same seed, and say whether it is."""
+        options = self.options
+        if self.folder is None or options.seed is None or options.field_stations or self.simulations[0].seed_key:
+            return False
+        return warn_of_siblings(self.folder, options.seed)
+
+    def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
+        """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `residuals` and options.
+
+        >>> Ensemble.read("stations.stl", "outdata").measure("rotd50", periods=[0.2, 1]).columns
+        ['rotd50_g_0.2s', 'rotd50_g_1s']
+        """
+        from .measuring import measure_ensemble
+
+        with os_errors_explained():
+            return measure_ensemble(self, measures, **settings)
+
+    def to_array(self, quantity: str | None = None) -> Floats:
+        """(event, station, component, sample), in the records' own quantity and units, or as another `quantity`.
+
+        NaN stands for a skipped station, a lacking vertical, and what follows a record that is shorter than others.
+
+        >>> Ensemble.read("stations.stl", "outdata").correlated(seed=1).select(stations="s3").to_array().shape
+        (6, 1, 3, 800)
+        """
+        if quantity not in (None, *QUANTITIES):
+            raise SpatialCorrError(f"unknown quantity {quantity!r}. {suggest(str(quantity), QUANTITIES)}")
+        first, in_cm = self._first_record
+        array = np.empty((len(self.events), len(self.stations), 0, 0))
+        as_first = partial(_values_like, quantity or first.quantity, first.dt_s, in_cm)
+        with os_errors_explained():
+            for found in self.map(as_first, 0.0, every_form=True):
+                shape = np.maximum(array.shape[2:], found.outcomes[0].shape)
+                if tuple(shape) != array.shape[2:]:
+                    what = f"{len(self.events):,} events at {len(self.stations):,} stations"
+                    check_memory(8.0 * len(array) * len(self.stations) * shape.prod(), what, "Select a part of them")
+                    growth = [(0, 0), (0, 0), *((0, more) for more in shape - array.shape[2:])]
+                    array = np.pad(array, growth, constant_values=np.nan)
+                for event, values in zip(found.events, found.outcomes, strict=True):
+                    array[event, found.station, : len(values), : values.shape[1]] = values
+        return array
+
+    def to_streams(self) -> list[Any]:
+        """An ObsPy Stream for each event.
+
+        >>> len(Ensemble.read("stations.stl", "outdata").correlated(seed=1).to_streams()[0])
+        48
+        """
+        import obspy
+
+        by_event: list[dict[int, list[Any]]] = [{} for _ in self.events]
+        with os_errors_explained():
+            for found in self.map(_traces, 0.0, every_form=True):
+                for event, traces in zip(found.events, found.outcomes, strict=True):
+                    by_event[event][found.station] = traces
+        return [obspy.Stream([trace for place in sorted(each) for trace in each[place]]) for each in by_event]
+
+    def write(self, output: PathLike, **options: object) -> Result:
+        """Write a folder of seismograms, as `apply` does. The options are `overwrite`, `workers` and `scheduler`.
+
+        >>> len(Ensemble.read("stations.stl", "outdata").correlated(seed=1).write("written").files)
+        96
+        """
+        from .writing import write_ensemble
+
+        return write_ensemble(self.with_running_options(options), Path(output), self.correlator)
+
+    def with_running_options(self, options: Mapping[str, object]) -> Ensemble:
+        """With further options, of which none may correlate."""
+        return self.with_options(_without_correlating(None, options))
+
+    @cached_property
+    def options(self) -> Options:
+        return make_options(**self.given)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats a correlated ensemble."""
+        return self.options.seed if self.correlator else None
+
+    @property
+    def events(self) -> Sequence[Event]:
+        return _Events(self)
+
+    @property
+    def dt_s(self) -> float:
+        """The time step of the first record."""
+        return self._first_record[0].dt_s
+
+    @property
+    def quantity(self) -> str:
+        """What `to_array` gives: 'acceleration', 'velocity' or 'displacement'."""
+        return self._first_record[0].quantity
+
+    @property
+    def units(self) -> str | None:
+        """Those of `to_array`, if they are known."""
+        in_cm = self._first_record[1]
+        return None if in_cm is None else str(Units(self.quantity, in_cm))
+
+    def input_files(self) -> list[object]:
+        """What no output may replace."""
+        runs = (run for simulation in self.simulations for run in simulation.runs)
+        records = [f"{run.folder}/{name}" for run in runs for group in run.groups for name in group.files]
+        return [self.listed.source, *self.options.files, *records]
+
+    def present(self, simulation: Simulation) -> frozenset[str]:
+        """Those of the stations that have a record in this simulation."""
+        return simulation.found.intersection(self.stations.required_names())
+
+    def map(
+        self, function: Callable[[Records, str], Any], seconds_each: float, every_form: bool = False
+    ) -> Iterator[AtStation]:
+        """`function` of each station's records and its name, block by block of events. It may go to workers."""
+        count, place_of = len(self.realizations), self.stations.row_of
+        blocks = [self.realizations[start : start + EVENTS_AT_ONCE] for start in range(0, count, EVENTS_AT_ONCE)]
+        start_of = {block[0]: number * EVENTS_AT_ONCE for number, block in enumerate(blocks)}
+
+        def work_on(container: Container) -> Callable[[Realizations], Any]:
+            return partial(_by_station, function, [name for name in container.stations if name in place_of])
+
+        assignments = [
+            Assignment(simulation, self.present(simulation), work_on, simulation.seed(self.seed or 0), blocks)
+            for simulation in self.simulations
+        ]
+        seconds = seconds_each + (_SECONDS_TO_PERTURB if self.correlator else _SECONDS_TO_READ)
+        every_form = every_form or self.correlator is not None  # they are filtered as one, just as for writing
+        for done in Traversal(self.correlator, self.options, seconds, every_form=every_form)(assignments):
+            start = done.assignment * count + start_of[done.block[0]]
+            for by_station in done.outcomes:
+                for name, outcomes in by_station.items():
+                    yield AtStation(range(start, start + len(done.block)), place_of[name], outcomes)
+
+    @cached_property
+    def _first_record(self) -> tuple[Motion, float | None]:
+        for simulation in self.simulations:
+            for container in simulation.containers():
+                for name in filter(self.stations.row_of.__contains__, container.stations):
+                    return container.read(self.options).as_stored(name, None)
+        raise SpatialCorrError(f"there is no record of {some(self.stations.required_names())}")
+
+    def __repr__(self) -> str:
+        sizes = [counted(len(self.simulations), "simulation"), counted(len(self.stations), "station")]
+        if len(self.realizations) > 1:
+            sizes.insert(1, counted(len(self.realizations), "realization"))
+        try:
+            quantity = self.quantity
+        except SpatialCorrError:  # which whatever needs the records will report
+            quantity = "not yet readable"
+        return f"{' × '.join(sizes)}, {quantity}, {self._state()}"
+
+    def _state(self) -> str:
+        if self.correlator:
+            return f"correlated (seed {self.seed}, model {self.correlator.model.name})"
+        marked = [_is_marked(simulation) for simulation in self.simulations]
+        return "correlated" if all(marked) else "partly correlated" if any(marked) else "not correlated"
+
+
+class _Events(Sequence[Event]):
+    """An ensemble's events, simulation by simulation. Each is made on demand, since there may be millions."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self._ensemble = ensemble
+
+    def __len__(self) -> int:
+        return len(self._ensemble.simulations) * len(self._ensemble.realizations)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return [self[place] for place in range(len(self))[at]]
+        ensemble = self._ensemble
+        number, place = divmod(range(len(self))[at], len(ensemble.realizations))
+        simulation, realization = ensemble.simulations[number], ensemble.realizations[place]
+        if ensemble.correlator is None:
+            return Event(simulation.name, simulation.source, simulation.realization)
+        folder = output_name("", realization, ensemble.options.realizations)
+        return Event(
+            f"{simulation.seed_key or ''}/{folder}".strip("/") or simulation.name, simulation.name, realization
+        )
+
+    def __repr__(self) -> str:
+        shown = [event.name for event in self[:5]] + (["..."] if len(self) > 5 else [])
+        return f"{counted(len(self), 'event')}: {', '.join(shown)}"
+
+
+def _without_correlating(config: PathLike | None, options: Mapping[str, object]) -> dict[str, Any]:
+    """Whoever sets such an option expects correlated records, and must not get them as they are."""
+    given = merged_options(config, **options)
+    if unused := [name for name in given if name in CORRELATING_OPTIONS]:
+        raise SpatialCorrError(f"nothing uses {', '.join(unused)} here. Give that to the method `correlated`")
+    return given
+
+
+def _places(wanted: object, names: Sequence[str], kind: str) -> Sequence[int]:
+    """The places among `names` of one name, of several, or of a slice. A number stands for the name that it spells."""
+    places: Sequence[int] = range(len(names))
+    if isinstance(wanted, slice):
+        places = places[wanted]
+    elif wanted is not None:
+        place_of = {name: place for place, name in enumerate(names)}
+        asked = (
+            list(map(str, wanted)) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [str(wanted)]
+        )
+        for name in (name for name in asked if name not in place_of):
+            raise SpatialCorrError(f"there is no {kind} {name!r}. There are {some(names)}")
+        places = [place_of[name] for name in asked]
+    if not places or len(set(places)) < len(places):
+        raise SpatialCorrError(f"select at least one {kind}, and each only once")
+    return places
+
+
+def _is_marked(simulation: Simulation) -> bool:
+    if simulation.runs:
+        return correlation_of(simulation.runs[0]).correlated
+    first = simulation.containers()[0]
+    return isinstance(first, HeldTraces) and any(map(correlation_remarks, first.traces))
+
+
+def _by_station(
+    function: Callable[[Records, str], Any], stations: Sequence[str], realizations: Realizations
+) -> dict[str, list[Any]]:
+    outcomes: dict[str, list[Any]] = {name: [] for name in stations}
+    for records in realizations:
+        for name in stations:
+            outcomes[name].append(function(records, name))
+    return outcomes
+
+
+def _traces(records: Records, station: str) -> list[Any]:
+    return records.traces(station)
+
+
+def _values_like(quantity: str, dt_s: float, in_cm: float | None, records: Records, station: str) -> Floats:
+    motion, own_in_cm = records.as_stored(station, quantity)
+    if abs(motion.dt_s / dt_s - 1) > 1e-4:
+        cause = f"has a time step of {motion.dt_s:g} s, and the first record has {dt_s:g} s, so they make no one array"
+        raise error_at(records.source, None, f"{cause}. Select stations that are alike, or use to_streams")
+    if own_in_cm == in_cm:
+        return motion.values_as(quantity)
+    if own_in_cm is None or in_cm is None:
+        raise error_at(records.source, None, "only some of the records state their units. Give the option units")
+    return motion.values_as(quantity) * (own_in_cm / in_cm)

@@ -1,0 +1,115 @@
+"""The simulations that arrays and ObsPy Streams make up."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..catalog import Simulation
+from ..containers import Container, HeldTraces, Samples
+from ..containers.traces import quantity_of, unchanged_notes
+from ..errors import SpatialCorrError, some, warn
+from ..formats.channels import sort_traces
+from ..formats.stations import Stations
+from ..formats.units import Units, parse_units
+from ..numerics import MIN_SAMPLES
+from ..options import Options, checked, number
+
+_AXES = "(simulation, station, component, sample)"
+
+
+def array_simulations(
+    values: Any, dt_s: float, stations: Stations, ids: Iterable[object] | None, options: Options
+) -> list[Simulation]:
+    array, names = _checked_array(values, stations), stations.required_names()
+    dt_s, units = checked("dt_s", dt_s, number(1e-6, 10)), _array_units(options)
+    containers = [
+        [Samples(name, records[row], dt_s, units, f"values[{at}, {row}] ({name})") for row, name in enumerate(names)]
+        for at, records in enumerate(array)
+    ]
+    return _simulations(containers, ids)
+
+
+def _checked_array(values: Any, stations: Stations) -> Any:
+    try:
+        array = np.asanyarray(values)
+    except ValueError:
+        cause = "values must be one array, but its records differ in length"
+        raise SpatialCorrError(f"{cause}. Pad them with zeros, or use from_streams") from None
+    if array.dtype.kind not in "iuf":
+        raise SpatialCorrError(f"values must be an array of real numbers, not of {array.dtype}")
+    shape = array.shape
+    if array.ndim == 3:
+        array = array[None]
+    if array.ndim != 4 or not len(array) or array.shape[2] not in (2, 3) or array.shape[3] < MIN_SAMPLES:
+        raise SpatialCorrError(
+            f"values must be {_AXES}, with the components north, east and perhaps up, and with {MIN_SAMPLES} samples "
+            f"or more. One simulation may leave out the first axis. The shape given is {shape}"
+        )
+    if array.shape[1] != len(stations):
+        cause = f"values has {array.shape[1]} stations, and {stations.source} has {len(stations)}"
+        raise SpatialCorrError(f"{cause}. The axes are {_AXES}, and the shape given is {shape}")
+    return array
+
+
+def _array_units(options: Options) -> Units:
+    units = parse_units(options.units) if options.units else None
+    # A bare length suits any quantity, as it does for files.
+    implied = units.quantity if units and units.quantity != "displacement" else None
+    if options.quantity == "auto":
+        if implied is None:
+            warn("neither quantity nor units says what the values are, so they are taken as velocity")
+        return Units(implied or "velocity", units.in_cm if units else 1.0)
+    if implied not in (None, options.quantity):
+        raise SpatialCorrError(f"the quantity is {options.quantity}, but the units ({options.units}) are of {implied}")
+    return Units(options.quantity, units.in_cm if units else 1.0)
+
+
+def as_streams(given: Any) -> list[list[Any]]:
+    """The traces of each simulation, from one Stream or from several."""
+    items: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [None]
+    streams = [items] if all(hasattr(item, "stats") for item in items) else items
+    for stream in streams:
+        if not isinstance(stream, Iterable) or not all(hasattr(trace, "stats") for trace in stream):
+            raise SpatialCorrError("expected an ObsPy Stream, or a list with one Stream for each simulation")
+        if not list(stream):
+            raise SpatialCorrError("the Stream holds no traces")
+    return [list(stream) for stream in streams]
+
+
+def stream_simulations(
+    streams: Sequence[list[Any]], stations: Stations, ids: Iterable[object] | None, options: Options
+) -> list[Simulation]:
+    sources = ["the Stream"] if len(streams) == 1 else [f"Stream {at}" for at in range(len(streams))]
+    containers = [_by_station(*each, stations, options) for each in zip(streams, sources, strict=True)]
+    return _simulations(containers, ids)
+
+
+def _by_station(traces: list[Any], source: str, stations: Stations, options: Options) -> list[Container]:
+    found = sort_traces(traces, stations)
+    for places, cause in ((found.unlisted, "is not in the station list"), (found.no_horizontals, "has no horizontals")):
+        if places and not (options.skip_missing and found.sensors):
+            trace = traces[places[0]]
+            raise SpatialCorrError(f"{trace.id}: station {trace.stats.station!r} {cause}. skip_missing passes over it")
+    for note in unchanged_notes(traces, found):
+        warn(note)
+    own: dict[str, list[Any]] = defaultdict(list)
+    for sensor in found.sensors:
+        own[sensor.station] += [traces[at] for at in sensor.traces.values()]
+    return [HeldTraces(stations.named([name]), own[name], quantity_of(own[name][0], options), source) for name in own]
+
+
+def _simulations(containers: Sequence[Sequence[Container]], ids: Iterable[object] | None) -> list[Simulation]:
+    """Several stand for an outdata folder with these ids, and a lone one without an id for a folder of seismograms."""
+    if ids is None and len(containers) == 1:
+        return [Simulation("0", "0", None, [], None, containers[0])]
+    if isinstance(ids, str | int):
+        ids = [ids]
+    names = [str(each) for each in (range(len(containers)) if ids is None else ids)]
+    if not len(set(names)) == len(names) == len(containers) or not all(re.fullmatch(r"\d+", name) for name in names):
+        raise SpatialCorrError(f"ids must be {len(containers)} different whole numbers, not {some(names)}")
+    return [Simulation(name, name, None, [], name, held) for name, held in zip(names, containers, strict=True)]

@@ -1,0 +1,146 @@
+"""Choosing measures, and computing them event by event."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..containers import Records
+from ..errors import SpatialCorrError, suggest, warn
+from ..execution.limits import check_memory
+from ..measures import BBP_PERIODS_S
+from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
+from ..models.files import load_model
+from ..numerics import Floats
+from ..options import checked, number
+from .ensemble import EVENTS_AT_ONCE, Ensemble
+from .measurements import Event, Measurements, residual_groups
+
+Ordinates = Sequence[float] | float | None  # periods in s, or frequencies in Hz
+
+MAX_ORDINATES = 10_000
+PERIOD_RANGE_S = (1e-3, 1e3)
+FEWER = "Ask for fewer --realizations, --periods or --measures"
+_BYTES_PER_FREQUENCY = 300_000  # for the smoothing weights of a usual record, as they are worked out
+
+
+class EventValues(NamedTuple):
+    """`values` is (station, column), for the stations at these places in the ensemble."""
+
+    event: Event
+    stations: list[int]
+    values: Floats
+
+
+def measure_ensemble(
+    ensemble: Ensemble,
+    measures: str | Iterable[str] | None = None,
+    periods: Ordinates = None,
+    frequencies: Ordinates = None,
+    residuals: bool = False,
+    **options: object,
+) -> Measurements:
+    ensemble = ensemble.with_running_options(options)
+    if residuals:
+        return measure_residuals(ensemble, residual_selection(measures, periods, frequencies))
+    wanted = named_measures(MEASURES if measures is None else measures)
+    return measure_all(ensemble, selection_of(wanted, periods, frequencies))
+
+
+def measure_all(ensemble: Ensemble, selection: Selection) -> Measurements:
+    result, events = measured(ensemble, selection, keep=True)
+    for _ in events:
+        pass
+    return result
+
+
+def measure_residuals(ensemble: Ensemble, selection: Selection) -> Measurements:
+    rows = len(ensemble.events) * len(ensemble.stations)
+    # They are all held until their means are known, and may then be held as text as well.
+    check_memory(rows * len(selection.columns) * 60, f"{rows:,} rows of residuals", "Ask for fewer --realizations")
+    is_complete = all(len(ensemble.present(each)) == len(ensemble.stations) for each in ensemble.simulations)
+    residual_groups(ensemble.events, is_complete, with_warning=False)  # to refuse before the work
+    return measure_all(ensemble, selection).as_residuals()
+
+
+def measured(ensemble: Ensemble, selection: Selection, keep: bool) -> tuple[Measurements, Iterator[EventValues]]:
+    """The events as they are measured, and the result, which they fill as they pass if they are to be kept."""
+    stations, columns, events = ensemble.stations, selection.columns, ensemble.events
+    at_once, kept = min(len(ensemble.realizations), EVENTS_AT_ONCE), len(events) if keep else 0
+    memory = at_once * (ensemble.correlator.field_bytes if ensemble.correlator else 0)
+    memory += 8 * len(columns) * len(stations) * (2 * at_once + kept)
+    check_memory(memory, f"{len(events) * len(stations):,} rows of {len(columns):,} measures", FEWER)
+    names = [column.name for column in columns]
+    values = np.full((kept, len(stations), len(columns)), np.nan)
+    result = Measurements(
+        list(stations.required_names()), names, [], values, ensemble.seed, meanings=columns, places=stations
+    )
+    result.events = list(events) if keep else []
+
+    def each_event() -> Iterator[EventValues]:
+        found = ensemble.map(partial(_values, selection), selection.seconds)
+        for numbers, block in itertools.groupby(found, key=lambda at_station: at_station.events):
+            by_place = dict(sorted((each.station, each.outcomes) for each in block))
+            for at, event in enumerate(numbers):
+                rows = np.array([outcomes[at] for outcomes in by_place.values()])
+                if keep:
+                    values[event, list(by_place)] = rows
+                yield EventValues(events[event], list(by_place), rows)
+
+    return result, each_event()
+
+
+def _values(selection: Selection, records: Records, station: str) -> Floats:
+    return selection.values(records.motion(station))
+
+
+def named_measures(measures: str | Iterable[str]) -> frozenset[str]:
+    words = measures if isinstance(measures, str) else " ".join(map(str, measures))
+    names = ["rotd50" if name == "sa" else name for name in words.lower().replace(",", " ").split()]
+    for name in names or [""]:
+        if name not in MEASURES:
+            raise SpatialCorrError(f"unknown measure {name!r}. {suggest(name, MEASURES)}")
+    return frozenset(names)
+
+
+def residual_selection(measures: object, periods: Ordinates, frequencies: Ordinates) -> Selection:
+    if measures is not None:
+        warn("--residuals ignores --measures")
+    if periods is not None:
+        warn("--residuals ignores --periods. Residuals are of EAS, at --frequencies")
+    return selection_of(frozenset(["eas"]), None, frequencies)
+
+
+def selection_of(
+    measures: frozenset[str],
+    periods: Ordinates,
+    frequencies: Ordinates,
+    usual_periods_s: Sequence[float] = BBP_PERIODS_S,
+    what: str = "this choice of measures",
+) -> Selection:
+    periods_s = _ordinates("periods", periods, *PERIOD_RANGE_S)
+    frequencies_hz = _ordinates("frequencies", frequencies, 1e-6, 1e6)
+    if periods_s and not measures & BY_PERIOD:
+        warn(f"{what} ignores --periods")
+    if frequencies_hz and not measures & BY_FREQUENCY:
+        warn(f"{what} ignores --frequencies")
+    if measures & BY_FREQUENCY:
+        frequencies_hz = frequencies_hz or load_model("wang2021").nodes.tolist()
+        count = len(frequencies_hz)
+        check_memory(count * _BYTES_PER_FREQUENCY, f"{count:,} frequencies", "Ask for fewer --frequencies")
+    return Selection(measures, periods_s or usual_periods_s, frequencies_hz)
+
+
+def _ordinates(name: str, given: Ordinates, low: float, high: float) -> list[float]:
+    """Checked periods or frequencies, without those that would repeat a column's name."""
+    values = [] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist()
+    if len(values) > MAX_ORDINATES:
+        megabytes = len(values) * 4 * 12 / 1e6
+        cause = f"{len(values):,} {name} are more than the limit of {MAX_ORDINATES:,}"
+        raise SpatialCorrError(f"{cause}. Each record's row would take about {megabytes:.1f} MB. Ask for fewer")
+    numbers = [checked(name, value, number(low, high)) for value in values]
+    return list({f"{value:g}": value for value in numbers}.values())

@@ -1,0 +1,105 @@
+"""Making the outputs that a job still lacks, until each is written and waits in a work folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..catalog import Simulation
+from ..containers import Container
+from ..reporting import log
+from ..storage.manifest import read_manifest
+from .corrections import Correction
+from .correlator import Realizations
+from .plan import Job, Plan
+from .render import Render
+from .traversal import Assignment, Traversal, corrections_of
+
+
+def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[Simulation, dict[str, Any]]:
+    """Each simulation has a plan for each of its pieces. Returns what the manifests are to say of the calibration."""
+    corrector = job.correlator.corrector if job.correlator else None
+    all_plans = [plan for pieces in plans.values() for plan in pieces]
+    corrections: dict[Simulation, Correction | None] = {}
+    if corrector and any(plan.receipts for plan in all_plans):
+        corrections = _corrections_of_resumed(job, plans)
+
+    total, remaining = sum(len(plan.groups) for plan in all_plans), sum(len(plan.to_do) for plan in all_plans)
+    if remaining < total:
+        log.info("%d of %d stations are already done", total - remaining, total)
+    unfinished = [simulation for simulation, pieces in plans.items() if any(plan.to_do for plan in pieces)]
+    assignments = [_assignment(job, each, plans[each], corrections.get(each)) for each in unfinished]
+    seconds_each = sum(plan.seconds() for plan in all_plans) / max(sum(each.records for each in assignments), 1)
+    for done in Traversal(job.correlator, job.options, seconds_each)(assignments, with_warnings=False):
+        simulation = unfinished[done.assignment]
+        corrections[simulation] = done.correction
+        for receipt in done.outcomes:
+            receipt.correction = done.correction.checksum if done.correction else None
+        for plan in plans[simulation]:
+            own = [each for names, each in zip(done.stations, done.outcomes, strict=True) if names[0] in plan.stations]
+            if own:
+                plan.note(own)
+    if corrector is None:
+        return {}
+    about = {"name": Path(corrector.name).name, "sha256": corrector.checksum}
+    return {
+        simulation: about | {"correction": correction.checksum} if correction else _as_before(plans[simulation], about)
+        for simulation, correction in corrections.items()
+    }
+
+
+def _assignment(job: Job, simulation: Simulation, pieces: Sequence[Plan], correction: Correction | None) -> Assignment:
+    def render(container: Container) -> Render:
+        return next(plan for plan in pieces if container.stations[0] in plan.stations).render(container)
+
+    stations = {name for plan in pieces for group in plan.to_do for name in group.stations}
+    return Assignment(_at_sources(simulation, pieces), stations, render, pieces[0].seed, [job.realizations], correction)
+
+
+def _at_sources(simulation: Simulation, pieces: Sequence[Plan]) -> Simulation:
+    """The simulation with its records where the plans read them, which may be among the kept originals."""
+    return replace(simulation, held=[container for plan in pieces for container in plan.containers])
+
+
+def _corrections_of_resumed(
+    job: Job, plans: Mapping[Simulation, Sequence[Plan]]
+) -> dict[Simulation, Correction | None]:
+    """A calibrated output depends on every record of its simulation, so work is kept only if its correction stands.
+
+    A finished simulation whose originals were not kept cannot be looked at again, and is taken on trust.
+    """
+    checked = [
+        simulation
+        for simulation, pieces in plans.items()
+        if any(plan.to_do for plan in pieces) or all(path.exists() for plan in pieces for path in plan.sources.values())
+    ]
+    found = corrections_of([_at_sources(each, plans[each]) for each in checked], job.correlator, job.options)
+    corrections: dict[Simulation, Correction | None] = dict.fromkeys(plans)
+    for simulation, correction in zip(checked, found, strict=True):
+        corrections[simulation] = correction
+        assert correction is not None
+        for plan in plans[simulation]:
+            stands = {correction.checksum, None} if _bears_out_unnoted(plan, correction) else {correction.checksum}
+            plan.redo([receipt for receipt in plan.receipts.values() if receipt.correction not in stands])
+    return corrections
+
+
+def _bears_out_unnoted(plan: Plan, correction: Correction) -> bool:
+    """Work of release 0.2 does not name its correction. It stands if its first and last outputs come out the same."""
+    unnoted = [name for name, receipt in plan.receipts.items() if receipt.correction is None]
+    job = plan.job
+    assert job.correlator is not None
+    for container in (each for each in plan.containers if each.file_names[0] in unnoted[:1] + unnoted[-1:]):
+        draws = job.correlator.draws(plan.seed, job.realizations[:1], correction)
+        render = Render(container.file_names[0], None, job.options.realizations)
+        again = render(Realizations(container.read(job.options), draws))
+        if not again.outputs.items() <= plan.receipts[again.first_file].outputs.items():
+            return False
+    return True
+
+
+def _as_before(pieces: Sequence[Plan], about: dict[str, Any]) -> dict[str, Any]:
+    manifest = read_manifest(pieces[0].destination.manifest_path) or {}
+    return dict(manifest.get("calibration", about))

@@ -1,0 +1,62 @@
+"""Warnings for the two ways to get seeds wrong: one field for different simulations, and several for one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ..catalog import Simulation
+from ..catalog.hints import sibling_runs
+from ..errors import warn
+from ..numerics import Floats
+from ..waveforms.motion import Motion
+from ..waveforms.signature import signature
+from .correlator import Correlator
+
+_MOST_REMEMBERED = 1000
+_SAME_RECORD = 0.02  # in their signatures, two forms of one record differ by less, and two simulations by far more
+
+# By seed, station list, realization and station: the shape of the spectrum that this process last gave that field.
+given_fields: dict[tuple[int, str, int, str], Floats] = {}
+
+
+def warn_of_siblings(folder: Path, seed: int) -> bool:
+    """A shell loop over runs would give them all one field. Returns whether it warned."""
+    others = (sibling for sibling in sibling_runs(folder) if any(sibling.glob("*.*")))
+    if other := next(others, None):
+        warn(
+            f"{folder} stands beside other runs, such as {other.name}. If each is given --seed {seed}, they all get "
+            f"the same field. Give the folder above, {other.parent}, and each gets its own"
+        )
+    return other is not None
+
+
+def warn_of_repeated_field(simulation: Simulation, correlator: Correlator, seed: int, realization: int) -> None:
+    """So would a loop in Python. One record is read, to tell another simulation from the same one again."""
+    first = min(simulation.containers(), key=lambda container: container.stations)
+    track = first.read(correlator.options, every_form=False).tracks()[0]
+    motion = track.forms[0]
+    shape = signature(Motion(motion.values[[0, 0]], motion.dt_s, motion.quantity))
+    key = simulation.seed(seed), correlator.checksums["stations"], realization, track.station
+    earlier = given_fields.pop(key, shape)
+    given_fields[key] = shape
+    if len(given_fields) > _MOST_REMEMBERED:
+        del given_fields[next(iter(given_fields))]
+    if np.abs(shape - earlier).mean() > _SAME_RECORD:
+        warn(
+            f"another simulation has already been given seed {seed}, so the two get the same field. Put all the "
+            "simulations in one Ensemble, as with Ensemble.from_streams(streams, stations), and each gets its own. "
+            "Or give each a seed of its own"
+        )
+
+
+def warn_of_separate_fields(correlator: Correlator, simulations: list[Simulation], origin: str) -> None:
+    """For a seed that no other job can share. `origin` says where it comes from."""
+    fewest = min(len(simulation.found) for simulation in simulations)
+    if len(correlator.stations) < len(correlator.full) or fewest <= len(correlator.full) / 2:
+        warn(
+            f"these are {fewest} of the {len(correlator.full)} stations of {correlator.full.source}, and the seed is "
+            f"{origin}. If this is a piece of a split run, the other pieces get different fields. Give all the pieces "
+            "the same seed"
+        )

@@ -1,0 +1,220 @@
+"""Taking a piece of work to every record, as it is or correlated, in this process or on workers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ..catalog import Simulation
+from ..containers import Container, Records
+from ..errors import Note, warn_once_each
+from ..execution.parallel import mapped
+from ..numerics import Floats
+from ..options import Options
+from ..reporting import progress
+from .corrections import Amplitudes, Correction
+from .correlator import Correlator, Draws, Realizations
+
+Work = Callable[[Realizations], Any]
+
+_RECORDS_PER_BATCH, _SECONDS_PER_BATCH = 48, 0.25
+_SECONDS_TO_READ = 0.001
+_MEMORY_PER_BYTE = 8  # of a container's size, while its records are read and filtered
+_MOST_BYTES_KEPT = 200e6  # by their containers' size: records kept from one block of realizations to the next
+_MOST_BYTES_HELD, _MOST_STATIONS_HELD, _MOST_SECONDS_HELD = 100e6, 500, 3.0  # of a simulation that is one task
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """What is to be done in one simulation."""
+
+    simulation: Simulation
+    stations: Collection[str]  # the containers that hold any of these are worked on
+    work_on: Callable[[Container], Work]  # what it gives may go to a worker
+    seed: int = 0  # the simulation's own
+    blocks: Sequence[Sequence[int]] = ((0,),)  # realizations. Those of one block are drawn and held together
+    correction: Correction | None = None  # if it has been settled already
+
+    def containers(self) -> list[Container]:
+        return [each for each in self.simulation.containers() if any(name in self.stations for name in each.stations)]
+
+    @property
+    def records(self) -> int:
+        return len(self.stations) * sum(map(len, self.blocks))
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    """The outcomes for some containers of one assignment, in one block of realizations."""
+
+    assignment: int  # its place among the assignments
+    block: Sequence[int]
+    stations: list[tuple[str, ...]]  # of each container
+    outcomes: list[Any]
+    notes: list[Note]
+    correction: Correction | None = None
+
+
+@dataclass(frozen=True)
+class Traversal:
+    """Without a `correlator`, the records are taken as they are."""
+
+    correlator: Correlator | None
+    options: Options
+    seconds_each: float  # a guess at the work on one record in one realization
+    label: str = "Records"
+    every_form: bool = True  # see Container.read
+
+    def __call__(self, assignments: Sequence[Assignment], with_warnings: bool = True) -> Iterator[Done]:
+        """Simulation by simulation, block by block, and then container by container."""
+        corrector = self.correlator.corrector if self.correlator else None
+        if not assignments:
+            return
+        # A calibration needs all of a simulation's records before it can filter any. A worker that can hold them
+        # reads them once. Otherwise they are read twice, first for their amplitudes alone.
+        are_held = corrector is not None and all(map(self._can_be_held, assignments))
+        if not are_held and not all(assignment.correction for assignment in assignments):
+            found = corrections_of([each.simulation for each in assignments], self.correlator, self.options)
+            assignments = [replace(each, correction=own) for each, own in zip(assignments, found, strict=True)]
+        batches = self._held_batches(assignments) if are_held else self._batches(assignments)
+        largest = max((each.size for each in assignments[0].containers()[:20]), default=0)
+        task_bytes = largest * (_MEMORY_PER_BYTE + (len(assignments[0].stations) if are_held else 0))
+        total = sum(assignment.records for assignment in assignments)
+        notes: list[Note] = []
+        corrections = []
+        with mapped(_carry_out, batches, self.options, total * self.seconds_each, task_bytes) as results:
+            for done in progress(results, total, self.label, _records_in):
+                notes += done.notes
+                if done.correction:
+                    corrections.append(done.correction)
+                yield replace(done, correction=done.correction or assignments[done.assignment].correction)
+        if corrector and are_held:
+            corrector.warn_of(corrections)
+        if with_warnings:
+            warn_once_each(notes)
+
+    def _can_be_held(self, assignment: Assignment) -> bool:
+        assert self.correlator is not None
+        is_whole = len(assignment.blocks) == 1 and len(assignment.stations) == len(assignment.simulation.found)
+        is_quick = assignment.records * self.seconds_each <= _MOST_SECONDS_HELD
+        if assignment.correction or not is_whole or not is_quick or len(self.correlator.full) > _MOST_STATIONS_HELD:
+            return False
+        return sum(container.size for container in assignment.containers()) <= _MOST_BYTES_HELD
+
+    def _held_batches(self, assignments: Sequence[Assignment]) -> Iterator[_Batch]:
+        correlator = self.correlator
+        assert correlator is not None and correlator.corrector is not None
+        settlers = [correlator.corrector.settler(assignment.simulation) for assignment in assignments]
+        for at, (assignment, settle) in enumerate(zip(assignments, settlers, strict=True)):
+            works = [(container, assignment.work_on(container)) for container in assignment.containers()]
+            whole = _Whole(correlator, settle, assignment.seed)
+            yield _Batch(at, assignment.blocks[0], works, self.options, self.every_form, whole)
+
+    def _batches(self, assignments: Sequence[Assignment]) -> Iterator[_Batch]:
+        records = min(_RECORDS_PER_BATCH, _SECONDS_PER_BATCH / self.seconds_each)
+        for at, assignment in enumerate(assignments):
+            containers = assignment.containers()
+            kept = _Kept(_MOST_BYTES_KEPT if len(assignment.blocks) > 1 else 0)
+            for block in assignment.blocks:
+                draws = self.correlator and self.correlator.draws(assignment.seed, block, assignment.correction)
+                size = math.ceil(records / len(block))
+                for start in range(0, len(containers), size):
+                    part = containers[start : start + size]
+                    works = [(container, assignment.work_on(container)) for container in part]
+                    own = draws.at([name for container in part for name in container.stations]) if draws else None
+                    yield _Batch(at, block, works, self.options, self.every_form, own, kept)
+
+
+def corrections_of(
+    simulations: Sequence[Simulation], correlator: Correlator | None, options: Options
+) -> Sequence[Correction | None]:
+    """Each simulation's correction, from one reading of all its records. They are None without a calibration."""
+    corrector = correlator.corrector if correlator else None
+    if corrector is None or not simulations:
+        return [None] * len(simulations)
+
+    def survey_of(container: Container) -> Work:
+        return partial(_survey, corrector.measuring, container.stations)
+
+    settlers = [corrector.settler(simulation) for simulation in simulations]
+    surveys = [Assignment(simulation, simulation.found, survey_of) for simulation in simulations]
+    traversal = Traversal(None, options, _SECONDS_TO_READ, "Calibrating", every_form=False)
+    corrections = []
+    for at, results in itertools.groupby(traversal(surveys, with_warnings=False), lambda done: done.assignment):
+        amplitudes = {name: values for done in results for found in done.outcomes for name, values in found.items()}
+        corrections.append(settlers[at](amplitudes))
+    corrector.warn_of(corrections)
+    return corrections
+
+
+class _Kept:
+    """Transformed records that wait for the next block. They never travel, so a worker reads its records again."""
+
+    def __init__(self, room_bytes: float = 0) -> None:
+        self.room_bytes = room_bytes
+        self.by_stations: dict[tuple[str, ...], Realizations] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Kept, ()
+
+    def offer(self, container: Container, realizations: Realizations) -> None:
+        if self.room_bytes > 0:
+            self.by_stations[container.stations] = realizations
+            self.room_bytes -= container.size
+
+
+@dataclass(frozen=True, eq=False)
+class _Whole:
+    """Stands in for the draws of a batch that is a whole simulation, whose correction the worker settles itself."""
+
+    correlator: Correlator
+    settle: Callable[[Amplitudes], Correction]
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    assignment: int
+    block: Sequence[int]
+    works: list[tuple[Container, Work]]
+    options: Options
+    every_form: bool
+    draws: Draws | _Whole | None
+    kept: _Kept = _Kept()  # noqa: RUF009 (it has no room, so it never changes)
+
+
+def _carry_out(batch: _Batch) -> Done:
+    options, draws, correction = batch.options, batch.draws, None
+    held: dict[tuple[str, ...], Records] = {}
+    if isinstance(draws, _Whole):
+        corrector = draws.correlator.corrector
+        assert corrector is not None
+        held = {container.stations: container.read(options, batch.every_form) for container, _ in batch.works}
+        correction = draws.settle({name: corrector.measuring(held[names], name) for names in held for name in names})
+        draws = draws.correlator.draws(draws.seed, batch.block, correction)
+
+    done = Done(batch.assignment, batch.block, [container.stations for container, _ in batch.works], [], [], correction)
+    for container, work in batch.works:
+        if realizations := batch.kept.by_stations.get(container.stations):
+            realizations.draws = draws
+        else:
+            records = held.pop(container.stations, None) or container.read(options, batch.every_form)
+            if draws and not options.allow_double_counting:
+                records.refuse_if_marked()
+            realizations = Realizations(records, draws)
+            batch.kept.offer(container, realizations)
+        done.outcomes.append(work(realizations))
+        done.notes.extend((realizations.original.source, note) for note in realizations.notes)
+    return done
+
+
+def _records_in(done: Done) -> int:
+    return len(done.block) * sum(map(len, done.stations))
+
+
+def _survey(measure: Callable[[Records, str], Floats], stations: Sequence[str], records: Realizations) -> Amplitudes:
+    return {station: measure(records.original, station) for station in stations}

@@ -1,0 +1,201 @@
+"""Writing an ensemble: every output of every run is made, and only then is any put in place."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..catalog import Run, Simulation
+from ..catalog.names import ROTD_SUFFIXES
+from ..catalog.obsolete import obsolete_outputs, warn_of_stale
+from ..errors import SpatialCorrError, error_at, os_errors_explained, some, warn, warn_once_each
+from ..execution.limits import check_disk, check_memory
+from ..fields.draws import fresh_seed
+from ..reporting import brief, log
+from ..storage.access import share
+from ..storage.locks import WORK_FOLDER, workspace
+from ..storage.manifest import COPY, MANIFEST_NAME
+from ..storage.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
+from .commit import Commit
+from .correlator import Correlator
+from .ensemble import Ensemble
+from .outputs import make_outputs
+from .plan import Destination, Job, Plan
+from .seeds import warn_of_separate_fields
+
+_MEMORY_PER_OUTPUT = 1200  # bytes, for its name, checksum and place
+_GROWTH = 1.25  # of a file, as it is printed with more digits
+
+
+@brief
+@dataclass(frozen=True)
+class Result:
+    """The seed that repeats a run, the seismograms that it wrote, and one manifest for each run folder."""
+
+    seed: int | None
+    files: list[Path]
+    manifests: list[Path]
+
+
+@os_errors_explained()
+def write_ensemble(ensemble: Ensemble, output: Path | None, correlator: Correlator | None) -> Result:
+    """To a folder that is laid out as the ensemble's is, or with no `output` in place. See `write_runs`."""
+    source = ensemble.folder
+    top = output or source
+    assert top is not None
+    if output and source and output.resolve() == source.resolve():
+        raise error_at(top, None, "is the input folder. Use --in-place, which keeps the originals")
+
+    def destination(simulation: Simulation, run: Run | None) -> Destination:
+        folder = top / (run.folder.relative_to(source) if run and source else simulation.seed_key or "")
+        return Destination(folder, folder, None if output else "files")
+
+    count = ensemble.options.realizations
+    realizations = ensemble.realizations if ensemble.correlator else range(count)
+    job = Job("apply" if correlator else COPY, ensemble.options, correlator, realizations)
+    return write_runs(ensemble, job, top, destination)
+
+
+def write_runs(
+    ensemble: Ensemble, job: Job, top: Path, destination_of: Callable[[Simulation, Run | None], Destination]
+) -> Result:
+    """`top` is held meanwhile. If the options have no seed, it remembers the one that is drawn, for a resumed job."""
+    options, correlator = job.options, job.correlator
+    pieces = [
+        (simulation, run, destination_of(simulation, run))
+        for simulation in ensemble.simulations
+        for run in simulation.runs or (None,)
+    ]
+    destinations = [destination for _, _, destination in pieces]
+    in_place = destinations[0].stage is not None
+    if options.realizations > 1 and in_place:
+        raise SpatialCorrError("files rewritten in place hold one realization. For more, use apply with --output")
+    _check_destinations(destinations, top, options.overwrite)
+    _check_size(ensemble, job, top, in_place)
+    with ExitStack() as stack:
+        _hold(stack, top, destinations)
+        seed = options.seed
+        if correlator and seed is None:
+            seed = _drawn_seed(top)
+            warn_of_separate_fields(correlator, ensemble.simulations, "drawn anew")
+        plans: dict[Simulation, list[Plan]] = defaultdict(list)
+        stations = frozenset(ensemble.stations.required_names())
+        for simulation, run, destination in pieces:
+            records = run or simulation.containers()
+            plans[simulation].append(Plan(job, records, stations, destination, simulation.seed(seed or 0)))
+        calibrations = make_outputs(job, plans)
+        details: dict[Simulation, dict[str, Any]] = {simulation: {} for simulation in plans}
+        for simulation in plans:
+            if simulation in calibrations:
+                details[simulation]["calibration"] = calibrations[simulation]
+            if correlator and simulation.seed_key:
+                details[simulation]["ensemble_seed"] = seed
+        _put_in_place(plans, details, top)
+
+    all_plans = list(itertools.chain.from_iterable(plans.values()))
+    _pass_on_notes(all_plans)
+    outputs = [plan.destination.folder / name for plan in all_plans for name in sorted(plan.outputs)]
+    files = [path for path in outputs if path.suffix not in ROTD_SUFFIXES]
+    where = top if len(all_plans) > 1 else all_plans[0].destination.folder
+    how = f"seed {seed}, model {correlator.model.name}" if correlator else "as they were"
+    log.info("Wrote %d files to %s (%s)", len(files), where, how)
+    if len(outputs) > len(files):
+        log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
+    return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])
+
+
+def _check_destinations(destinations: Sequence[Destination], top: Path, overwrite: bool) -> None:
+    folders: dict[Path, Path] = {}
+    for folder in (destination.folder for destination in destinations):
+        if (first := folders.setdefault(folder.resolve(), folder)) != folder:
+            raise error_at(
+                folder, None, f"is the same folder as {first}, so it would be written twice. Remove the link"
+            )
+    if not destinations[0].stage and top.resolve() not in folders:
+        refuse_existing([top / MANIFEST_NAME], overwrite)  # its seismograms would hide the new runs
+
+
+def _check_size(ensemble: Ensemble, job: Job, top: Path, in_place: bool) -> None:
+    first, count = ensemble.simulations[0].containers(), len(job.realizations)
+    sample = first[:: max(1, len(first) // 50)]
+    records = count * sum(len(ensemble.present(simulation)) for simulation in ensemble.simulations)
+    scale = records / sum(len(container.stations) for container in sample)
+    files = round(scale * sum(len(container.file_names) for container in sample))
+    what = f"{files:,} seismograms"
+    advice = "Ask for fewer --realizations, or use `measure --correlate`, which writes none"
+    # An interrupted or finished job has already taken some of its room.
+    if not (top / WORK_FOLDER).exists():
+        size = scale * sum(container.size for container in sample) * (_GROWTH + in_place)
+        check_disk(size, top, what, "Make room" if in_place else advice)
+    field_bytes = job.correlator.field_bytes if job.correlator else 0
+    check_memory(files * _MEMORY_PER_OUTPUT + field_bytes * count, what, advice)
+
+
+def _hold(stack: ExitStack, top: Path, destinations: Sequence[Destination]) -> None:
+    stack.enter_context(workspace(top, [destination.run_folder for destination in destinations]))
+    for destination in destinations:  # the BBP step also writes to tmpdata
+        for folder in {destination.folder, destination.copies} - {destination.run_folder}:
+            if folder:
+                stack.enter_context(workspace(folder))
+
+
+def _drawn_seed(top: Path) -> int:
+    """A new seed, or the one that an interrupted job drew."""
+    memory = top / WORK_FOLDER / "seed"
+    if not memory.exists():
+        write_files({memory: b"%d\n" % fresh_seed()}, overwrite=True)
+        share(memory)
+    seed = int(memory.read_text())
+    log.info("No seed was given, so one was drawn: --seed %d repeats this run", seed)
+    return seed
+
+
+def _put_in_place(
+    plans: Mapping[Simulation, list[Plan]], details: Mapping[Simulation, dict[str, Any]], top: Path
+) -> None:
+    all_plans = list(itertools.chain.from_iterable(plans.values()))
+    obsolete: dict[Path, list[Path]] = defaultdict(list)
+    if not all_plans[0].destination.stage:
+        if all_plans[0].job.options.overwrite:
+            obsolete |= _obsolete_by_folder(all_plans, top)
+        places = (plan.destination.folder / name for plan in all_plans for name in plan.outputs)
+        inputs = (path for plan in all_plans for path in plan.sources.values())
+        refuse_inputs(itertools.chain(places, *obsolete.values()), inputs)
+    commits = [
+        Commit(plan, details[simulation], obsolete.pop(plan.destination.folder, []))
+        for simulation, pieces in plans.items()
+        for plan in pieces
+    ]
+    check_present(move for commit in commits for move in commit.moves)
+    for folder, paths in obsolete.items():
+        delete(paths, folder)
+    for commit in commits:
+        commit.carry_out()
+
+
+def _obsolete_by_folder(plans: Sequence[Plan], top: Path) -> dict[Path, list[Path]]:
+    """The outputs of an earlier job that this one does not replace, and that would pass for part of its result."""
+    obsolete = {plan.destination.folder: obsolete_outputs(plan.destination.folder, plan.outputs) for plan in plans}
+    if top not in obsolete:
+        names = {str((plan.destination.folder / name).relative_to(top)) for plan in plans for name in plan.outputs}
+        if paths := obsolete_outputs(top, names):
+            obsolete[top] = [*paths, top / MANIFEST_NAME]
+    # These may be the only correlated copies of other simulations, so they are not ours to delete.
+    others = sorted(path.parent.name for path in top.glob(f"[0-9]*/{MANIFEST_NAME}") if path.parent not in obsolete)
+    if others:
+        warn(f"{top} also holds an earlier job's output for other simulations: {some(others)}. Delete it if unwanted")
+    return obsolete
+
+
+def _pass_on_notes(plans: Sequence[Plan]) -> None:
+    warn_once_each(
+        (name, text) for plan in plans for name in sorted(plan.receipts) for text in plan.receipts[name].notes
+    )
+    rewritten = [plan.run for plan in plans if plan.run and plan.destination.stage == "files"]
+    stale = (run.folder / name for run in rewritten for name in run.other_names if not name.endswith(ROTD_SUFFIXES))
+    warn_of_stale(stale, "earlier", plans[0].job.options.vertical)
