@@ -1,13 +1,27 @@
 """Each benchmark yields rows: what, the measured figure, the target, and whether it is met."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
-from support import DATA, HERE, Rows, best_seconds, faster, large_run, ours, process, sdsu_run, uniform_sites, within
+from support import (
+    DATA,
+    HERE,
+    Rows,
+    best_seconds,
+    faster,
+    in_turn,
+    large_run,
+    ours,
+    process,
+    sdsu_run,
+    uniform_sites,
+    within,
+)
 
-from bbp_spatialcorr import measures, read_bbp, read_stations, sample_field
+from bbp_spatialcorr import Ensemble, inspect, measures, read_bbp, read_stations, sample_field
 from bbp_spatialcorr.execution.parallel import keep_freed_memory
 from bbp_spatialcorr.fields.sampler import Sampler
 from bbp_spatialcorr.fields.vecchia import vecchia_factors
@@ -105,4 +119,21 @@ def fit(scratch: Path) -> Rows:
     yield within("`fit` of 13,000 records, 230 events and 32 frequencies, with bands and figure", cost, 10, 1000)
 
 
-CASES = {case.__name__: case for case in (apply, scaling, vecchia, field, rotd, fit)}
+def lazy(scratch: Path) -> Rows:
+    record = Path(shutil.copy(min(sdsu_run(scratch)[1].glob("*.bbp")), scratch))
+    for run in range(1500):
+        (folder := scratch / "outdata" / str(run)).mkdir(parents=True)
+        for number in range(40):
+            os.link(record, folder / f"{run}.s{number}.vel.bbp")
+    stations = {"name": [f"s{number}" for number in range(40)]} | dict(
+        zip(("lon", "lat"), uniform_sites(40), strict=True)
+    )
+    given = stations, scratch / "outdata"
+    looking, reading = in_turn(
+        [lambda: str(inspect(*given)), lambda: Ensemble.read(*given).correlated(seed=1, realizations=1000)], 2
+    )
+    what = "`Ensemble.read` and `correlated`, 1,500 × 40 records and 1,000 realizations, against `inspect`"
+    yield what, f"{reading / looking:.1f} times the time ({reading:.1f} s)", "2 times", reading <= 2 * looking
+
+
+CASES = {case.__name__: case for case in (apply, lazy, scaling, vecchia, field, rotd, fit)}

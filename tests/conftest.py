@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from bbp_spatialcorr import load_model
 from bbp_spatialcorr.cli import main
+from bbp_spatialcorr.ensemble.seeds import given_fields
 
 from .helpers import make_run
 
@@ -45,3 +46,9 @@ def cli(capsys):
         return printed
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def new_process():
+    """No test remembers which records another has given a seed."""
+    given_fields.clear()

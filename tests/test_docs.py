@@ -4,8 +4,6 @@ A block under `<!-- not run: reason -->` has only its `bbp-spatialcorr` lines pa
 `output` block must be printed by the block before it.
 """
 
-import doctest
-import importlib
 import os
 import re
 import shlex
@@ -58,9 +56,3 @@ def test_links_lead_somewhere_and_every_option_and_page_is_listed():
             assert not heading or heading in anchors, f"{page.name}: {target}#{heading}"
         assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
     assert re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/options.md").read_text(), re.MULTILINE) == list(OPTIONS)
-
-
-@pytest.mark.parametrize("name", ["jobs.field", "models.files", "models.coregionalization", "arrays.ancheta2011"])
-def test_docstring_examples(name):
-    failed, attempted = doctest.testmod(importlib.import_module(f"bbp_spatialcorr.{name}"))
-    assert attempted > failed == 0

@@ -107,7 +107,14 @@ def analyze(sets: Sequence[Floats], dt_s: float, positions_m: Floats) -> Analysi
     """`sets` holds, for each event or realization, horizontal accelerations: (support, 2, sample).
 
     All are measured in one window, so that their frequencies agree: the first support's strong motion.
+
+    >>> north_east = np.random.default_rng(0).normal(size=(2, 2000))
+    >>> passing = np.array([np.roll(north_east, 2 * support, axis=1) for support in range(3)])
+    >>> analysis = analyze([passing], 0.01, np.array([[0, 0], [40, 0], [80, 0]]))
+    >>> round(analysis.wave_passage()[0], -2)
+    2000.0
     """
+    positions_m = np.asarray(positions_m, dtype=float)
     apart_m = distances(positions_m)
     first, second = np.nonzero(np.triu(apart_m > 0))
     if not len(first):

@@ -31,17 +31,28 @@ def amplitude_variability(frequency_hz: ArrayLike, separation_m: ArrayLike, earl
     """The sd of the difference in ln Fourier amplitude between two supports: Eq. 8-9, or the `earlier` Eq. 7.
 
     The paper does not restate A for Eq. 8, so Eq. 7's 0.93 is used. Eq. 7 prints B without its minus sign.
+
+    >>> round(float(amplitude_variability(5, 50)), 2)
+    0.63
     """
     return difference_sd(*_checked(frequency_hz, separation_m), earlier)
 
 
 def apparent_velocity(along_array_m_s: ArrayLike, theta_deg: ArrayLike) -> Floats:
-    """V_app from the velocity seen along an array (Eq. 3). Theta is 90° for a ray that runs along it."""
+    """V_app from the velocity seen along an array (Eq. 3). Theta is 90° for a ray that runs along it.
+
+    >>> round(float(apparent_velocity(4000, 30)))
+    2000
+    """
     return np.asarray(np.asarray(along_array_m_s) * np.sin(np.radians(theta_deg)))
 
 
 def velocity_along_array(apparent_m_s: ArrayLike, theta_deg: ArrayLike) -> Floats:
-    """Eq. 3. Infinite for a wave front that reaches the whole array at once."""
+    """Eq. 3. Infinite for a wave front that reaches the whole array at once.
+
+    >>> round(float(velocity_along_array(2000, 30)))
+    4000
+    """
     with np.errstate(divide="ignore"):
         return np.asarray(np.asarray(apparent_m_s) / np.sin(np.radians(theta_deg)))
 

@@ -84,6 +84,11 @@ def campaign(
         The platform's folder, if not $BBP_DIR. The packages are in $BBP_GF_DIR and $BBP_VAL_DIR.
     config, **options
         A YAML file of options, and options that override it. See docs/campaign.md.
+
+    Examples
+    --------
+    >>> campaign("trial", "NR", sources=1, max_stations=3, plots=False, perturbations=2).failures
+    []
     """
     top = Path(os.path.abspath(output))
     given = (read_options(Path(config)) if config else {}) | convert_options(options)

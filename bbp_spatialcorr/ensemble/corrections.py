@@ -87,5 +87,5 @@ class Corrector:
 
 def _broad_amplitudes(frequencies_hz: Floats, records: Records, station: str) -> Floats:
     broad = np.concatenate([broad_amplitudes(motion, frequencies_hz) for motion in records.horizontals(station)])
-    check_alive(broad, f"{records.source} (station {station})")
+    check_alive(broad, records.source if records.source.endswith(".bbp") else f"{records.source}, station {station}")
     return broad

@@ -10,12 +10,11 @@ from ..catalog import Simulation
 from ..catalog.hints import sibling_runs
 from ..errors import warn
 from ..numerics import Floats
-from ..waveforms.motion import Motion
-from ..waveforms.signature import signature
+from ..waveforms.signature import band_amplitudes
 from .correlator import Correlator
 
 _MOST_REMEMBERED = 1000
-_SAME_RECORD = 0.02  # in their signatures, two forms of one record differ by less, and two simulations by far more
+_SAME_RECORD = 0.02  # the sd of ln amplitude by which two forms of one record may differ
 
 # By seed, station list, realization and station: the shape of the spectrum that this process last gave that field.
 given_fields: dict[tuple[int, str, int, str], Floats] = {}
@@ -37,13 +36,13 @@ def warn_of_repeated_field(simulation: Simulation, correlator: Correlator, seed:
     first = min(simulation.containers(), key=lambda container: container.stations)
     track = first.read(correlator.options, every_form=False).tracks()[0]
     motion = track.forms[0]
-    shape = signature(Motion(motion.values[[0, 0]], motion.dt_s, motion.quantity))
+    shape = band_amplitudes(motion)[0]
     key = simulation.seed(seed), correlator.checksums["stations"], realization, track.station
     earlier = given_fields.pop(key, shape)
     given_fields[key] = shape
     if len(given_fields) > _MOST_REMEMBERED:
         del given_fields[next(iter(given_fields))]
-    if np.abs(shape - earlier).mean() > _SAME_RECORD:
+    if np.std(shape - earlier) > _SAME_RECORD:
         warn(
             f"another simulation has already been given seed {seed}, so the two get the same field. Put all the "
             "simulations in one Ensemble, as with Ensemble.from_streams(streams, stations), and each gets its own. "

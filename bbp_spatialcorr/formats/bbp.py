@@ -60,7 +60,12 @@ class Seismogram:
 
 
 def read_bbp(path: PathLike) -> Seismogram:
-    """Read and check a `.bbp` seismogram."""
+    """Read and check a `.bbp` seismogram.
+
+    >>> record = read_bbp("outdata/1001/1001.s0.vel.bbp")
+    >>> record.values.shape, record.dt_s
+    ((3, 800), 0.02)
+    """
     return parse_bbp(read_bytes(Path(path), MAX_FILE_BYTES), path)
 
 

@@ -53,7 +53,12 @@ class Layout:
 
 
 def read_residuals(paths: Sequence[Path], layout: Layout | None = None) -> ResidualTable:
-    """One table, or several: stacked if they have the same columns, and otherwise joined on their record id."""
+    """One table, or several: stacked if they have the same columns, and otherwise joined on their record id.
+
+    >>> table = read_residuals(["residuals.csv"])
+    >>> table.nodes.tolist(), table.values.shape
+    ([0.5, 2.0], (96, 2))
+    """
     layout = layout or Layout()
     if layout.nodes is not None and len(layout.nodes) != len(paths):
         raise SpatialCorrError(f"give one frequency or period for each file: {len(paths)}, not {len(layout.nodes)}")

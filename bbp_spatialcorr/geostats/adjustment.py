@@ -59,6 +59,10 @@ def adjust(
     """The model that brings an ensemble to the target's correlation and to `target_sigma` in ln EAS.
 
     `data` is the semivariogram of the ensemble's own within-event residuals of ln EAS, not normalized.
+
+    >>> data = semivariogram(read_residuals(["residuals.csv"]), bin_km=10)
+    >>> adjust(data, load_model("wang2021"), [0.6, 0.6]).model.nodes.tolist()
+    [0.5, 2.0]
     """
     if data.axis != "frequency" or not target.is_fourier:
         raise SpatialCorrError("the adjustment needs residuals and a target model of EAS, by frequency")

@@ -31,6 +31,10 @@ def fit_range(centres_km: Floats, gamma: Floats) -> float:
 
     The first pass takes every bin. The second, which decides, stops at the first pass's range, since
     the near bins are the ones that matter.
+
+    >>> centres_km = np.arange(2.0, 60, 4)
+    >>> round(fit_range(centres_km, 1 - np.exp(-3 * centres_km / 20)))
+    20
     """
     centres, values = centres_km[np.isfinite(gamma)], gamma[np.isfinite(gamma)]
     if len(centres) < MIN_BINS:
@@ -44,7 +48,12 @@ def fit_range(centres_km: Floats, gamma: Floats) -> float:
 def fit_range_line(
     periods_s: ArrayLike, ranges_km: ArrayLike, name: str = "range_line", measure: str = "Sa", credit: str = ""
 ) -> RangeLineModel:
-    """The least-squares line through the ranges; level if there is one period."""
+    """The least-squares line through the ranges; level if there is one period.
+
+    >>> line = fit_range_line([0.5, 1, 2], [15, 20, 30])
+    >>> round(line.intercept_km), round(line.slope_km_per_s)
+    (10, 10)
+    """
     periods, ranges = np.atleast_1d(np.asarray(periods_s, dtype=float), np.asarray(ranges_km, dtype=float))
     slope, intercept = np.polyfit(periods, ranges, 1) if len(periods) > 1 else (0.0, ranges[0])
     if (intercept + slope * periods).min() <= 0:

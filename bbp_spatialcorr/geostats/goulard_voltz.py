@@ -56,6 +56,10 @@ def goulard_voltz(
 
     WSS is the weighted sum of squared misfits (Eq. 13). The fit stops when an iteration lowers it by less
     than `tolerance` of itself.
+
+    >>> data = semivariogram(read_residuals(["residuals.csv"]), bin_km=10)
+    >>> goulard_voltz(data, ranges_km=[20]).converged
+    True
     """
     if not ranges_km or min(ranges_km) <= 0 or len(set(ranges_km)) < len(ranges_km):
         raise SpatialCorrError(f"the ranges must be different positive distances in km, not {list(ranges_km)}")

@@ -28,7 +28,11 @@ class Partition:
 
 
 def split_residuals(table: ResidualTable) -> Partition:
-    """A one-way random-effects model at each node, with the variances of the analysis of variance."""
+    """A one-way random-effects model at each node, with the variances of the analysis of variance.
+
+    >>> split_residuals(read_residuals(["residuals.csv"])).phi.shape
+    (2,)
+    """
     _, event_of = np.unique(table.events, return_inverse=True)
     present = np.isfinite(table.values)
     counts = np.stack([np.bincount(event_of, column) for column in present.T], axis=1)

@@ -47,7 +47,11 @@ def semivariogram(
     resamples: int = 0,
     seed: int = 0,
 ) -> Semivariogram:
-    """Pairs never cross events, and count for two nodes only if both records have both."""
+    """Pairs never cross events, and count for two nodes only if both records have both.
+
+    >>> semivariogram(read_residuals(["residuals.csv"]), bin_km=10).gamma.shape[1:]
+    (2, 2)
+    """
     if estimator not in ESTIMATORS:
         raise SpatialCorrError(f"unknown estimator {estimator!r}. {suggest(estimator, ESTIMATORS)}")
     size = len(table.nodes)

@@ -18,6 +18,10 @@ def fas(acceleration: ArrayLike, dt_s: float) -> tuple[Floats, Floats]:
     """Frequencies in Hz, and Fourier amplitudes along the last axis: cm/s for cm/s².
 
     The record is padded as BBP pads it: to a power of two, and to at least 163.84 s.
+
+    >>> frequencies_hz, amplitudes = fas(np.sin(2 * np.pi * 5 * np.arange(1024) / 128), dt_s=1 / 128)
+    >>> float(frequencies_hz[amplitudes.argmax()])
+    5.0
     """
     frequencies, powers = _powers(acceleration, dt_s)
     return frequencies, np.sqrt(powers) * dt_s
@@ -38,7 +42,12 @@ def smoothed(frequencies_hz: Floats, amplitudes: Floats, centres_hz: ArrayLike) 
 
 
 def smoothed_eas(horizontals: ArrayLike, dt_s: float, frequencies_hz: ArrayLike) -> Floats:
-    """The smoothed effective amplitude spectrum at these frequencies."""
+    """The smoothed effective amplitude spectrum at these frequencies.
+
+    >>> impulses = np.eye(2, 1000) * 100
+    >>> smoothed_eas(impulses, 0.01, [2, 10]).round(1).tolist()
+    [1.0, 1.0]
+    """
     frequencies, powers = _powers(horizontals, dt_s)
     return smoothed(frequencies, np.sqrt(powers.mean(axis=-2)), frequencies_hz) * dt_s
 

@@ -40,7 +40,12 @@ class ResponseSpectrum:
 def response_spectrum(
     horizontals: ArrayLike, dt_s: float, periods_s: ArrayLike = BBP_PERIODS_S, damping: float = 0.05
 ) -> ResponseSpectrum:
-    """PSA of two horizontal accelerations, and its median and maximum over all directions (Boore, 2010)."""
+    """PSA of two horizontal accelerations, and its median and maximum over all directions (Boore, 2010).
+
+    >>> sine = np.sin(2 * np.pi * np.arange(6000) * 0.01)  # at resonance, 5% damping amplifies ten times
+    >>> response_spectrum([sine, sine], 0.01, [1.0]).psa.round().tolist()
+    [[10.0], [10.0]]
+    """
     values, periods = np.asarray(horizontals, dtype=float), np.atleast_1d(np.asarray(periods_s, dtype=float))
     if values.ndim != 2 or len(values) != 2 or not ((periods > 0).all() and 0 < damping < 1):
         raise SpatialCorrError("a response spectrum needs two horizontals, positive periods and damping from 0 to 1")
@@ -83,7 +88,11 @@ def _response(spectrum: Complexes, power: Floats, omega: Floats, natural: float,
 
 
 def rotated_peaks(horizontals: Floats) -> Floats:
-    """The peak of each component, then the median and the largest peak over 180 directions."""
+    """The peak of each component, then the median and the largest peak over 180 directions.
+
+    >>> rotated_peaks(np.array([[3.0, 0.0], [4.0, 0.0]])).round(1).tolist()
+    [3.0, 4.0, 3.5, 5.0]
+    """
     squares = horizontals * horizontals
     radius_squared = squares[0] + squares[1]
     extremes = [*squares.argmax(axis=1), radius_squared.argmax()]

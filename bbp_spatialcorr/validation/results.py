@@ -84,7 +84,12 @@ class Validation:
 
 
 def read_validation(path: PathLike) -> Validation:
-    """The results that `validate` stored, of any version. `path` is validation.json or its folder."""
+    """The results that `validate` stored, of any version. `path` is validation.json or its folder.
+
+    >>> made = validate("stations.stl", "outdata", "report", sources=1, perturbations=3)
+    >>> read_validation("report").verdict == made.verdict
+    True
+    """
     file = Path(path, RESULTS_NAME) if os.path.isdir(path) else Path(path)
     summaries = read_json(file, "validation", FORMAT_VERSION).get("summaries")
     if not (

@@ -16,12 +16,17 @@ _BAND_EDGES_HZ = np.geomspace(0.2, 20, 25)
 
 
 def signature(motion: Motion) -> Floats:
-    """From ln amplitude in 24 bands: the steps between bands of the horizontals' mean, then their difference."""
+    """The steps between bands of the horizontals' mean ln amplitude, and then their difference in each band."""
+    north, east = band_amplitudes(motion)
+    return np.concatenate([np.diff(north + east) / 2, north - east])
+
+
+def band_amplitudes(motion: Motion) -> Floats:
+    """ln amplitude in 24 bands: (horizontal, band)."""
     power = np.abs(np.fft.rfft(motion.shaking[:2])) ** 2
     frequencies = np.fft.rfftfreq(motion.values.shape[1], motion.dt_s)
     in_band = np.diff([np.interp(_BAND_EDGES_HZ, frequencies, row) for row in power.cumsum(axis=1)])
-    north, east = np.log(np.maximum(in_band, 1e-12 * in_band.max() + 1e-300)) / 2
-    return np.concatenate([np.diff(north + east) / 2, north - east])
+    return np.asarray(np.log(np.maximum(in_band, 1e-12 * in_band.max() + 1e-300)) / 2)
 
 
 def carries_change(originals: Floats, changes: Floats, now: Floats) -> bool:

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from bbp_spatialcorr.calibration import pairs
 from bbp_spatialcorr.calibration.amplitudes import broad_amplitudes, broad_and_narrow_amplitudes
-from bbp_spatialcorr.calibration.learning import Amplitudes, learn
+from bbp_spatialcorr.calibration.learning import EnsembleAmplitudes, learn
 from bbp_spatialcorr.models import bayless_abrahamson2019
 from bbp_spatialcorr.waveforms.motion import Motion
 
@@ -25,7 +25,7 @@ def learned(model, short=0.0, long=0.0, nugget=0.0, own=0.0, tau=0.0):
     common = short * correlated(rng, SOURCES, 10) + long * correlated(rng, SOURCES, 100)
     common += nugget * rng.standard_normal(common.shape) + tau * rng.standard_normal((SOURCES, 1)) + ROWS / 10
     values = (common[..., None] + own * rng.standard_normal((*common.shape, 2)))[..., None].repeat(32, axis=3)
-    ensemble = Amplitudes(tuple(PLACES), LONS, LATS, values, values)
+    ensemble = EnsembleAmplitudes(tuple(PLACES), LONS, LATS, values, values)
     return learn(ensemble, pairs.pair_bins(LONS, LATS), replace(model, sigma=np.full(32, 0.6)), 0.7), values
 
 
@@ -56,7 +56,7 @@ def test_the_scatter_of_five_sources_is_not_underestimated(model):
     rng = np.random.default_rng(0)
     lons, lats = rng.uniform(0, 0.5, (2, 250))
     values = 0.3 * rng.standard_normal((5, 250, 1, 32)).repeat(2, axis=2)
-    ensemble = Amplitudes(tuple(map(str, range(250))), lons, lats, values, values)
+    ensemble = EnsembleAmplitudes(tuple(map(str, range(250))), lons, lats, values, values)
     totals = learn(ensemble, pairs.pair_bins(lons, lats), replace(model, sigma=np.full(32, 0.6)), 0.7).totals
     # About the mean of five, the residuals alone would give 0.268.
     assert totals.before.sd.mean() == pytest.approx(0.3, abs=0.01)

@@ -153,7 +153,7 @@ def test_a_record_is_written_back_as_it_came(values, spelling, order, tmp_path_f
     record = read_one([path], make_options())
     np.testing.assert_array_equal(record.motion.values[0], table[1 + (order == "E N")] * SPELLINGS[spelling].in_cm)
     np.testing.assert_array_equal(
-        np.loadtxt(record.formatted(record.motion.values, "r").decode().splitlines()).T, table
+        np.loadtxt(record.with_values(record.motion.values).formatted("r").decode().splitlines()).T, table
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, calibrate, measure
 from bbp_spatialcorr.containers import bbp_files
-from bbp_spatialcorr.jobs import motions
+from bbp_spatialcorr.ensemble import traversal
 from bbp_spatialcorr.waveforms import filters
 
 from ..helpers import STATIONS, load, make_run, scattered, velocity, write_bbp
@@ -79,7 +79,7 @@ def test_workers_and_room_for_records_change_nothing(run, monkeypatch):
     alone = table(workers=1)
     assert len(alone.splitlines()) == 1 + 17 * len(STATIONS)
     assert table(workers=2) == alone
-    monkeypatch.setattr(motions, "_KEPT_BYTES", 1)
+    monkeypatch.setattr(traversal, "_MOST_BYTES_KEPT", 1)
     assert table(workers=1) == alone
 
 

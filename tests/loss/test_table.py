@@ -125,7 +125,7 @@ def test_jobs_that_cannot_fit_are_refused_with_the_estimate(run, tmp_path, monke
     monkeypatch.setattr("bbp_spatialcorr.execution.limits.memory_limit", lambda: 2e9)
     many = {"correlate": True, "seed": 1, "realizations": 900_000}
     for kind in ("csv", "openquake", "r2d", "r2d-records"):
-        with pytest.raises(SpatialCorrError, match=r"3,600,000 .* would take about [\d.]+ [MG]B of disk"):
+        with pytest.raises(SpatialCorrError, match=r"(3,600,000 rows|2,700,000 records).* about [\d.]+ [MG]B of disk"):
             measure(*run, tmp_path / "out", format=kind, **many)
     with pytest.raises(SpatialCorrError, match="GB of memory"):
         measure(*run, **many)

@@ -48,8 +48,8 @@ def test_workers_start_only_for_large_jobs_and_with_one_blas_thread(monkeypatch)
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     for seconds, threads in ((0.5, "8"), (100, "1")):
-        with mapped(os.getenv, ["OPENBLAS_NUM_THREADS"], make_options(), seconds) as outcomes:
-            assert list(outcomes) == [threads]
+        with mapped(os.getenv, ["OPENBLAS_NUM_THREADS"] * 2, make_options(), seconds) as outcomes:
+            assert list(outcomes) == [threads] * 2
 
 
 def test_a_worker_s_error_arrives_whole(run, tmp_path):

@@ -168,7 +168,7 @@ def test_the_inputs_of_an_output_folder_are_found(tmp_path):
     def original(inputs=None):
         made = provenance_of(inspect(stations, tmp_path / "b" / "out").catalog.runs[1], inputs)
         assert made.realization == 1
-        return made.originals["B"][0].parents[1]
+        return made.originals[0].paths[0].parents[1]
 
     assert original() == folder
     moved = folder.rename(tmp_path / "a" / "moved")
