@@ -14,6 +14,7 @@ from ..fields.draws import derive_seed
 from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..options import Options
+from ..reporting import brief
 from ..storage.manifest import MANIFEST_NAME, is_realization, read_manifest
 from ..storage.originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
 from .hints import refuse_swapped, where_seismograms_are
@@ -25,6 +26,7 @@ _HIDDEN = "the folder above it has seismograms of its own"
 _LEFT_OVER = "it is left from an earlier job, since the manifest beside it does not list it"
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """One earthquake at the stations, which gets one field. It has several `runs` if it was split."""
@@ -56,6 +58,7 @@ class Simulation:
         return [name for run in self.runs[:1] for name in run.stations.required_names() if name not in found]
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Catalog:
     """What a folder holds. Reading it looks at names and headers, and never at samples."""

@@ -13,6 +13,7 @@ from ..errors import some
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file
 from ..options import Options
+from ..reporting import brief
 from ..storage.originals import Originals
 from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, record_stem, split_name
 from .traces import read_trace_folder
@@ -21,6 +22,7 @@ NOT_LISTED = "its station is not in the list"
 BAND_PART = "it is only the low- or high-frequency part of a seismogram"
 
 
+@brief
 @dataclass(frozen=True, eq=False)
 class Run:
     """`folder` holds the seismograms. `run_folder` holds any originals: the same folder, but for BBP's tmpdata."""

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, load_model, restore
-from bbp_spatialcorr.ensemble import plan, writing
+from bbp_spatialcorr.ensemble import plan
+from bbp_spatialcorr.ensemble import writing as applying
 from bbp_spatialcorr.storage import writing
 from bbp_spatialcorr.storage.locks import workspace
 
@@ -81,7 +82,7 @@ def test_restore_removes_only_what_we_put_there(run):
 @pytest.mark.parametrize("in_place", [False, True])
 def test_a_pending_file_that_vanishes_stops_the_job_and_is_made_again(run, tmp_path, monkeypatch, in_place):
     apply(*run, tmp_path / "wanted", seed=1)
-    out, before, make = run[1] if in_place else tmp_path / "out", snapshot(run[1]), writing.make_outputs
+    out, before, make = run[1] if in_place else tmp_path / "out", snapshot(run[1]), applying.make_outputs
     job = {"in_place": True} if in_place else {"output": out}
 
     def make_and_lose_one(*arguments):
@@ -90,7 +91,7 @@ def test_a_pending_file_that_vanishes_stops_the_job_and_is_made_again(run, tmp_p
         return made
 
     with monkeypatch.context() as patch, pytest.raises(SpatialCorrError, match=r"100.S1.vel.bbp: .* has vanished"):
-        patch.setattr(writing, "make_outputs", make_and_lose_one)
+        patch.setattr(applying, "make_outputs", make_and_lose_one)
         apply(*run, seed=1, **job)
     assert not (out / "spatialcorr_manifest.json").exists()
     assert before.items() <= snapshot(run[1]).items()
