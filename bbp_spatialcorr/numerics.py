@@ -73,3 +73,9 @@ def cosine_ramp(position: Floats) -> Floats:
 def power(spectrum: Complexes) -> Floats:
     """Squared amplitudes, without the cost of a square root."""
     return np.asarray(spectrum.real**2 + spectrum.imag**2)
+
+
+def mean_of_numbers(values: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """As `numpy.nanmean`, but with no warning where there is only NaN."""
+    counts = np.isfinite(values).sum(axis=axis)
+    return np.asarray(np.nansum(values, axis=axis) / np.where(counts, counts, np.nan))

@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from .fields.sampler import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
 from .formats.units import units_option
+from .geometry import coordinate_problem
 from .models.files import Model, built_in_models
 from .numerics import ByFrequency
 from .waveforms.gain import FilterSettings, SigmaTable
@@ -24,6 +25,7 @@ from .waveforms.gain import FilterSettings, SigmaTable
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1
 IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no file
+SELF = "self"  # as the calibration: each run is calibrated from its own records
 _UNSET = ("null", "none", "~", "")
 
 Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
@@ -102,9 +104,34 @@ def _model(value: Any) -> str | Model:
 
 
 def _calibration(value: Any) -> str | Calibration:
-    """A path, a calibration, or the result of `calibrate`."""
+    """The word self, a path, a calibration, or the result of `calibrate`."""
     value = getattr(value, "calibration", value)
-    return value if isinstance(value, Calibration) else _text(value)
+    if isinstance(value, Calibration):
+        return value
+    if isinstance(value, os.PathLike) and os.fspath(value) == SELF:  # pathlib drops the dot of ./self
+        return f"./{SELF}"
+    return SELF if _text(value).strip().lower() == SELF else _text(value)
+
+
+def point_source(text: str) -> list[float] | None:
+    """The four numbers, if this value of the option `source` is not made of paths."""
+    numbers = [to_number(word) for word in re.split(r"[,\s]+", text.strip("()[] "))]
+    return None if None in numbers else [number for number in numbers if number is not None]
+
+
+def _source(value: Any) -> str:
+    """Paths, or four numbers, as one text with commas between them."""
+    parts = [value] if isinstance(value, str | os.PathLike) or not isinstance(value, Iterable) else list(value)
+    text = ",".join(str(part) if isinstance(part, numbers.Real) else _text(part).strip() for part in parts)
+    point = point_source(_text(text))
+    if point is None:
+        return text
+    takes = "a .src file, several of them, or the four numbers LON,LAT,DEPTH_KM,MAGNITUDE"
+    if len(point) != 4 or not (0 <= point[2] <= 700 and 0 < point[3] <= 10):
+        raise ValueError(takes)
+    if problem := coordinate_problem(*point[:2]):
+        raise ValueError(takes, f"Its {problem}.")
+    return ",".join(map(repr, point))
 
 
 def _option(default: Any, convert: Converter, about: str, metavar: str | None = None) -> Any:
@@ -130,7 +157,27 @@ class Options:
         0.0, sigma_or_table, "sd of a between-event term shared by all stations, or a table HZ:SD (default 0)", "SD"
     )
     calibration: str | Calibration | None = _option(
-        None, _calibration, "a file from `calibrate`: also take out the simulation's excess scatter", "FILE"
+        None,
+        _calibration,
+        "also take out the simulation's excess scatter: self learns it from each run alone, and is recommended for "
+        "SDSU; a file is from `calibrate`",
+        "self|FILE",
+    )
+    source: str | None = _option(
+        None,
+        _source,
+        "the rupture, for a calibration: its .src files, or LON,LAT,DEPTH_KM,MAGNITUDE (default: found with the run)",
+        "SOURCE",
+    )
+    target_sigma: float | SigmaTable | None = _option(
+        None,
+        sigma_or_table,
+        "the sd of ln Fourier amplitude (EAS) that a calibration aims at, or a table HZ:SD,HZ:SD "
+        "(default: that which gives response spectra the scatter of NGA-West2)",
+        "SD",
+    )
+    site_response: bool | None = _option(
+        None, switch, "whether the records hold site response, for a calibration (default: as their workflow says)"
     )
     rho: float = _option(0.7, number(-1, 1), "the correlation between a station's components (default 0.7)", "RHO")
     out_of_band: str = _option(
@@ -190,7 +237,7 @@ class Options:
     @property
     def files(self) -> list[str]:
         """The files that these options name, which no output may replace."""
-        return [getattr(self, name) for name in PATH_OPTIONS if is_path(name, getattr(self, name))]
+        return [path for name in PATH_OPTIONS for path in paths_in(name, getattr(self, name))]
 
     def result_settings(self) -> dict[str, Any]:
         """The options that decide the seismograms, as plain values."""
@@ -201,13 +248,13 @@ class Options:
             settings["calibration"] = IN_MEMORY
         for name in PATH_OPTIONS:
             if is_path(name, getattr(self, name)):
-                settings[name] = os.path.abspath(settings[name])
-        for name in ("sigma", "tau"):
+                settings[name] = with_paths(name, settings[name], os.path.abspath)
+        for name in ("sigma", "tau", "target_sigma"):
             if isinstance(settings[name], tuple):
                 settings[name] = [list(pair) for pair in settings[name]]
         if self.tau == 0:
             del settings["tau"]
-        if self.calibration:  # which brings its own model
+        if self.calibration not in (None, SELF):  # which brings its own model
             del settings["model"]
         return {name: value for name, value in settings.items() if value is not None}
 
@@ -218,6 +265,9 @@ FILTER_OPTIONS = (
     "sigma",
     "tau",
     "calibration",
+    "source",
+    "target_sigma",
+    "site_response",
     "rho",
     "out_of_band",
     "phase",
@@ -228,12 +278,26 @@ FILTER_OPTIONS = (
 RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "units", "seed", "realizations", "factor", "field_stations")
 # Whoever sets one of these expects correlated records.
 CORRELATING_OPTIONS = (*FILTER_OPTIONS, "seed", "realizations", "factor", "field_stations", "allow_double_counting")
-PATH_OPTIONS = ("model", "calibration", "field_stations")
+PATH_OPTIONS = ("model", "calibration", "source", "field_stations")
+
+
+def paths_in(name: str, value: object) -> list[str]:
+    """The files that an option's value names."""
+    if name not in PATH_OPTIONS or not isinstance(value, str):
+        return []
+    if name == "source":
+        return [] if point_source(value) else [value] if os.path.isfile(value) else re.split(r"\s*,\s*", value)
+    words = {"model": built_in_models(), "calibration": (SELF, IN_MEMORY)}.get(name, ())
+    return [] if value in words else [value]
 
 
 def is_path(name: str, value: object) -> bool:
-    """Whether an option's value names a file."""
-    return name in PATH_OPTIONS and isinstance(value, str) and value not in (*built_in_models(), IN_MEMORY)
+    return bool(paths_in(name, value))
+
+
+def with_paths(name: str, value: Any, change: Callable[[str], object]) -> Any:
+    """An option's value, with each path in it changed."""
+    return ",".join(str(change(path)) for path in paths) if (paths := paths_in(name, value)) else value
 
 
 def convert_option(name: str, value: object) -> Any:
@@ -271,11 +335,14 @@ def make_options(config: object = None, **given: object) -> Options:
         values.setdefault("out_of_band", "paper")  # together these are Appendix 2 to the letter
     if values.get("calibration"):
         values.setdefault("preserve", "response")
-        if rivals := [name for name in ("sigma", "model") if values.get(name) is not None]:
-            raise SpatialCorrError(
-                f"{' and '.join(rivals)} cannot be given with calibration, whose file holds its own model and sigma. "
-                "To aim at another target, run `calibrate` with --model or --target-sigma"
-            )
+    if values.get("calibration") == SELF and values.get("sigma") is not None:
+        raise SpatialCorrError("sigma cannot be given with calibration, which finds its own. Give target_sigma")
+    rivals = [name for name in ("sigma", "model", "target_sigma") if values.get(name) is not None]
+    if rivals and values.get("calibration") not in (None, SELF):
+        raise SpatialCorrError(
+            f"{' and '.join(rivals)} cannot be given with calibration, whose file holds its own model and sigma. "
+            "To aim at another target, run `calibrate` with --model or --target-sigma"
+        )
     options = Options(**values)
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
@@ -297,8 +364,9 @@ def read_options(path: Path) -> dict[str, Any]:
             values[name] = convert_option(name, text)
         except SpatialCorrError as error:
             raise error_at(path, lines[key], str(error)) from None
-        if is_path(name, values[name]):
-            values[name] = str(path.parent / values[name])
+        values[name] = with_paths(name, values[name], path.parent.joinpath)
+        if name == "calibration" and values[name] == SELF != text.strip().lower():
+            values[name] = f"./{SELF}"
     return values
 
 

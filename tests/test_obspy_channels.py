@@ -174,10 +174,10 @@ def test_horizontal_motions_need_one_sensor(tmp_path):
     stations = read_stations(write_stations(tmp_path / "s.stl", {"A": (-118, 34)}))
     stream_of("UD1 EW1 NS1", rows=(2, 1, 0)).write(str(tmp_path / "one.mseed"), format="MSEED")
     stream_of("NS2 EW2 UD2").write(str(tmp_path / "two.mseed"), format="MSEED")
-    first, second = TraceFiles(stations, (tmp_path / "one.mseed",)).read(make_options()).horizontals("A")
+    first, second = TraceFiles(stations, (tmp_path / "one.mseed",)).read(make_options()).components("A", 2)
     np.testing.assert_array_equal([*first.values, *second.values], VALUES[:2])
     with pytest.raises(SpatialCorrError, match="several sensors"):
-        TraceFiles(stations, tuple(sorted(tmp_path.glob("*.mseed")))).read(make_options()).horizontals("A")
+        TraceFiles(stations, tuple(sorted(tmp_path.glob("*.mseed")))).read(make_options()).components("A", 2)
 
 
 def test_threads_each_see_their_own_file_s_damage():

@@ -62,6 +62,10 @@
 			</arguments>
 			<keyword_arguments>
 				<keyword_argument keyword="target" type="str">hybrid</keyword_argument>
+				<!-- As it stands, this is the paper's method. For SDSU we recommend the keyword below. It needs
+				     15 stations or more and a planar rupture, keeps basins only on a dense list, and leaves durations alone.
+				<keyword_argument keyword="calibration" type="str">self</keyword_argument>
+				-->
 			</keyword_arguments>
 		</BBP_Module>
 		<BBP_Module>

@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.sax.saxutils import escape, unescape
 
+from ..catalog.workflows import SUMMED_SEGMENTS, has_all_segments
 from ..errors import SpatialCorrError
+from ..formats.workflow_file import Workflow, parse_workflow, read_workflow
 from .installation import platform_environment
 from .packages import Package
-from .sources import SUMMED_SEGMENTS, has_all_segments
-from .workflow_file import Workflow, parse_workflow, read_workflow
 
 _TEXT_OR_ATTRIBUTE = re.compile(r'(?<=[>"])[^<>"]+(?=[<"])')
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import SpatialCorrError, suggest
 from ..execution.parallel import mapped
 from ..formats.text import PathLike
-from ..jobs.calibration_sources import ENOUGH_SOURCES, MIN_SOURCES
+from ..jobs.calibration_sources import MIN_SOURCES
 from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
 from ..reporting import brief, log, progress
 from ..storage.locks import workspace
@@ -108,7 +108,7 @@ def campaign(
         },
     )
     if calibrate and settings.sources < MIN_SOURCES:
-        raise SpatialCorrError(f"a calibration needs at least {MIN_SOURCES} sources, and {ENOUGH_SOURCES} are better")
+        raise SpatialCorrError(f"a calibration needs at least {MIN_SOURCES} sources. For one, use calibration self")
     if perturbations is not None:
         perturbations = checked("perturbations", perturbations, PERTURBATIONS)
     packages = _checked_packages(events, top, settings)
@@ -136,7 +136,9 @@ def _keywords(given: dict[str, object], calibrate: bool) -> dict[str, str]:
     if others := [name for name in given if name not in STEP_OPTIONS]:
         takes = ", ".join((*STEP_OPTIONS, *EXECUTION_OPTIONS))
         raise SpatialCorrError(f"a campaign does not take the option {others[0]}. It takes {takes}")
-    if calibrate and (replaced := [name for name in ("calibration", "model", "sigma") if name in given]):
+    if calibrate and (
+        replaced := [name for name in ("calibration", "model", "sigma", "target_sigma") if name in given]
+    ):
         raise SpatialCorrError(f"calibrating finds each event's own model and sigma, so leave out {replaced[0]}")
     return step_keywords(given | {"workers": 1})  # since each run has one core
 

@@ -8,24 +8,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..catalog.workflows import expanded
+from ..ensemble.self_calibration import refuse_few
 from ..errors import SpatialCorrError, SpatialCorrWarning, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source
 from ..formats.stations import parse_stations
+from ..formats.workflow_file import Workflow, parse_workflow, rewritten
 from ..jobs.calibrate import calibrate, checked_bins
 from ..jobs.calibration_sources import MIN_SOURCES
-from ..options import Options, is_path
+from ..options import SELF, Options, with_paths
 from ..reporting import log
 from ..storage.writing import checksum, file_checksum, write_files
 from ..validation.validate import EventRuns
 from .builder import validation_workflow, with_files
 from .campaign_inputs import FIRST_SIM_ID, drawn_sources, first_stations, steps_to_run
 from .campaign_runs import FINISHED, UNCORRELATED, CampaignRun
-from .component import expanded
 from .packages import Package
 from .placement import STEP
 from .workflow import with_step
-from .workflow_file import Workflow, parse_workflow, rewritten
 
 RECORD_NAME = "campaign.json"
 FORMAT_VERSION = 1
@@ -71,6 +72,8 @@ class EventFolder:
         if settings.calibrate:
             checked_bins(stations)
             self._keywords["calibration"] = str(self.calibration)
+        elif self._keywords.get("calibration") == SELF:
+            refuse_few(stations, f"the station list of {self.label}")
 
         recorded = [path.name for path in package.path("event_obs_path").glob("*")]
         self._has_recordings = any(name in file for name in names for file in recorded)
@@ -169,7 +172,8 @@ class EventFolder:
     def forget_runs_finished_otherwise(self) -> None:
         """Have the second half of each run done again if its options, or the files that they name, have changed."""
         contents = {
-            name: file_checksum(Path(text)) if is_path(name, text) else text for name, text in self._keywords.items()
+            name: with_paths(name, text, lambda path: file_checksum(Path(path)))
+            for name, text in self._keywords.items()
         }
         finishing = checksum(json.dumps([contents, self.settings.plots], sort_keys=True).encode())
         if self.record.get("finishing") != finishing:

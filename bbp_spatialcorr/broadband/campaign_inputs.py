@@ -10,8 +10,8 @@ from pathlib import Path
 from ..errors import error_at
 from ..formats.source import format_properties, read_properties, read_source
 from ..formats.text import read_text
+from ..formats.workflow_file import Module
 from .placement import STATION_ARGUMENT
-from .workflow_file import Module
 
 FIRST_SIM_ID = 10_000_000
 MAX_SOURCES = 500  # BBP's limit. Beyond it, one segment's seeds would repeat those of the next

@@ -15,12 +15,12 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError
 from ..formats.bbp import read_bbp
+from ..formats.workflow_file import read_workflow, rewritten
 from ..reporting import brief
 from ..storage.locks import workspace
 from .component import RunFolders
 from .launch import run_bbp
 from .placement import STEP
-from .workflow_file import read_workflow, rewritten
 
 UNCORRELATED, FINISHED = "uncorrelated", "finished"  # folders of an event, with one entry for each run
 

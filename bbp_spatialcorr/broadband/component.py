@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..catalog.workflows import expanded
 from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.text import PathLike
 from ..options import MAX_SEED, checked, integer
 from ..reporting import messages_to
-
-_PATH_VARIABLES = {
-    "$BBP_DATA_DIR": "BBP_DATA_DIR",
-    "$BBP_INSTALL": "BBP_DIR",
-    "$BBP_INSTALL_GF": "BBP_GF_DIR",
-    "$BBP_INSTALL_VAL": "BBP_VAL_DIR",
-}
 
 
 @dataclass(frozen=True)
@@ -54,13 +48,6 @@ class RunFolders:
     def input(self, name: object) -> Path:
         """A file that a workflow names: staged into indata, or by a path that may open with a BBP variable."""
         return expanded(str(name), os.environ) or self.indata / str(name)
-
-
-def expanded(name: str, environment: Mapping[str, str]) -> Path | None:
-    """The path that `name` stands for, if it opens with one of BBP's variables."""
-    first, _, rest = name.partition("/")
-    folder = environment.get(_PATH_VARIABLES.get(first, ""))
-    return Path(folder, rest) if folder else None
 
 
 class Component:

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.bbp import MARK, read_start
+from ..formats.workflow_file import Module
 from ..storage.writing import write_files
 from .component import RunFolders
 from .placement import reads_hybrid
-from .workflow_file import Module
 
 _REWRITING_STEPS = ("WccSiteamp", "SeismoSoil", "CopySeismograms", "UCSite", "UCStitch")
 

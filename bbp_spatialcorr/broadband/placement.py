@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..errors import SpatialCorrError
-from .workflow_file import Module
+from ..formats.workflow_file import Module
 
 STEP, REPORT_STEP = "SpatialCorrelation", "SpatialCorrelationReport"
 

@@ -14,12 +14,12 @@ from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import read_bytes
+from ..formats.workflow_file import read_workflow
 from ..storage.writing import write_files
 from .installation import module_folders, platform_environment
 from .marks import carry_marks
 from .placement import REPORT_STEP, STEP
 from .workflow import unfilled
-from .workflow_file import read_workflow
 
 _BEGIN, _END = "# >>> bbp_spatialcorr >>>", "# <<< bbp_spatialcorr <<<"
 _BLOCK = re.compile(rf"^{_BEGIN}\r?\n.*?^{_END}\r?\n", re.MULTILINE | re.DOTALL)

@@ -25,5 +25,5 @@ class SpatialCorrelationReport(Component):
             )
             files = run_report(read_stations(folders.input(self.r_stations)), folders.outdata, title)
             output = folders.outdata / "validations" / "spatial_correlation"
-            write_folder(output, files, overwrite=True)
+            write_folder(output, files, overwrite=True, obsolete=[] if "trend.png" in files else [output / "trend.png"])
             log.info("Wrote %s", output / "report.html")

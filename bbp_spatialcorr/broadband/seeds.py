@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..catalog import workflows
 from ..errors import warn
 from ..fields.draws import derive_seed
 from ..formats.source import read_source
+from ..formats.workflow_file import Module
 from ..options import Options
 from ..reporting import log
 from ..storage.writing import file_checksum
-from . import sources
 from .component import RunFolders
-from .workflow_file import Module
 
 
 def step_seed(options: Options, source_file: str | None, folders: RunFolders, modules: Sequence[Module]) -> int | None:
@@ -47,14 +47,14 @@ def step_seed(options: Options, source_file: str | None, folders: RunFolders, mo
 
 def _overlooked_source(modules: Sequence[Module]) -> str | None:
     """Release 0.1's `workflow add` gave the step no source file unless the name ended in .src."""
-    name = sources.source_file(modules)
+    name = workflows.source_file(modules)
     return name if name and not name.endswith(".src") else None
 
 
 def _supplied_ruptures(folders: RunFolders, modules: Sequence[Module]) -> list[Path]:
     """The user's own SRF file. Many of them may share one source file."""
     if modules:
-        name = sources.supplied_rupture(modules)
+        name = workflows.supplied_rupture(modules)
         return [folders.input(name)] if name else []
     # `run_bbp.py -m` keeps no workflow file. A rupture generator leaves its SRF in outdata too,
     # and the xyz_ file is SDSU's conversion of the real one.

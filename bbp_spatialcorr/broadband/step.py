@@ -6,6 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
+from ..catalog.ruptures import Setting, given_rupture
+from ..catalog.scenario import SITE_STEPS
+from ..catalog.workflows import has_all_segments, source_files
 from ..ensemble import Ensemble
 from ..ensemble.correlator import Correlator
 from ..ensemble.plan import Destination, Job
@@ -16,7 +19,8 @@ from ..formats.bbp import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.stations import Stations, read_stations
 from ..formats.text import PathLike
-from ..options import Options, convert_options, format_options, is_path, make_options
+from ..formats.workflow_file import Module, read_workflow
+from ..options import SELF, Options, convert_options, format_options, make_options, with_paths
 from ..reporting import log
 from ..storage.manifest import STEP_MANIFEST, STEP_OPTIONS
 from .component import Component, RunFolders, running
@@ -24,7 +28,6 @@ from .marks import carry_marks
 from .placement import STEP, measured_before, target_at
 from .seeds import step_seed
 from .workflow import check_running_workflow
-from .workflow_file import Module, read_workflow
 
 _SUFFIXES = {"hybrid": ("",), "final": tuple(SUFFIX_QUANTITY)}
 
@@ -56,9 +59,7 @@ class SpatialCorrelation(Component):
 
     def run(self) -> None:
         with running("Spatial Correlation", "spatial_correlation", self.sim_id, self.r_stations) as folders:
-            given = {
-                name: folders.input(value) if is_path(name, value) else value for name, value in self._given.items()
-            }
+            given = {name: with_paths(name, value, folders.input) for name, value in self._given.items()}
             options = make_options(self._config and folders.input(self._config), **given)
             stations = read_stations(folders.input(self.r_stations))
             modules = read_workflow(folders.workflow).modules if folders.workflow.exists() else []
@@ -85,6 +86,9 @@ class SpatialCorrelation(Component):
                 extras={STEP_OPTIONS: format_options(options)},
             )
             run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
+            if options.calibration == SELF:
+                setting = self._setting(options, modules, folders, target)
+                run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
             correlator = Correlator(stations, options)
             correlator.check_filters()
             if seed is None:
@@ -93,6 +97,15 @@ class SpatialCorrelation(Component):
                 )
             job = Job(STEP, options, correlator, range(options.realizations))
             write_runs(run, job, folders.outdata, lambda *_: destination)
+
+    def _setting(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Setting | None:
+        """The step knows its own place in the workflow, and its source file."""
+        site_response = options.site_response
+        if site_response is None and (modules or target == "hybrid"):
+            site_response = target == "final" and any(module.name in SITE_STEPS for module in modules)
+        names = source_files(modules) if has_all_segments(modules) or not self.r_srcfile else [self.r_srcfile]
+        source = options.source or ",".join(str(folders.input(name)) for name in names)
+        return Setting(given_rupture(source), source, site_response) if source else None
 
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
         path = folders.workflow

@@ -11,12 +11,12 @@ from ..errors import SpatialCorrError, suggest, warn
 from ..formats.source import read_source
 from ..formats.stations import read_stations
 from ..formats.text import read_bytes
+from ..formats.workflow_file import PLACEHOLDER, parse_workflow, rewritten
 from ..resources import shipped_folder
 from .builder import validation_workflow, with_files
 from .installation import bbp_python, data_folder, find_bbp
 from .packages import Package, event_package, region_package
 from .workflow import unfilled, with_step
-from .workflow_file import PLACEHOLDER, parse_workflow, rewritten
 
 DEFAULT_REGION = "LABasin500"
 _VALIDATION = "validation_"

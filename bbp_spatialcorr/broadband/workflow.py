@@ -9,15 +9,19 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..calibration.correction import Calibration
+from ..calibration.target import check_target
+from ..catalog.ruptures import GIVE_SOURCE, Setting, given_rupture
+from ..catalog.workflows import SUMMED_SEGMENTS, argument_of, lone_segment, source_file, source_files, staged_path
+from ..ensemble.self_calibration import MIN_STATIONS, refuse_distant, refuse_few, refuse_piece
 from ..errors import SpatialCorrError, error_at, warn
+from ..formats.stations import read_stations
 from ..formats.text import read_bytes
+from ..formats.workflow_file import Module, Workflow, read_workflow, rewritten
 from ..models.files import Model, load_samplable
-from ..options import PATH_OPTIONS, convert_option, convert_options, is_path, make_options
+from ..options import SELF, convert_option, convert_options, is_path, make_options, paths_in, with_paths
 from ..reporting import log
 from ..storage.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
-from .sources import SUMMED_SEGMENTS, argument_of, lone_segment, source_file
-from .workflow_file import Module, Workflow, read_workflow, rewritten
 
 
 def add_to_workflows(
@@ -45,6 +49,7 @@ def add_to_workflows(
         workflow = read_workflow(file)
         try:
             modules = with_step(workflow, keywords, report)
+            check_self_calibration(workflow, modules, os.environ)
         except SpatialCorrError as error:
             raise error_at(file, None, str(error)) from None
         if cause := unfilled(workflow):
@@ -53,7 +58,9 @@ def add_to_workflows(
         at = [module.name for module in modules].index(STEP)
         where = f"after {modules[at - 1].name}" if at else "first"
         log.info("%s: %s stands %s, with target %s", place, STEP, where, modules[at].keywords["target"])
-    write_files(contents, overwrite or output is None, inputs=[keywords.get(name) for name in PATH_OPTIONS])
+    write_files(
+        contents, overwrite or output is None, [path for name in keywords for path in paths_in(name, keywords[name])]
+    )
     return places
 
 
@@ -73,14 +80,15 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
     # A path that opens with one of BBP's variables is known only when the workflow runs.
     if not str(checked.model).startswith("$"):
         load_samplable(checked.model)
-    if isinstance(checked.calibration, str) and not checked.calibration.startswith("$"):
-        read_bytes(Path(checked.calibration))
+    for path in (*paths_in("calibration", checked.calibration), *paths_in("source", checked.source)):
+        if not path.startswith("$"):
+            read_bytes(Path(path))
     return {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
 
 
 def _keyword_text(name: str, value: Any) -> str:
     if is_path(name, value):
-        return str(value if value.startswith("$") else os.path.abspath(value))
+        return str(with_paths(name, value, lambda path: path if path.startswith("$") else os.path.abspath(path)))
     if isinstance(value, Calibration):
         raise SpatialCorrError("a workflow file can only name a calibration. Give its file's path")
     if isinstance(value, Model):
@@ -119,6 +127,39 @@ def with_step(workflow: Workflow, keywords: Mapping[str, str], report: bool) -> 
     if not keeps and any(module.name == REPORT_STEP for module in modules):
         raise SpatialCorrError(f"{REPORT_STEP} needs the originals, so keep_originals must stay on")
     return modules
+
+
+def check_self_calibration(workflow: Workflow, modules: Sequence[Module], variables: Mapping[str, str]) -> None:
+    """Refuse now what the step would refuse after hours of simulation, as far as the files are at hand."""
+    (step,) = (module for module in modules if module.name == STEP)
+    options = make_options(**{name: value for name, value in step.keywords.items() if name != "config"})
+    if options.calibration != SELF or workflow.placeholders:
+        return
+
+    def at_hand(name: str) -> str:
+        path = staged_path(modules, name, variables)
+        return str(path) if path and path.is_file() else ""
+
+    check_target(load_samplable(at_hand(str(options.model)) or "wang2021"), options.rho, options.target_sigma)
+    source = options.source or ",".join(source_files(modules) or step.arguments[1:2])
+    if not source:
+        raise SpatialCorrError(
+            f"calibration self needs the rupture, and the workflow has no source file. {GIVE_SOURCE}"
+        )
+    unseen = [name for name in (step.arguments[0], *paths_in("source", source)) if not at_hand(name)]
+    if at_hand(step.arguments[0]):
+        stations = read_stations(at_hand(step.arguments[0]))
+        if full := at_hand(options.field_stations or ""):
+            refuse_piece(stations, read_stations(full))
+        refuse_few(stations, stations.source)
+        if not unseen:
+            source = with_paths("source", source, at_hand)
+            refuse_distant(Setting(given_rupture(source), source, None), stations)
+    if unseen:
+        warn(
+            f"{' and '.join(unseen)} cannot be found from here, so only the run will show whether it can calibrate "
+            f"itself. That takes a rupture and at least {MIN_STATIONS} stations"
+        )
 
 
 def _inputs(workflow: Workflow, old: Module) -> list[str]:

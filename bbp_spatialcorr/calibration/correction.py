@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..reporting import brief
-from .amplitudes import check_levels
+from .amplitudes import held_upward
 
 
 @brief
@@ -34,24 +33,41 @@ class Calibration:
     rho: float
     sources: int
     made_from: dict[str, Any]  # for the record, and to recognize runs of another kind
+    # Files of version 1 have none of the rest, and have a number at every place in `means`.
+    carried: Floats | None = None  # of the low frequencies' residual, into each frequency
+    vertical_offset: Floats | None = None  # of the vertical's mean from the horizontals', if there were verticals
+    vertical_restoring: Floats | None = None
+    mean_error: Floats | None = None  # the sd of the error in `means`
 
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.names)}
 
+    @property
+    def is_version_1(self) -> bool:
+        return self.carried is None
+
+    def residuals(self, rows: Integers, broad: Floats) -> Floats:
+        """(station, component, frequency). Above a record's usable band or ours, the last residual holds."""
+        residuals = broad[:, :2] - self.means[rows]
+        if broad.shape[1] > 2 and self.vertical_offset is not None:
+            vertical = broad[:, 2] - self.means[rows, 0] - self.vertical_offset
+            residuals = np.concatenate([residuals, vertical[:, None]], axis=1)
+        return held_upward(residuals)
+
     def corrections(self, rows: Integers, broad: Floats) -> Floats:
         """ln of each record's factor, (k - 1) e + b, from the `broad` amplitudes of one simulation at these rows."""
-        residuals = broad - self.means[rows]
-        event_term = residuals.mean(axis=(0, 1)) * self._trust(len(rows))
-        return np.asarray((self.kept_share - 1) * (residuals - event_term) + self.restoring[rows, None])
-
-    def corrections_by_name(self, broad: Mapping[str, Floats]) -> dict[str, Floats]:
-        """The same by station. The stations' order changes no bit."""
-        names = sorted(broad)
-        rows, amplitudes = np.array([self.row_of[name] for name in names]), np.array([broad[name] for name in names])
-        check_levels(amplitudes - self.means[rows], [f"station {name}" for name in names])
-        values = self.corrections(rows, amplitudes)
-        return dict(zip(names, values.astype(np.float32), strict=True))
+        residuals = self.residuals(rows, broad)
+        residuals -= residuals[:, :2].mean(axis=(0, 1)) * self._trust(len(rows))
+        factors = (self.kept_share - 1) * residuals
+        factors[:, :2] += self.restoring[rows, None]
+        if self.carried is not None and self.carried.any():
+            factors += self.carried * residuals[:, :2, carrying_band(self.target.nodes)].mean(
+                axis=(1, 2), keepdims=True
+            )
+        if self.vertical_restoring is not None:
+            factors[:, 2:] += self.vertical_restoring
+        return np.asarray(np.nan_to_num(factors))  # a dead vertical gets none
 
     def _trust(self, stations: int) -> Floats:
         """The regression of the event term, which is the mean over all stations, on the mean over some of them."""
@@ -65,5 +81,12 @@ class Calibration:
     @property
     def station_error(self) -> float:
         """The sd of the fixed error that each component keeps, since its mean comes from a finite ensemble."""
-        component_sd = np.hypot(self.within_sd, self.difference_sd / 2)
-        return float(np.max((1 - self.kept_share) * component_sd) / np.sqrt(self.sources))
+        error = self.mean_error
+        if error is None:
+            error = np.hypot(self.within_sd, self.difference_sd / 2) / np.sqrt(self.sources)
+        return float(np.max((1 - self.kept_share) * error))
+
+
+def carrying_band(frequencies_hz: Floats) -> Any:
+    """Which frequencies give the residual that is `carried` upward."""
+    return (frequencies_hz > 0.29) & (frequencies_hz < 0.61)

@@ -22,7 +22,7 @@ def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floa
     stations, and another method in how much the two horizontals differ.
     """
     residuals = [
-        np.array([values - calibration.means[calibration.row_of[name]] for name, values in broad.items()])
+        calibration.residuals(np.array([calibration.row_of[name] for name in broad]), np.array(list(broad.values())))
         for broad in simulations
     ]
     if how := _difference(calibration, residuals, _STANDARD_ERRORS):
@@ -63,3 +63,22 @@ def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_
         if (abs(ratio[worst]) if both_ways else ratio[worst]) > allowed_ratio:
             return f"at {frequencies_hz[worst]:g} Hz {what} {np.exp(ratio[worst]):.2g} times as much as in the ensemble"
     return None
+
+
+def weaknesses_of_version_1(calibration: Calibration, simulations: Sequence[Mapping[str, Floats]]) -> list[str]:
+    """Clauses on the known faults that such a file has, for records with these broad amplitudes."""
+    faults, nodes = [], calibration.target.nodes
+    if calibration.made_from.get("target_sigma") != "given":
+        faults.append("its target is narrow, so response spectra scatter a quarter less than published models have it")
+    if len(uncut := nodes[(nodes > 1.5) & (calibration.kept_share > 0.7)]):
+        where = f"{uncut[0]:g} to {uncut[-1]:g} Hz" if len(uncut) > 1 else f"{uncut[0]:g} Hz"
+        faults.append(f"it leaves the simulation's own scatter in at {where}, where the correlation may stay too low")
+    # A band above the Nyquist frequency repeats the one below it, which gives the time step away.
+    repeats = {int(np.sum(np.diff(broad[0]) == 0)) for each in simulations for broad in each.values()}
+    if repeats != {int(np.sum(np.diff(calibration.means[0, 0]) == 0))}:
+        faults.append(
+            "it was learned at another time step than these records have, so their high frequencies are wrong"
+        )
+    if not faults and calibration.made_from.get("method") == "Graves & Pitarka":
+        faults.append("it cannot tell runs of Song or Irikura from those of Graves & Pitarka")
+    return faults

@@ -67,12 +67,6 @@ def fit_structures(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float
     return np.transpose([nonnegative_least_squares(matrix, column) for column in columns])
 
 
-def misfit(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float], structures: Floats) -> Floats:
-    """The weighted sum of squares that `fit_structures` lowers, at each frequency."""
-    shapes, weights = _shapes_and_weights(gamma, bins, ranges_km)
-    return np.asarray(weights**2 @ (np.nan_to_num(gamma) - shapes @ structures) ** 2)
-
-
 def _shapes_and_weights(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
     shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
     pairs = np.array([len(each.distances_km) for each in bins])

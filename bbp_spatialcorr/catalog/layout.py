@@ -21,6 +21,7 @@ from .hints import refuse_swapped, where_seismograms_are
 from .names import list_folder, split_name
 from .pieces import join_pieces
 from .runs import BAND_PART, NOT_LISTED, Run, read_run
+from .ruptures import Setting
 
 _HIDDEN = "the folder above it has seismograms of its own"
 _LEFT_OVER = "it is left from an earlier job, since the manifest beside it does not list it"
@@ -37,6 +38,7 @@ class Simulation:
     runs: list[Run]
     seed_key: str | None  # None where the folder holds one simulation, which takes the seed as it is given
     held: Sequence[Container] | None = None  # its records, if they are not the files of `runs`
+    setting: Setting | None = None  # if that is known better than from its `runs` and the options
 
     def seed(self, given: int) -> int:
         return given if self.seed_key is None else derive_seed(given, "simulation", self.seed_key)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import some
 from ..storage.manifest import find_manifest
+from .hints import sibling_runs
+from .names import list_folder, split_name
 from .runs import Run
 from .scenario import source_of
 
 _FLAGS = "Give --layout split if they are pieces of one simulation, or --layout separate if each is a simulation"
+_SIBLINGS_SEARCHED = 200
 
 
 class Joining(NamedTuple):
@@ -66,3 +71,15 @@ def _doubt(joined: list[list[str]], runs: Mapping[str, Run]) -> str | None:
         return f"{start}, but other folders repeat their stations. {_FLAGS}. For a merged run, give its folder alone"
     sources = {frozenset(source.items()) for run in runs.values() if (source := source_of(run.run_folder))}
     return f"{start}, but their source files differ. {_FLAGS}" if len(sources) > 1 else None
+
+
+def sibling_piece(run: Run) -> Path | None:
+    """A folder beside this one with none of its stations, and with its very source or with stations that it lacks."""
+    source, lacking = source_of(run.run_folder), frozenset(run.stations.required_names()) - run.found
+    for sibling in itertools.islice(sibling_runs(run.folder), _SIBLINGS_SEARCHED):
+        names = [name for name in list_folder(sibling) if name.endswith(".bbp")]
+        if names and not any(split_name(name, run.found) for name in names):
+            theirs = source_of(sibling)
+            if source == theirs and ("seed" in source or any(split_name(name, lacking) for name in names)):
+                return sibling
+    return None

@@ -30,12 +30,14 @@ class Provenance:
     outputs: list[Container]
     finals_correlated: bool  # whether the seismograms now in the run's folder show the perturbation
 
+    def original_run(self, run: Run) -> Run:
+        """`run`, at the folder that has its source file and its workflow."""
+        return run if self.stage else replace(run, folder=self.originals_folder, run_folder=self.originals_folder)
+
     def scenario(self, run: Run) -> Scenario:
         """That of the `originals`. `run` is the one that this is the provenance of."""
-        if self.stage is None:
-            return scenario_of(replace(run, folder=self.originals_folder, run_folder=self.originals_folder))
-        scenario = scenario_of(run)
-        return replace(scenario, stage=BEFORE_SITE_RESPONSE) if self.stage == "hybrid" else scenario
+        scenario = scenario_of(self.original_run(run))
+        return replace(scenario, stage=BEFORE_SITE_RESPONSE, site_step="") if self.stage == "hybrid" else scenario
 
 
 def provenance_of(run: Run, inputs: Path | None = None) -> Provenance | None:

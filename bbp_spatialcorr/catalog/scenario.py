@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ..errors import SpatialCorrError
 from ..formats.bbp import MARK, read_start
 from ..formats.source import read_source
+from ..formats.workflow_file import Module, read_workflow
 from .runs import Run
+from .workflows import argument_of
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
 
@@ -25,7 +28,22 @@ _METHODS = {
     "IrikuraHF": "Irikura",
     "CSM": "CSM",
 }
-_SITE_STEPS = {"WccSiteamp", "SeismoSoil", "UCSite"}
+_GENERATORS = {
+    "Genslip": "Graves & Pitarka",
+    "SongRMGSS": "Song",
+    "SongRMGMS": "Song",
+    "IrikuraGenSrf": "Irikura",
+    "UCrmg": "UCSB",
+}
+SITE_STEPS = ("WccSiteamp", "SeismoSoil", "UCSite")
+_REGION_ARGUMENT = {"Jbsim": 4, "Hfsims": 4, "BBToolbox": 5, "Syn1D": 4, "ExSim": 3, "WccSiteamp": 2}
+_KINDS = {
+    "method": "method",
+    "stage": "stage",
+    "generator": "rupture generator",
+    "site_step": "site step",
+    "region": "region",
+}
 
 
 @dataclass(frozen=True)
@@ -35,26 +53,39 @@ class Scenario:
     source: dict[str, float] = field(default_factory=dict)
     method: str = ""
     stage: str = ""
+    generator: str = ""
+    site_step: str = ""  # if its response is in the seismograms
+    region: str = ""
+
+    @classmethod
+    def stored_in(cls, record: Mapping[str, Any]) -> Scenario:
+        return cls(record.get("source", {}), **{name: str(record.get(name, "")) for name in _KINDS})
+
+    @property
+    def site_response(self) -> bool | None:
+        return self.stage == AFTER_SITE_RESPONSE if self.stage else None
 
     def conflict(self, other: Scenario) -> str | None:
         """A clause on how this differs from `other`, as far as both are known."""
         for key, value in self.source.items():
             if abs(other.source.get(key, value) - value) > 1e-3:
                 return f"another scenario: {key.upper()} is {value:g}, not {other.source[key]:g}"
-        if self.method and other.method and self.method != other.method:
-            return f"another method: {self.method}, not {other.method}"
-        if self.stage and other.stage and self.stage != other.stage:
-            return f"another stage: {self.stage}, not {other.stage}"
+        for name, words in _KINDS.items():
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours and theirs and ours != theirs:
+                return f"another {words}: {ours}, not {theirs}"
         return None
 
     def filled_from(self, other: Scenario) -> Scenario:
-        return Scenario(self.source or other.source, self.method or other.method, self.stage or other.stage)
+        return Scenario(**{name: getattr(self, name) or getattr(other, name) for name in ("source", *_KINDS)})
 
 
 def scenario_of(run: Run) -> Scenario:
     """Of the run's uncorrelated seismograms, which are its kept originals if it has been correlated in place."""
     source = {key: value for key, value in source_of(run.run_folder).items() if key not in _VARYING_KEYS}
-    steps = _workflow_steps(run.run_folder)
+    modules = workflow_of(run.run_folder)
+    steps = {module.name for module in modules}
+    site_step = next((step for step in SITE_STEPS if step in steps), "")
     method = next((name for step, name in _METHODS.items() if step in steps), "")
     header = read_start(run.folder / run.groups[0].files[0])
     from_sdsu = b"Mai&Olsen" in header  # site response writes a header of its own
@@ -62,30 +93,46 @@ def scenario_of(run: Run) -> Scenario:
     if from_sdsu or is_kept_hybrid or run.folder != run.run_folder:
         stage = BEFORE_SITE_RESPONSE
     elif steps and run.folder.resolve().parent.name != "tmpdata":
-        stage = AFTER_SITE_RESPONSE if steps & _SITE_STEPS else BEFORE_SITE_RESPONSE
+        stage = AFTER_SITE_RESPONSE if site_step else BEFORE_SITE_RESPONSE
     else:
         stage = ""
-    return Scenario(source, method or ("SDSU" if from_sdsu else ""), stage)
+    return Scenario(
+        source,
+        method or ("SDSU" if from_sdsu else ""),
+        stage,
+        generator=next((name for step, name in _GENERATORS.items() if step in steps), ""),
+        site_step=site_step if stage == AFTER_SITE_RESPONSE else "",
+        region=argument_of(modules, _REGION_ARGUMENT) or "",
+    )
 
 
 def source_of(run_folder: Path) -> dict[str, float]:
     """What the run's source file says. It is empty unless there is just one such file, and that is readable."""
-    places = [run_folder / "param_files", run_folder]
-    if (folder := run_folder.resolve()).name.isdecimal():
-        places += [folder.parent.parent / "indata" / folder.name, folder.parent]
-    for place in places:
-        paths = [path for pattern in ("*.src", "*.src.txt") for path in place.glob(pattern)]
-        if paths:
-            with suppress(SpatialCorrError):
-                return read_source(paths[0]) if len(paths) == 1 else {}
+    paths = sources_beside(run_folder)
+    with suppress(SpatialCorrError):
+        return read_source(paths[0]) if len(paths) == 1 else {}
     return {}
 
 
-def _workflow_steps(run_folder: Path) -> set[str]:
+def source_places(run_folder: Path) -> list[Path]:
+    places = [run_folder / "param_files", run_folder]
+    if (folder := run_folder.resolve()).name.isdecimal():
+        places += [folder.parent.parent / "indata" / folder.name, folder.parent]
+    return places
+
+
+def sources_beside(run_folder: Path) -> list[Path]:
+    """The source files in the nearest place that has any."""
+    for place in source_places(run_folder):
+        if paths := sorted(path for pattern in ("*.src", "*.src.txt") for path in place.glob(pattern)):
+            return paths
+    return []
+
+
+def workflow_of(run_folder: Path) -> list[Module]:
     """BBP leaves the workflow that it ran as outdata/ID/ID.xml."""
     folder = run_folder.resolve()
     for place in (folder, folder.parent.parent / "outdata" / folder.name):
-        with suppress(OSError):
-            text = re.sub(r"<!--.*?-->", "", (place / f"{folder.name}.xml").read_text("latin-1"), flags=re.DOTALL)
-            return set(re.findall(r"<name>\s*(\w+)\s*</name>", text))
-    return set()
+        with suppress(SpatialCorrError, OSError):
+            return read_workflow(place / f"{folder.name}.xml").modules
+    return []

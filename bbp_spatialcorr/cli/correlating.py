@@ -35,7 +35,7 @@ def add_commands(commands: Commands) -> None:
         apply,
         "Add spatial correlation to a folder of seismograms.",
         "apply stations.stl outdata --output correlated --seed 1",
-        "apply stations.stl outdata --calibration c.npz --output calibrated --seed 1",
+        "apply stations.stl outdata --calibration self --output calibrated --seed 1",
         "apply stations.stl outdata --in-place",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")

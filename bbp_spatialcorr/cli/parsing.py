@@ -62,6 +62,11 @@ def _respelled(words: Sequence[str]) -> list[str]:
                 if not equals and rest and rest[0].lower() in ("true", "false", "on", "off", "yes", "no"):
                     equals, value = "=", rest.pop(0)
                 name, equals, value = f"no-{name}" if equals and not checked(name, value, switch) else name, "", ""
+            if name == "source":  # whose value may open with a minus sign, or be several files
+                values = [value] if equals else [rest.pop(0)] if rest and not rest[0].startswith("--") else []
+                while rest and re.search(r"\.src(\.txt)?$", rest[0]):
+                    values.append(rest.pop(0))
+                equals, value = "=" if values else "", ",".join(each.rstrip(",") for each in values)
             word = f"--{name.replace('_', '-')}{equals}{value}"
         result.append(word)
     return result + rest
@@ -96,7 +101,9 @@ def add_options(parser: Parser, names: Iterable[str], config: bool = False) -> N
     for name in names:
         about, flag = OPTIONS[name].metadata, f"--{name.replace('_', '-')}"
         if about["metavar"]:
-            parser.add_argument(flag, metavar=about["metavar"], help=about["help"])
+            parser.add_argument(
+                flag, action="append" if name == "source" else "store", metavar=about["metavar"], help=about["help"]
+            )
         else:
             parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=about["help"])
 

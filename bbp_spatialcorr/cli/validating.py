@@ -12,7 +12,7 @@ from ..reporting import log
 from .parsing import EXECUTION_OPTIONS, Commands, add_options, add_output, command, given_options
 
 _OF_RUNS = ("magnitude", "recordings", "inputs")
-_OF_ANY = ("sources", "perturbations", "reference", "target_sigma", "require_total", "residuals", "bayless_abrahamson")
+_OF_ANY = ("sources", "perturbations", "reference", "require_total", "residuals", "bayless_abrahamson")
 
 
 def add_commands(commands: Commands) -> None:
@@ -20,9 +20,9 @@ def add_commands(commands: Commands) -> None:
         commands,
         "validate",
         validate,
-        "Check the perturbation against its model, and the finished ensemble against recordings.",
+        "Check the perturbation against its model, and the finished ensemble against published models.",
         "validate stations.stl outdata --output report",
-        "validate stations.stl outdata --calibration c.npz --recordings recorded --output report",
+        "validate stations.stl outdata --calibration self --recordings recorded --output report",
         "validate --event LOMAP --output report",
     )
     add = parser.add_argument
@@ -35,9 +35,8 @@ def add_commands(commands: Commands) -> None:
     add("--sources", metavar="N", help="how many sources to take (default: all of your runs, or 50 of test motions)")
     add("--perturbations", metavar="N", help="how often to perturb each source (default 10; more for few runs)")
     add("--reference", metavar="MODEL", help="the model to judge by (default: the applied one; wang2021 for the total)")
-    add("--magnitude", metavar="M", help="sets the scatter that recordings have (default: from the runs' source file)")
-    add("--target-sigma", metavar="SD", help="the wanted standard deviation of ln EAS, or a table HZ:SD,HZ:SD")
-    add("--require-total", action="store_true", help="exit with 1 unless the finished ensemble is like recordings too")
+    add("--magnitude", metavar="M", help="sets the published scatter (default: from the runs' source file)")
+    add("--require-total", action="store_true", help="exit with 1 unless the finished ensemble passes too")
     add("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to draw its curves too")
     add("--residuals", action="store_true", help="also write the residuals of ln EAS, for `fit`")
     reading = ("quantity", "units", "layout", "skip_missing", "allow_double_counting")

@@ -57,8 +57,8 @@ class Records(Protocol):
     def motion(self, station: str) -> Motion:
         """North, east and any vertical, in cm, cm/s or cm/s²."""
 
-    def horizontals(self, station: str) -> list[Motion]:
-        """The two horizontals, for a calibration: in one motion, or in one each if they may differ in length."""
+    def components(self, station: str, count: int) -> list[Motion]:
+        """The first `count` of them, for a calibration: in one motion, or in one each if they may differ in length."""
 
     def as_stored(self, station: str, quantity: str | None) -> tuple[Motion, float | None]:
         """The motion in its own units, and their size in cm if that is known. `quantity` chooses among its forms."""

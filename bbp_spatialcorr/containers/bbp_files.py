@@ -112,8 +112,9 @@ class BbpRecords:
     def motion(self, station: str) -> Motion:
         return self.preferred.motion
 
-    def horizontals(self, station: str) -> list[Motion]:
-        return [self.preferred.motion]
+    def components(self, station: str, count: int) -> list[Motion]:
+        motion = self.preferred.motion
+        return [replace(motion, values=motion.values[:count])]
 
     def as_stored(self, station: str, quantity: str | None) -> tuple[Motion, float | None]:
         record = self._holding(quantity or "velocity")
@@ -142,6 +143,10 @@ class BbpRecords:
 
     def checksums(self) -> dict[str, str]:
         return {record.path.name: checksum(record.content) for record in self.records}
+
+    def without_text(self) -> BbpRecords:
+        """For records that are held long, and whose `checksums` are not needed."""
+        return replace(self, records=[replace(record, content=b"") for record in self.records])
 
     def _holding(self, quantity: str) -> Record:
         """The record of this quantity, or else the preferred one."""

@@ -116,10 +116,10 @@ class TraceRecords:
             raise error_at(self.source, None, f"the units of station {station}'s traces are unknown. {UNKNOWN_UNITS}")
         return replace(motion, values=motion.values * in_cm)
 
-    def horizontals(self, station: str) -> list[Motion]:
+    def components(self, station: str, count: int) -> list[Motion]:
         """Traces whose units nothing states are taken to be in cm, as BBP files are."""
         motions = []
-        for at in self._components(station)[:2]:
+        for at in self._components(station)[:count]:
             motion = self._motion(at)
             motions.append(replace(motion, values=motion.values * (self._in_cm(at, motion.quantity) or 1.0)))
         return motions

@@ -13,15 +13,17 @@ from ..fields.sampler import Field, Sampler, choose_factor, count_locations
 from ..formats.bbp import MARK
 from ..formats.stations import Stations, read_stations
 from ..geometry import distances, to_points_km
+from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable, model_checksum
 from ..numerics import Floats
-from ..options import Options
+from ..options import SELF, Options
 from ..reporting import log
 from ..storage.writing import checksum
 from ..waveforms.gain import FilterSettings
 from ..waveforms.perturb import Perturber, model_notes
-from .corrections import Correction, Corrector
+from .corrections import Correction, Corrector, StoredCorrector
 
+_LARGEST_PLAUSIBLE_SD = 1.5
 _SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
 
 
@@ -31,32 +33,38 @@ class Correlator:
     def __init__(self, stations: Stations, options: Options) -> None:
         self.stations, self.options = stations, options
         self.full = stations if options.field_stations is None else read_stations(options.field_stations)
-        self.corrector = None if options.calibration is None else Corrector(options.calibration)
-        if self.corrector is None:
-            self.model = load_samplable(options.model)
-        else:
-            self.model, calibration = self.corrector.model, self.corrector.calibration
-            calibrated = Stations(calibration.lons, calibration.lats, calibration.names, self.corrector.name)
+        self.corrector: Corrector | None = None
+        self.calibration: Calibration | None = None  # if it is not each run's own
+        if options.calibration == SELF:
+            from .self_calibration import SelfCorrector
+
+            self.corrector = SelfCorrector(stations, self.full, options)
+        elif options.calibration is not None:
+            self.corrector = stored = StoredCorrector(options.calibration, options)
+            self.calibration = calibration = stored.calibration
+            calibrated = Stations(calibration.lons, calibration.lats, calibration.names, stored.name)
             known = [name for name in stations.required_names() if name in calibration.row_of]
             _rows_in(calibrated, stations.named(known), "Calibrate again, or mend the list")
             # The calibration knows the full list, so the pieces of a split run share one field.
             if options.field_stations is None and len(known) == len(stations) < len(calibrated):
                 self.full = calibrated
+        self.model = self.corrector.model if self.corrector else load_samplable(options.model)
+        warn_of_implausible(options)
         self._rows = None if self.full is stations else _rows_in(self.full, stations, "Mend one of the lists")
         self.full.warn_of_moves()
         self.factor = choose_factor(options.factor, count_locations(self.full.lons, self.full.lats))
-
-    @property
-    def calibration(self) -> Calibration | None:
-        return self.corrector.calibration if self.corrector else None
 
     def check_filters(self) -> None:
         """For callers that filter records: refuse a model that cannot, and warn of options that miss its target."""
         options = self.options
         for note in model_notes(self.model):
             warn(note)
-        if self.corrector and abs(options.rho - (rho := self.corrector.calibration.rho)) > 1e-5:
+        if self.corrector and self.calibration and abs(options.rho - (rho := self.calibration.rho)) > 1e-5:
             warn(f"{self.corrector.name} was made for rho {rho:g}, so its target will be missed. Give --rho {rho:g}")
+        if options.calibration != SELF:
+            for name in ("source", "target_sigma", "site_response"):
+                if getattr(options, name) is not None:
+                    warn(f"the option {name} is not used, since it is for calibration self")
         made_for = self.model.adjusted_rho
         if made_for is not None and options.sigma is not None:
             warn(f"sigma replaces the sigma that `adjust` put in {self.model.name}, so its target will be missed")
@@ -71,16 +79,16 @@ class Correlator:
         full, target = self.full, self.corrector.target if self.corrector else None
         return Sampler(self.model, full.lons, full.lats, full.names, self.options.field_settings, target)
 
-    def field(self, seed: int, realizations: Sequence[int]) -> Field:
-        """The field at the stations, at unit variance."""
-        field = self.sampler.sample(seed, realizations)
+    def field(self, seed: int, realizations: Sequence[int], model: CoregionalizationModel | None = None) -> Field:
+        """The field at the stations, at unit variance. `model` is a simulation's own, if it has one."""
+        field = (self.sampler.with_model(model) if model else self.sampler).sample(seed, realizations)
         return field if self._rows is None else field.of_stations(self._rows)
 
     def draws(self, seed: int, realizations: Sequence[int], correction: Correction | None) -> Draws:
         """For one simulation. It needs a `correction` if there is a corrector."""
         assert (correction is None) == (self.corrector is None)
         return Draws(
-            self.field(seed, realizations),
+            self.field(seed, realizations, correction.model if correction else None),
             self.stations.row_of,
             realizations,
             self.options.filter_settings,
@@ -154,6 +162,14 @@ class Realizations:
     @property
     def notes(self) -> list[str]:
         return [*self.original.notes, *(note for _, perturber in self._filters for note in perturber.notes)]
+
+
+def warn_of_implausible(options: Options) -> None:
+    for name in ("sigma", "tau", "target_sigma"):
+        given = getattr(options, name) or 0.0
+        largest = max(sd for _, sd in given) if isinstance(given, tuple) else given
+        if largest > _LARGEST_PLAUSIBLE_SD:
+            warn(f"{name} {largest:g} is far beyond any published value. It is in ln units, where 0.3 to 0.8 is usual")
 
 
 def _rows_in(full: Stations, piece: Stations, advice: str) -> Sequence[int]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..catalog import Catalog, Simulation, correlation_of, read_catalog, refuse_correlated
+from ..catalog.pieces import sibling_piece
 from ..containers import Container, HeldTraces, Records
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, suggest
 from ..execution.limits import check_memory
@@ -21,7 +22,7 @@ from ..formats.text import PathLike
 from ..formats.trace_files import correlation_remarks
 from ..formats.units import Units
 from ..numerics import Floats
-from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options
+from ..options import CORRELATING_OPTIONS, SELF, Options, make_options, merged_options
 from ..reporting import log
 from ..storage.manifest import output_name
 from ..waveforms.motion import QUANTITIES, Motion
@@ -189,16 +190,23 @@ class Ensemble:
             seed = fresh_seed()
             log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
             warn_of_separate_fields(correlator, self.simulations, "drawn anew")
-        elif not self.warn_of_siblings() and remember:
+        if not self.check_siblings() and options.seed is not None and remember:
             warn_of_repeated_field(first, correlator, seed, numbers[0])
         return replace(self, given={**self.given, "seed": seed}, correlator=correlator, realizations=numbers)
 
-    def warn_of_siblings(self) -> bool:
-        """Warn if this is one run among others that a loop may be giving the same seed, and say whether it is."""
-        options = self.options
-        if self.folder is None or options.seed is None or options.field_stations or self.simulations[0].seed_key:
+    def check_siblings(self) -> bool:
+        """For a lone run among others: refuse a piece that would calibrate itself, and warn of a seed for them all.
+
+        Returns whether it warned.
+        """
+        options, first = self.options, self.simulations[0]
+        if self.folder is None or first.seed_key:
             return False
-        return warn_of_siblings(self.folder, options.seed)
+        if options.calibration == SELF and len(first.runs) == 1 and (other := sibling_piece(first.runs[0])):
+            cause = f"looks like a piece of a split run, since {other.name} beside it has other stations of its source"
+            advice = f"A piece cannot calibrate itself. Give the folder above, {other.parent}, with the full list"
+            raise error_at(self.folder, None, f"{cause}. {advice}")
+        return options.seed is not None and not options.field_stations and warn_of_siblings(self.folder, options.seed)
 
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
         """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `residuals` and options.

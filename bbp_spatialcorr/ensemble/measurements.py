@@ -6,16 +6,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..errors import SpatialCorrError, counted, optional_module, some, suggest, warn
-from ..formats.residual_tables import ResidualTable
 from ..formats.stations import Stations
-from ..geostats.partition import MIN_SOURCES, about_mean
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, UNITS, Column
 from ..numerics import Floats
+
+if TYPE_CHECKING:
+    from ..formats.residual_tables import ResidualTable
 
 RESIDUAL = "residual"  # stands for the measure in the columns of residuals, which are of ln EAS by frequency
 
@@ -129,6 +130,8 @@ class Measurements:
 
     def residual_table(self) -> ResidualTable:
         """For `fit` and `adjust`: the residuals of ln EAS, or else those of ln RotD50."""
+        from ..formats.residual_tables import ResidualTable
+
         measures = {column.measure for column in self.meanings}
         measure = next((each for each in (RESIDUAL, "eas", "rotd50") if each in measures), None)
         if measure is None or self.places is None or not self.events:
@@ -154,6 +157,8 @@ class Measurements:
         return self.values[..., places], [self.meanings[at].at for at in places]
 
     def _residuals(self, values: Floats) -> Floats:
+        from ..geostats.partition import about_mean
+
         residuals = np.log(np.where(values > 0, values, np.nan))
         for group in residual_groups(self.events, is_complete=not np.isnan(self.values).all(axis=2).any()):
             residuals[group] = about_mean(residuals[group], within_event=True)
@@ -170,6 +175,8 @@ def residual_groups(events: Sequence[Event], is_complete: bool, with_warning: bo
     Realizations of one simulation share that simulation's own scatter. So each realization is compared across the
     simulations, and only if those are too few is each simulation compared across its realizations.
     """
+    from ..geostats.partition import MIN_SOURCES
+
     by_realization, by_simulation = defaultdict(list), defaultdict(list)
     for number, event in enumerate(events):
         by_realization[event.realization].append(number)

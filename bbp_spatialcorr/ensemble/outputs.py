@@ -45,7 +45,9 @@ def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[S
         return {}
     about = {"name": Path(corrector.name).name, "sha256": corrector.checksum}
     return {
-        simulation: about | {"correction": correction.checksum} if correction else _as_before(plans[simulation], about)
+        simulation: {**about, "correction": correction.checksum, **correction.learned}
+        if correction
+        else _as_before(plans[simulation], about)
         for simulation, correction in corrections.items()
     }
 

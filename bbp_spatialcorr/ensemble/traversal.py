@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from ..catalog import Simulation
-from ..containers import Container, Records
+from ..containers import BbpRecords, Container, Records
 from ..errors import Note, warn_once_each
 from ..execution.parallel import mapped
 from ..numerics import Floats
@@ -163,6 +163,8 @@ class _Kept:
 
     def offer(self, container: Container, realizations: Realizations) -> None:
         if self.room_bytes > 0:
+            if isinstance(realizations.original, BbpRecords):
+                realizations.original = realizations.original.without_text()
             self.by_stations[container.stations] = realizations
             self.room_bytes -= container.size
 

@@ -6,6 +6,7 @@ W P W', so W chol(P) is an exact factor: it is enough to draw one number per nod
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -97,9 +98,19 @@ class Sampler:
         points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
         self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
         self.components = 3 if settings.vertical else 2
-        between = draws.component_factor(settings.rho, self.components)
-        self._spectral = [np.kron(between, _root(p)).T for p in (*self.model.matrices, self.model.nugget)]
+        self._component_factor = draws.component_factor(settings.rho, self.components)
+        self._spectral = self._spectral_factors()
         self._between_root = _root((between_model or model).by_frequency().same_station)
+
+    def with_model(self, model: CoregionalizationModel) -> Sampler:
+        """For another model of the same nodes and ranges. The costly spatial factors are shared."""
+        other = copy.copy(self)
+        other.model = model
+        other._spectral = other._spectral_factors()
+        return other
+
+    def _spectral_factors(self) -> list[Floats]:
+        return [np.kron(self._component_factor, _root(p)).T for p in (*self.model.matrices, self.model.nugget)]
 
     def correlate(self, white: Sequence[Floats]) -> Floats:
         """Eq. 33, a linear map. One (locations, component * node) array per range, then (stations, ...)."""

@@ -27,9 +27,10 @@ from .epochs import (
 )
 from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
 from .tables import find_column, parse_table
-from .text import PathLike, decode, one_line, read_bytes, warn_of_guessed_names
+from .text import PathLike, decode, one_line, read_bytes, to_number, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
+_VS30_LABELS = ("vs30", "vs30_m_s", "vs30_mps", "site_vs30")
 
 
 @brief
@@ -46,6 +47,7 @@ class Stations:
     source: str = "the station list"
     moves: Mapping[str, Sequence[StationEpoch]] = field(default_factory=dict)
     channels: Mapping[str, Sequence[ChannelEpoch]] = field(default_factory=dict)
+    vs30_m_s: Floats | None = None  # with NaN for a station that has none
 
     def __len__(self) -> int:
         return len(self.lons)
@@ -68,7 +70,8 @@ class Stations:
         names = None if self.names is None else tuple(self.names[row] for row in rows)
         moves = {name: self.moves[name] for name in names or () if name in self.moves}
         channels = {name: self.channels[name] for name in names or () if name in self.channels}
-        return Stations(self.lons[list(rows)], self.lats[list(rows)], names, self.source, moves, channels)
+        vs30_m_s = None if self.vs30_m_s is None else self.vs30_m_s[list(rows)]
+        return Stations(self.lons[list(rows)], self.lats[list(rows)], names, self.source, moves, channels, vs30_m_s)
 
     def places(self) -> list[tuple[str, float, float]]:
         """Each station's name, longitude and latitude."""
@@ -136,7 +139,16 @@ def _from_columns(table: Any) -> Stations:
         raise error_at(source, None, f"lon, lat and name must have one value for each station, but have {lengths}")
     rows = [(number, [_as_cell(cell) for cell in row]) for number, row in enumerate(zip(*cells, strict=True), 1)]
     lons, lats = np.array([read_position(row, 0, 1, source) for row in rows]).T
-    return _checked(Stations(wrap_longitude(lons), lats, read_names(rows, 2, source), source))
+    vs30_at = find_column(labels, _VS30_LABELS)
+    vs30_m_s = None if vs30_at is None else _vs30(map(_as_cell, np.broadcast_to(columns[labels[vs30_at]], len(rows))))
+    return _checked(Stations(wrap_longitude(lons), lats, read_names(rows, 2, source), source, vs30_m_s=vs30_m_s))
+
+
+def _vs30(cells: Iterable[str]) -> Floats | None:
+    """Only a calibration after site response needs these, so a cell that is no Vs30 in m/s is merely passed over."""
+    values = np.array([to_number(cell) or np.nan for cell in cells])
+    is_plausible = (values >= 50) & (values <= 5000)
+    return np.where(is_plausible, values, np.nan) if is_plausible.any() else None
 
 
 def _as_cell(value: object) -> str:
@@ -182,7 +194,9 @@ def parse_stations(data: bytes, source: object) -> Stations:
     names = None if name_at is None else read_names(rows, name_at, source)
     warn_of_guessed_names(names or (), data, source)
     lons, lats = np.array(positions).T
-    return _checked(Stations(wrap_longitude(lons), lats, names, str(source)))
+    vs30_at = find_column(labels, _VS30_LABELS) if labels else 3
+    vs30_m_s = None if vs30_at is None else _vs30("".join(cells[vs30_at : vs30_at + 1]) for _, cells in rows)
+    return _checked(Stations(wrap_longitude(lons), lats, names, str(source), vs30_m_s=vs30_m_s))
 
 
 def stations_from_inventory(inventory: Any, source: object = "the inventory") -> Stations:

@@ -49,7 +49,7 @@ def apply(
     if chosen.target != "auto":
         warn("target is for the BBP step. apply takes every seismogram of each listed station")
     runs = Ensemble.of_arguments(stations, input_dir, given)
-    runs.warn_of_siblings()
+    runs.check_siblings()
     # Unlike `correlated`, this leaves the seed and the marks to the writer, which knows of kept originals and of a
     # seed that an interrupted job drew.
     correlator = Correlator(runs.listed, chosen)

@@ -1,4 +1,4 @@
-"""`calibrate`: from an uncorrelated ensemble of one scenario to the file that makes such runs like recordings."""
+"""`calibrate`: from an uncorrelated ensemble of one scenario to the file that makes such runs like real earthquakes."""
 
 from __future__ import annotations
 
@@ -9,11 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.correction import Calibration
-from ..calibration.learning import learn
+from ..calibration.expectation import between_event_sd, expected_totals
+from ..calibration.learning import Learned, learn, neighbours_of
+from ..calibration.means import RunAmplitudes
 from ..calibration.pairs import Bin, pair_bins
 from ..calibration.summary import headline_text, shortfalls, summary_text
-from ..catalog.scenario import Scenario
+from ..calibration.target import PUBLISHED, check_target, with_target_sd
+from ..calibration.trend import apparent_source
+from ..catalog.ruptures import Setting, setting_of
 from ..ensemble import Ensemble
+from ..ensemble.correlator import warn_of_implausible
+from ..ensemble.self_calibration import check_source_fits, pooled_levels, refuse_distant
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
@@ -21,16 +27,17 @@ from ..geostats.totals import Totals, totals_figure
 from ..models import bayless_abrahamson2019
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
-from ..numerics import ByFrequency, Floats
-from ..options import Options, checked, make_options, merged_options, number, sigma_or_table
+from ..numerics import ByFrequency, Floats, mean_of_numbers
+from ..options import Options, checked, make_options, merged_options, number
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
 from ..storage.writing import refuse_existing, refuse_inputs, write_files
-from ..waveforms.gain import sigma_at
-from .calibration_sources import ENOUGH_SOURCES, read_amplitudes, uncorrelated_sources, with_enough_sources
+from .calibration_sources import read_amplitudes, uncorrelated_sources, with_enough_sources
 
-_OPTIONS = ("model", "rho", "quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
+_LEARNING_OPTIONS = ("model", "rho", "source", "target_sigma", "site_response", "vertical")
+_OTHER_OPTIONS = ("quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
+_NOTABLE_ERROR = 0.2  # of a station's mean, in ln amplitude
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,10 +87,10 @@ def calibrate(
         The calibration file, ending in `.npz`, and whether to draw a `.png` beside it. With None, nothing is written.
     magnitude, target_sigma
         The wanted sd of ln EAS is `target_sigma`, as a number or by frequency in Hz. Without that, it is the
-        published one at `magnitude`, or at the magnitude in the runs' source file.
+        one that meets NGA-West2 at `magnitude`, or at the magnitude of the source.
     **options
-        `model` is the wanted correlation. The others are `rho`, `quantity`, `units`, `layout`, `skip_missing`,
-        `overwrite`, `workers` and `scheduler`, as in docs/options.md.
+        `model` is the wanted correlation. The others are `source`, `site_response`, `rho`, and those for reading and
+        running, as in docs/options.md.
 
     Examples
     --------
@@ -92,42 +99,50 @@ def calibrate(
     >>> runs.correlated(seed=1, calibration=learned, tau=learned.lacking_tau)
     6 simulations × 16 stations, velocity, correlated (seed 1, model calibrated wang2021)
     """
-    given = merged_options(**options)
-    if others := [name for name in given if name not in _OPTIONS]:
+    given = merged_options(target_sigma=target_sigma, **options)
+    if others := [name for name in given if name not in (*_LEARNING_OPTIONS, *_OTHER_OPTIONS)]:
         raise SpatialCorrError(f"calibrate does not take {others[0]}. The wanted scatter is target_sigma")
     if isinstance(stations, Ensemble) and output is None:
         runs, output = None, runs
     chosen = make_options(**given)
-    reading = {name: value for name, value in given.items() if name not in ("model", "rho")}
+    reading = {name: value for name, value in given.items() if name in _OTHER_OPTIONS}
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
     places = _output_places(output, figure, [ensemble.listed.source, *chosen.files], chosen.overwrite)
     sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
-    magnitude = _magnitude(magnitude, scenario)
-    target = _target(chosen, target_sigma, magnitude)
+    setting = _setting(sources, chosen)
+    magnitude = _magnitude(magnitude, setting.rupture.magnitude if setting else scenario.source.get("magnitude"))
+    model = load_samplable(chosen.model)
+    check_target(model, chosen.rho, chosen.target_sigma)
+    warn_of_implausible(chosen)
+    target = with_target_sd(model, chosen.target_sigma, magnitude)
     sources = with_enough_sources(sources)
     bins = checked_bins(sources.stations)
+    if setting:
+        refuse_distant(setting, sources.stations)
 
-    amplitudes, digest = read_amplitudes(sources, target.nodes)
-    learned = learn(amplitudes, bins, target, chosen.rho)
+    amplitudes, of_records = read_amplitudes(sources, target.nodes)
+    site_response = scenario.site_response if chosen.site_response is None else chosen.site_response
+    learned = _learned(amplitudes, sources.stations, setting, site_response, target, chosen.rho)
+    totals = expected_totals(learned, bins)
     made_from = {
         "folder": str(ensemble.folder.resolve()) if ensemble.folder else None,
         "simulations": [simulation.name for simulation in sources.simulations],
-        "sha256": digest,
+        **of_records,
         "magnitude": magnitude,
-        "target_sigma": "Bayless & Abrahamson (2019)" if target_sigma is None else "given",
+        "target_sigma": PUBLISHED if chosen.target_sigma is None else "given",
         **asdict(scenario),
     }
     calibration = replace(learned.calibration, made_from=made_from)
     published_tau = bayless_abrahamson2019.tau(target.nodes, 6.0 if magnitude is None else magnitude)
-    _warn_of_limits(calibration, learned.totals)
+    _warn_of_limits(calibration, totals)
 
     if places:
-        contents = [format_calibration(calibration), *([to_png(totals_figure(learned.totals))] if figure else [])]
+        contents = [format_calibration(calibration), *([to_png(totals_figure(totals))] if figure else [])]
         write_files(dict(zip(places, contents, strict=True)), chosen.overwrite)
         if not figure and (stale := places[0].with_suffix(".png")).exists():
             warn(f"{stale} was not drawn anew, so it does not show this calibration")
         log.info("Wrote %s", " and ".join(map(str, places)))
-    return CalibrateResult(calibration, learned.totals, learned.tau, published_tau, places)
+    return CalibrateResult(calibration, totals, between_event_sd(learned), published_tau, places)
 
 
 def _output_places(output: PathLike | None, figure: bool, inputs: list[object], overwrite: bool) -> list[Path]:
@@ -142,34 +157,45 @@ def _output_places(output: PathLike | None, figure: bool, inputs: list[object], 
     return places
 
 
-def _magnitude(given: float | None, scenario: Scenario) -> float | None:
-    stated = scenario.source.get("magnitude")
+def _setting(sources: Ensemble, options: Options) -> Setting | None:
+    """A source file that is found, but gives no rupture, is no obstacle: the records can stand in for it."""
+    try:
+        return setting_of(sources.simulations[0].runs, options)
+    except SpatialCorrError:
+        if options.source:
+            raise
+        return None
+
+
+def _learned(
+    amplitudes: Floats,
+    stations: Stations,
+    setting: Setting | None,
+    site_response: bool | None,
+    target: CoregionalizationModel,
+    rho: float,
+) -> Learned:
+    levels = mean_of_numbers(amplitudes[0, :, :, :2], (0, 2))
+    if setting is None:
+        rupture, _ = apparent_source(pooled_levels(levels, target.nodes), stations.lons, stations.lats)
+        log.info("No rupture is known, so the trend is taken about the point from which the amplitudes fall off")
+    else:
+        rupture = setting.rupture
+        for note in check_source_fits(levels, stations, setting, target.nodes, "the runs"):
+            warn(note)
+    place = stations.required_names(), stations.lons, stations.lats
+    distances_km = rupture.distances_km(stations.lons, stations.lats)
+    runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], distances_km, stations.vs30_m_s, site_response)
+    return learn(runs, target, rho, neighbours_of(stations.lons, stations.lats, target))
+
+
+def _magnitude(given: float | None, stated: float | None) -> float | None:
     if given is None:
         return stated
     magnitude = float(checked("magnitude", given, number(0, 10)))
     if stated is not None and abs(stated - magnitude) > 0.25:
         warn(f"the target is for magnitude {magnitude:g}, as given, but the runs' source file says {stated:g}")
     return magnitude
-
-
-def _target(options: Options, target_sigma: object, magnitude: float | None) -> CoregionalizationModel:
-    model = load_samplable(options.model)
-    if not model.is_fourier or len(model.nodes) < 2 or model.adjusted_rho is not None:
-        raise SpatialCorrError(f"the target must be a model of recorded EAS by frequency, which {model.name} is not")
-    if options.rho <= 0:
-        raise SpatialCorrError("a calibration needs a positive rho: otherwise the components cancel in EAS")
-    if target_sigma is not None:
-        sigma = sigma_at(model.nodes, checked("target_sigma", target_sigma, sigma_or_table), model)
-    elif magnitude is not None:
-        sigma = bayless_abrahamson2019.phi(model.nodes, magnitude)
-    else:
-        raise SpatialCorrError(
-            "the wanted scatter depends on the magnitude, and the runs have no one source file (.src) that gives it. "
-            "Give --magnitude, or --target-sigma"
-        )
-    if sigma.min() <= 0 or sigma.max() > 5:
-        raise SpatialCorrError("--target-sigma must be above 0 and at most 5. It is in ln units: 0.6 is usual")
-    return replace(model, sigma=sigma)
 
 
 def checked_bins(stations: Stations) -> list[Bin]:
@@ -193,11 +219,10 @@ def checked_bins(stations: Stations) -> list[Bin]:
 
 
 def _warn_of_limits(calibration: Calibration, totals: Totals) -> None:
-    if calibration.sources < ENOUGH_SOURCES:
+    if calibration.station_error > _NOTABLE_ERROR:
         warn(
-            f"{calibration.sources} sources are few; a sound calibration needs {ENOUGH_SOURCES} or more. Each "
-            f"station's mean keeps an error of up to {calibration.station_error:.2f} in ln amplitude, the same in "
-            "every realization. It falls with the root of the number of sources, so run more of them"
+            f"with {calibration.sources} sources, each station's mean keeps an error of up to "
+            f"{calibration.station_error:.2f} in ln amplitude, the same in every realization. Run more sources"
         )
     for note in shortfalls(totals):
         warn(note)

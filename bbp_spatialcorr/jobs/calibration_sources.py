@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..calibration.amplitudes import broad_and_narrow_amplitudes, check_alive, check_levels
-from ..calibration.learning import EnsembleAmplitudes
+from ..calibration.amplitudes import check_levels, held_upward
+from ..calibration.screening import odd_offsets, odd_record_note
 from ..catalog import Run, Simulation, provenance_of, refuse_correlated
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container, Records
 from ..ensemble import Ensemble
+from ..ensemble.corrections import amplitudes_of
 from ..errors import SpatialCorrError, error_at, some, warn
 from ..execution.limits import check_memory
+from ..formats.stations import Stations
 from ..numerics import Floats
 from ..options import Options
 from ..storage.writing import checksum
 
-MIN_SOURCES, ENOUGH_SOURCES = 5, 20
+MIN_SOURCES = 2
 _NEEDS_ORIGINALS = "A calibration is learned from uncorrelated runs: give the folder that these were made from"
 _BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 
@@ -33,19 +37,20 @@ def uncorrelated_sources(ensemble: Ensemble, inputs: Path | None) -> tuple[Ensem
     for simulation in ensemble.simulations:
         if simulation.source in sources:
             continue
-        held = [] if simulation.runs else list(simulation.containers())
+        held, runs = [] if simulation.runs else list(simulation.containers()), []
         for run in simulation.runs:
-            containers, scenario = _uncorrelated(run, ensemble.options, inputs)
+            containers, scenario, original_run = _uncorrelated(run, ensemble.options, inputs)
             if conflict := scenario.conflict(known):
                 cause = f"is of {conflict} as in the runs before it"
                 raise error_at(run.folder, None, f"{cause}. Calibrate each kind of run from a folder of its own")
             held += containers
+            runs.append(original_run)
             known = known.filled_from(scenario)
-        sources[simulation.source] = replace(simulation, name=simulation.source, held=held)
+        sources[simulation.source] = replace(simulation, name=simulation.source, runs=runs, held=held)
     return replace(ensemble, simulations=list(sources.values()), correlator=None, realizations=range(1)), known
 
 
-def _uncorrelated(run: Run, options: Options, inputs: Path | None) -> tuple[list[Container], Scenario]:
+def _uncorrelated(run: Run, options: Options, inputs: Path | None) -> tuple[list[Container], Scenario, Run]:
     try:
         provenance = provenance_of(run, inputs)
     except SpatialCorrError as error:
@@ -53,25 +58,20 @@ def _uncorrelated(run: Run, options: Options, inputs: Path | None) -> tuple[list
         raise error_at(run.folder, None, cause) from None
     if provenance is None:
         refuse_correlated(run, options, advice=_NEEDS_ORIGINALS)
-        return run.containers(), scenario_of(run)
+        return run.containers(), scenario_of(run), run
     # A station that was not rewritten is still its own original, unless it has since had site response.
     untouched = [] if provenance.stage == "hybrid" else run.containers()
     by_stations = {container.stations: container for container in (*untouched, *provenance.originals)}
-    return list(by_stations.values()), provenance.scenario(run)
+    return list(by_stations.values()), provenance.scenario(run), provenance.original_run(run)
 
 
 def with_enough_sources(sources: Ensemble) -> Ensemble:
     """The ensemble at those stations that enough of its simulations have."""
     count = len(sources.simulations)
     if count < MIN_SOURCES:
-        share = count**-0.5
-        cause = (
-            f"holds {count} of the {MIN_SOURCES} sources that a calibration needs at least; {ENOUGH_SOURCES} or "
-            f"more are better. With {count}, each station's mean would keep an error of {share:.0%} of the "
-            f"simulation's own scatter, which for SDSU is about {0.9 * share:.2f} in ln amplitude"
-        )
-        where = sources.folder or "the ensemble"
-        raise error_at(where, None, f"{cause}. Give the outdata folder of more source realizations")
+        cause = f"holds one source, and `calibrate` needs at least {MIN_SOURCES}"
+        advice = "Give the outdata folder of more, or let the run calibrate itself with `apply --calibration self`"
+        raise error_at(sources.folder or "the ensemble", None, f"{cause}. {advice}")
     counts = Counter(name for simulation in sources.simulations for name in simulation.found)
     names = sources.stations.required_names()
     if rare := [name for name in names if counts[name] < MIN_SOURCES]:
@@ -79,31 +79,43 @@ def with_enough_sources(sources: Ensemble) -> Ensemble:
     return replace(sources, stations=sources.stations.named(name for name in names if counts[name] >= MIN_SOURCES))
 
 
-def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[EnsembleAmplitudes, str]:
-    """The amplitudes of every record, and one checksum of them all."""
+def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[Floats, dict[str, object]]:
+    """(broad or narrow, source, station, component, frequency), and what the calibration is to record of them."""
     stations, count = sources.stations, len(sources.simulations)
-    shape = (2, count, len(stations), 2, len(frequencies_hz))
+    shape = (2, count, len(stations), 3, len(frequencies_hz))
     what = f"{count:,} sources at {len(stations):,} stations"
     check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE, what, "Calibrate on fewer sources")
     amplitudes = np.full(shape, np.nan)
-    checksums = []
+    checksums, steps_s = [], set()
     where: list[dict[int, str]] = [{} for _ in range(count)]
-    for (at,), row, ((source, values),) in sources.map(partial(_measure, frequencies_hz), 0.0):
+    for (at,), row, ((source, dt_s, values),) in sources.map(partial(_measure, frequencies_hz), 0.0):
         amplitudes[:, at, row], where[at][row] = values, source
-        checksums.append(checksum(values.astype("<f4").tobytes()))
-    usual = np.nanmedian(amplitudes[0], axis=0)
-    for broad, by_row in zip(amplitudes[0], where, strict=True):
-        if by_row:
-            check_levels((broad - usual)[list(by_row)], list(by_row.values()))
+        checksums.append(checksum(values[:, :2].astype("<f4").tobytes()))
+        steps_s.add(float(f"{dt_s:.6g}"))
     if len(set(checksums)) <= len(checksums) / 2:
         warn("most of the records are copies of others. Each source realization needs a seed of its own")
+    _screen(amplitudes, where, stations, frequencies_hz)
+    usable_hz = frequencies_hz[np.isfinite(amplitudes[0, :, :, 0]).any(axis=(0, 1))]
     digest = checksum(" ".join(sorted(checksums)).encode())
-    return EnsembleAmplitudes(stations.required_names(), stations.lons, stations.lats, *amplitudes), digest
+    return amplitudes, {"sha256": digest, "time_steps_s": sorted(steps_s), "usable_up_to_hz": float(usable_hz[-1])}
 
 
-def _measure(frequencies_hz: Floats, records: Records, station: str) -> tuple[str, Floats]:
+def _screen(amplitudes: Floats, where: Sequence[dict[int, str]], stations: Stations, frequencies_hz: Floats) -> None:
+    """Refuse a dead record. Name one that is in other units, and bring it to its neighbours' level."""
+    horizontals = amplitudes[0, :, :, :2]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # of the frequencies that no record reaches
+        usual = np.nanmedian(horizontals, axis=0)
+    for at, by_row in enumerate(where):
+        if rows := list(by_row):
+            residuals = held_upward(horizontals[at, rows] - usual[rows])
+            check_levels(residuals, list(by_row.values()))
+            offsets = odd_offsets(residuals.mean(axis=1), frequencies_hz, stations.lons[rows], stations.lats[rows])
+            amplitudes[:, at, rows] -= offsets[:, None, None]
+            for place in np.flatnonzero(offsets):
+                warn(f"{by_row[rows[place]]}: {odd_record_note(offsets[place])}")
+
+
+def _measure(frequencies_hz: Floats, records: Records, station: str) -> tuple[str, float, Floats]:
     records.refuse_if_marked(_NEEDS_ORIGINALS)
-    parts = [broad_and_narrow_amplitudes(motion, frequencies_hz) for motion in records.horizontals(station)]
-    amplitudes = np.concatenate(parts, axis=1)
-    check_alive(amplitudes[0], records.source)
-    return records.source, amplitudes
+    return records.source, records.components(station, 1)[0].dt_s, amplitudes_of(frequencies_hz, True, records, station)

@@ -15,9 +15,10 @@ from ..models.coregionalization import CoregionalizationModel
 from ..version import __version__
 from .writing import checksum
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _BY_FREQUENCY = ("kept_share", "between_sd", "within_sd", "difference_sd")
+_SINCE_VERSION_2 = ("carried", "mean_error", "vertical_restoring", "vertical_offset")  # by frequency too
 _MODELS = ("model", "target")
 
 
@@ -32,10 +33,11 @@ def format_calibration(calibration: Calibration) -> bytes:
     arrays = {name: getattr(calibration, name) for name in ("names", "lons", "lats", "means", "restoring")}
     arrays |= {"frequencies_hz": calibration.target.nodes, "ranges_km": calibration.target.ranges_km}
     arrays |= {name: getattr(calibration, name) for name in _BY_FREQUENCY}
+    arrays |= {name: values for name in _SINCE_VERSION_2 if (values := getattr(calibration, name)) is not None}
     for name in _MODELS:
         model = getattr(calibration, name)
         arrays |= {f"{name}_structures": [*model.matrices, model.nugget], f"{name}_sigma": model.sigma}
-    return format_npz("calibration", FORMAT_VERSION, header, arrays)
+    return format_npz("calibration", 1 if calibration.is_version_1 else FORMAT_VERSION, header, arrays)
 
 
 def read_calibration(path: Path) -> tuple[Calibration, str]:
@@ -43,12 +45,14 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
     data = read_bytes(path, MAX_ARCHIVE_BYTES)
     header, arrays = parse_npz(data, path, "calibration", FORMAT_VERSION)
     try:
-        _check(arrays)
+        later = [name for name in _SINCE_VERSION_2 if name != "vertical_offset" or name in arrays]
+        later = later if header["format_version"] != 1 else []
+        _check(arrays, later)
         target, made_from = str(header["target"]), dict(header["made_from"])
         made_from["source"] = {key: float(value) for key, value in dict(made_from.get("source", {})).items()}
         calibration = Calibration(
             names=tuple(arrays["names"].tolist()),
-            **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY)},
+            **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY, *later)},
             model=_model(arrays, "model", f"calibrated {target}"),
             target=_model(arrays, "target", target),
             rho=float(header["rho"]),
@@ -61,14 +65,17 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
     return calibration, checksum(data)
 
 
-def _check(arrays: dict[str, Any]) -> None:
+def _check(arrays: dict[str, Any], later: list[str]) -> None:
     stations, nodes, ranges = (len(arrays[name]) for name in ("names", "frequencies_hz", "ranges_km"))
     shapes: dict[str, tuple[int, ...]] = {"lons": (stations,), "lats": (stations,), "ranges_km": (ranges,)}
     shapes |= {"means": (stations, 2, nodes), "restoring": (stations, nodes)}
-    shapes |= dict.fromkeys(("frequencies_hz", *_BY_FREQUENCY, "model_sigma", "target_sigma"), (nodes,))
+    shapes |= dict.fromkeys(("frequencies_hz", *_BY_FREQUENCY, *later, "model_sigma", "target_sigma"), (nodes,))
     shapes |= {f"{name}_structures": (ranges + 1, nodes, nodes) for name in _MODELS}
     for name, shape in shapes.items():
-        if arrays[name].shape != shape or arrays[name].dtype.kind != "f" or not np.isfinite(arrays[name]).all():
+        values = arrays[name]
+        # NaN stands for what lies above the usable band.
+        needed = values[..., :1] if later and name in ("means", "vertical_offset") else values
+        if values.shape != shape or values.dtype.kind != "f" or not np.isfinite(needed).all() or np.isinf(values).any():
             raise ValueError(f"{name} should be finite numbers of shape {shape}")
     if arrays["names"].dtype.kind != "U" or len(set(arrays["names"].tolist())) != stations:
         raise ValueError("names should be different texts")

@@ -12,6 +12,7 @@ import numpy as np
 from ..containers.bbp_files import read_one
 from ..fields.draws import derive_seed
 from ..formats.bbp import Seismogram, column_header, format_bbp
+from ..formats.source import format_properties
 from ..formats.stations import format_stations
 from ..jobs.apply import apply
 from ..models.files import load_samplable
@@ -60,10 +61,14 @@ def demo(output: Path, seed: int = 1, overwrite: bool = False) -> Path:
 def _outdata(event: Earthquake, seed: int) -> dict[str, Content]:
     """An ensemble laid out as BBP lays it out, with a source file in each run."""
     source = replace(event.source, magnitude=_MAGNITUDE)
+    geometry = {"magnitude": _MAGNITUDE, "lon_top_center": source.lon, "lat_top_center": source.lat}
+    geometry |= {"depth_to_top": source.depth_km, "fault_length": 1, "fault_width": 1, "strike": 0, "dip": 90}
     files: dict[str, Content] = {}
     for number in range(_RUNS):
         sim_id, own = 10000000 + number, derive_seed(seed, "demo", number) % 10**7
-        files[f"outdata/{sim_id}/demo.src"] = f"MAGNITUDE = {_MAGNITUDE}\nSEED = {own}\n".encode()
+        files[f"outdata/{sim_id}/demo.src"] = format_properties(
+            {key: str(value) for key, value in {**geometry, "seed": own}.items()}
+        )
         for name, lon, lat in event.stations.places():
             load = partial(hybrid_motion, source, own, name, lon, lat)
             files[f"outdata/{sim_id}/{sim_id}.{name}.vel.bbp"] = _seismogram(name, load)

@@ -16,7 +16,7 @@ from .study import Study
 
 JUDGED = (0.2, 1.0, 5.0)  # Hz for EAS, and s for PSA
 MIN_DEGREES_OF_FREEDOM = 40  # below this, limits would be too wide to tell right from wrong
-# Adding this sd to the 0.6 of recordings makes under 3% of the variance, and so moves no correlation by more.
+# Adding this sd to the published 0.6 makes under 3% of the variance, and so moves no correlation by more.
 SMALLEST_SD = 0.1
 _MIN_CYCLES = 3  # a record that holds fewer cannot tell a frequency from its neighbours
 
@@ -42,7 +42,7 @@ _NO_PAIRS = f"no bin has {MIN_PAIRS} pairs of stations"
 def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], study: Study) -> list[Summary]:
     """The checks of the first verdict, from the correlations in `summary`."""
     frequencies = summary["frequencies_hz"]
-    applied = sigma_at(np.array(frequencies), study.options.sigma, study.correlator.model.by_frequency())
+    applied = sigma_at(np.array(frequencies), study.options.sigma, study.model.by_frequency())
     sigma = dict(zip(frequencies, applied.tolist(), strict=True))
     # Where next to nothing is added, its correlation is that of rounding and of leakage from other frequencies.
     perturbed = [frequency for frequency in frequencies if sigma[frequency] >= SMALLEST_SD]

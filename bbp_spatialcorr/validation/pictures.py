@@ -30,9 +30,9 @@ Empirical = tuple[Floats, Floats]  # Bayless & Abrahamson's frequencies, and the
 _MEASURES = {"eas": ("eas",), "psa": ("psa",), "cav_arias": ("cav_cm_s", "arias_cm_s")}
 _CAPTIONS = {
     "total_correlation": "The correlation that a loss study sees, from the semivariogram. The farthest bin sets the "
-    "sill, so it agrees with recordings by construction. The periods 0.2 and 1 s are judged.",
+    "sill, and is not drawn. The periods 0.2 and 1 s are judged.",
     "total_scatter": "How much two stations differ in ln EAS. For distant stations this is the within-event "
-    "standard deviation.",
+    "standard deviation. The target runs from the published sd of EAS to the one that meets NGA-West2.",
     "exceedance": "Why it matters: the chance that many stations shake strongly in one earthquake. Shuffling each "
     "station's records keeps its own hazard, and takes away all that stations share, the event term included. "
     "A curve ends where the sample does.",
@@ -43,7 +43,7 @@ _CAPTIONS = {
     "eas": "EAS correlation against distance (the paper's Figure 6). Markers are means over distance bins, and dots "
     f"are single pairs of stations, {figures.MAX_DOTS:,} at most.",
     "inter_frequency": "EAS correlation across frequency, averaged over stations (the paper's Figure 7).",
-    "psa": "RotD50 PSA correlation, 5% damping (the paper's Figure 9). Both models are fits to recordings.",
+    "psa": "RotD50 PSA correlation, 5% damping (the paper's Figure 9). Both curves are published models.",
     "cav_arias": "The correlation of cumulative absolute velocity and of Arias intensity (the paper's Figure 12).",
     "records": "Records and spectra for the first perturbation of the first source (the paper's Figure 8). "
     "The original is drawn above the finished record, on the same scale.",

@@ -9,13 +9,14 @@ from pathlib import Path
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
 from ..formats.text import PathLike
+from ..options import SELF
 from ..reporting import brief
 from ..version import __version__
 from .checks import Summary, worst_result
 from .statistics import bin_name
 from .total import judged_bins
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RESULTS_NAME, REPORT_NAME = "validation.json", "report.html"
 
 
@@ -42,7 +43,7 @@ class Validation:
 
     @property
     def total_verdict(self) -> str:
-        """Is the finished ensemble like recordings? Results of version 1 cannot tell."""
+        """Is the finished ensemble like the published models? Results of version 1 cannot tell."""
         return worst_result(each["total"]["verdict"] if "total" in each else "inconclusive" for each in self.summaries)
 
     @property
@@ -59,6 +60,12 @@ class Validation:
             for answer in answers(summary):
                 lines.append(f"{answer.question} {answer.sentences}")
                 lines += map(_check_line, answer.checks)
+            if pairs := summary.get("total", {}).get("between_periods"):
+                lines.append("  The correlation of RotD50 between periods, beside that of Baker & Jayaram (2008):")
+                lines += (
+                    "    {:g} and {:g} s: {finished:.2f} ({target:.2f})".format(*each["periods_s"], **each)
+                    for each in pairs
+                )
         return "\n".join([*lines, ""])
 
     def conclusion(self) -> str:
@@ -73,7 +80,7 @@ class Validation:
         """A sentence for the case in which success could be misread."""
         if not self.passed or self.total_verdict == "pass":
             return ""
-        advice = " To mend the second, see `calibrate`." if self.total_verdict == "fail" else ""
+        advice = " To mend the second, use `--calibration self`." if self.total_verdict == "fail" else ""
         return f"The exit status follows the first verdict alone; --require-total makes it follow both.{advice}"
 
     def to_json(self) -> bytes:
@@ -121,9 +128,9 @@ def _first_answer(summary: Summary) -> Answer:
 
 def _second_answer(summary: Summary) -> Answer:
     total = summary["total"]
-    verdict, (scatter, _) = total["verdict"], total["checks"]
+    verdict, (scatter, *others) = total["verdict"], total["checks"]
     if verdict == "inconclusive":
-        reason = next(each["where"] for each in total["checks"] if each["result"] == verdict)
+        reason = next(each["where"] for each in total["checks"] if each["counts"] and each["result"] == verdict)
         sentences = [f"This sample cannot tell: {reason}."]
     else:
         sentences = ["Yes." if verdict == "pass" else "No."]
@@ -134,14 +141,15 @@ def _second_answer(summary: Summary) -> Answer:
         elif scatter["result"] == "pass":
             sentences.append("Its EAS scatters about as widely as theirs.")
         sentences += _correlation_sentence(summary)
-    if verdict == "fail" and "calibration" in summary["options"]:
-        sentences.append("Check that the calibration was made from enough sources of this scenario and method.")
-    elif verdict == "fail":
-        sentences.append(
-            "A loss study sees this total, not the perturbation alone. `calibrate` brings it to the target."
-        )
+        for sd in (each for each in others if each["name"] == "sd" and each["counts"] and each["result"] == "fail"):
+            sentences.append(f"Its RotD50 at {sd['where']} scatters {1 + sd['worst']:.2f} times as widely as theirs.")
+    calibration = summary["options"].get("calibration")
+    if verdict == "fail" and calibration is None:
+        sentences.append("A loss study sees this total, not the perturbation alone. `--calibration self` mends it.")
+    elif verdict == "fail" and calibration != SELF:
+        sentences.append("Check that the calibration was made by this release, from runs of this scenario and method.")
     sentences.append(f"The target is {total['target']['model']}, with {total['target']['basis']}.")
-    return Answer("Is the finished ensemble like recordings?", verdict, " ".join(sentences), total["checks"])
+    return Answer("Is the finished ensemble like the published models?", verdict, " ".join(sentences), total["checks"])
 
 
 def _correlation_sentence(summary: Summary) -> list[str]:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of, refuse_correlated
+from ..catalog.ruptures import Setting, setting_of
 from ..catalog.scenario import source_of
 from ..containers import Container
 from ..ensemble import Ensemble
 from ..errors import error_at, warn
-from ..options import FILTER_OPTIONS, IN_MEMORY, Options, is_path, make_options
+from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, is_path, make_options
 from ..storage.manifest import find_manifest
 from .study import Source, Study
 
@@ -34,10 +35,14 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         options = _options_of_runs(where, list(origins.values()), ensemble.given)
         sources = _correlated_sources({each: [origins[run] for run in each.runs] for each in simulations})
     else:
+        if options.calibration == SELF and not ensemble.correlator:
+            replace(ensemble, given={"calibration": SELF}).check_siblings()
         for run in runs:
             refuse_correlated(run, options)
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
         options = replace(options, seed=seed)
+    setting = sources[0].originals.setting or (setting_of(runs[:1], options) if options.calibration == SELF else None)
+    magnitude = _magnitude(runs[0], origins.get(runs[0])) if runs else None
     common = frozenset.intersection(*(source.originals.found for source in sources))
     study = Study(
         label="runs",
@@ -47,7 +52,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         field_stations=ensemble.listed,
         sources=sources,
         options=options,
-        magnitude=_magnitude(runs[0], origins.get(runs[0])) if runs else None,
+        magnitude=setting.rupture.magnitude if setting else magnitude,
     )
     return _as_correlated(study, where, origins) if origins else study
 
@@ -82,13 +87,14 @@ def _magnitude(run: Run, origin: Provenance | None) -> float | None:
 def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mapping[str, object]) -> Options:
     """The options that made the runs. A model or a calibration that they used may be named anew, if it has moved."""
     recorded = [
-        {name: value for name, value in origin.options.items() if name not in ("seed", "realizations")}
+        {name: value for name, value in origin.options.items() if name not in ("seed", "realizations", "source")}
         for origin in origins
     ]
     if any(each != recorded[0] for each in recorded):
         raise error_at(folder, None, "its runs were correlated with different options. Validate like with like")
-    movable = "calibration" if "calibration" in recorded[0] else "model"
+    movable = "model" if recorded[0].get("calibration") in (None, SELF) else "calibration"
     asked = {name: value for name, value in given.items() if value is not None}
+    asked.pop("target_sigma", None)  # which then only says what to judge by
     if ignored := [name for name in FILTER_OPTIONS if name in asked and name != movable]:
         warn(f"the runs are already correlated, so their own options stand, not the given {', '.join(ignored)}")
     settings = recorded[0] | {name: value for name, value in asked.items() if name not in ignored}
@@ -110,6 +116,8 @@ def _correlated_sources(origins: Mapping[Simulation, Sequence[Provenance]]) -> l
         stored: dict[int, dict[str, Container]] = defaultdict(dict)
         for _, origin in runs:
             stored[origin.realization] |= {station: each for each in origin.outputs for station in each.stations}
-        simulation = Simulation(name, name, None, [run for run, _ in runs], None, list(originals.values()))
+        learned = found.content.get("calibration", {}) if (found := find_manifest(runs[0][0].run_folder)) else {}
+        setting = Setting.stored_in(learned) if "segments" in learned else None
+        simulation = Simulation(name, name, None, [run for run, _ in runs], None, list(originals.values()), setting)
         sources.append(Source(name, seed, simulation, dict(stored)))
     return sources

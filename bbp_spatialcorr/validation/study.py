@@ -6,7 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
+import numpy as np
+
+from ..calibration.rupture import Rupture, Segment
 from ..catalog import Simulation
+from ..catalog.ruptures import Setting
 from ..containers import Container, Samples
 from ..ensemble.corrections import Correction
 from ..ensemble.correlator import Correlator
@@ -15,6 +19,7 @@ from ..fields.draws import derive_seed
 from ..formats.stations import Stations
 from ..formats.units import Units
 from ..geometry import distances, to_points_km
+from ..models.coregionalization import CoregionalizationModel, normalized
 from ..numerics import Floats
 from ..options import Options
 from .events import Earthquake
@@ -62,6 +67,16 @@ class Study:
         return corrections_of([source.originals for source in self.sources], self.correlator, self.options)
 
     @cached_property
+    def model(self) -> CoregionalizationModel:
+        """What is added. Where each run has calibrated itself, that is the mean of their covariances."""
+        models = [each.model for each in self.corrections if each and each.model]
+        if not models:
+            return self.correlator.model.by_frequency()
+        covariances = [np.array([*each.matrices, each.nugget]) * np.outer(each.sigma, each.sigma) for each in models]  # type: ignore[arg-type]
+        unit, sigma = normalized(np.mean(covariances, axis=0))
+        return replace(models[0], matrices=unit[:-1], nugget=unit[-1], sigma=sigma)
+
+    @cached_property
     def distances_km(self) -> Floats:
         return distances(to_points_km(self.stations.lons, self.stations.lats))
 
@@ -83,13 +98,17 @@ def event_study(event: Earthquake, sources: int, seed: int, options: Options) ->
     """Test motions at the stations of one of the paper's earthquakes."""
     stations, magnitude = event.stations, event.source.magnitude
     made = []
+    point = Segment(event.source.lon, event.source.lat, event.source.depth_km, magnitude)
+    setting = Setting(Rupture((point,)), event.name, site_response=False)
     for number in range(sources):
         source_seed = derive_seed(seed, event.label, number)
         held = [
             Samples(place[0], partial(_test_motion, event.source, source_seed, place), DT_S, Units("velocity"), LABEL)
             for place in stations.places()
         ]
-        made.append(Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held)))
+        made.append(
+            Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held, setting))
+        )
     notes = [f"These are {LABEL}.", event.layout]
     title = f"{event.name}, M {magnitude:g}"
     return Study(event.label, title, notes, stations, stations, made, replace(options, seed=seed), magnitude, event)

@@ -12,7 +12,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, load_model
 from .checks import Summary, verdict_of
 from .perturbation import perturbation_checks
-from .protocol import Key, LnMeasures
+from .protocol import PERIODS_S, Key, LnMeasures
 from .statistics import (
     BIN_EDGES_KM,
     Residuals,
@@ -62,7 +62,8 @@ def summarize(
         key
         for column, key in enumerate(measured.keys)
         # EAS is NaN above a record's Nyquist frequency.
-        if (key[0] != "eas" or key[1] in SHOWN_HZ) and np.isfinite(measured.after[..., column]).all()
+        if key[1] in (None, *(SHOWN_HZ if key[0] == "eas" else PERIODS_S))
+        and np.isfinite(measured.after[..., column]).all()
     ]
     summary: Summary = {
         "label": study.label,

@@ -1,4 +1,4 @@
-"""The second question: is the finished ensemble like recordings, in its scatter and its correlation?
+"""The second question: is the finished ensemble like the published models, in its scatter and its correlation?
 
 It is judged by semivariogram. Taking out an event term would take part of the long-range structure with it, and
 bias a sample correlation low. A difference between two stations holds no event term to begin with.
@@ -12,9 +12,10 @@ import numpy as np
 
 from ..geostats.partition import MIN_SOURCES, about_mean
 from ..geostats.semivariogram import semivariances
+from ..models import ngawest2
 from ..numerics import Floats
-from .checks import Miss, Summary, check, inconclusive, verdict_of
-from .protocol import LnMeasures
+from .checks import Miss, Summary, check, inconclusive, not_judged, verdict_of
+from .protocol import PERIODS_S, LnMeasures
 from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, pair_rows
 from .study import Study
 from .summary import psa_models
@@ -22,13 +23,24 @@ from .target import Target
 
 BAND_HZ = (0.2, 10.0)
 JUDGED_PERIODS_S = (0.2, 1.0)
-SCATTER_LIMIT, CORRELATION_LIMIT = 0.2, 0.12
+PERIOD_PAIRS_S = ((0.2, 1.0), (0.5, 1.0), (1.0, 2.0), (1.0, 3.0), (0.2, 2.0))
+SCATTER_LIMIT, CORRELATION_LIMIT, SD_LIMIT = 0.2, 0.12, 0.15
 _NEAREST_JUDGED_KM = 5
 # The bins that may stand for the sill, the better first, with the share of it that Loth & Baker reach there.
 _SILL_SHARES = {BIN_EDGES_KM.index(40): 0.95, BIN_EDGES_KM.index(20): 0.87}
 _CONFIDENCE = 0.995  # two-sided, for each value
 
-_TITLES = {"scatter": "Relative excess of scatter in ln EAS", "correlation": "PSA correlation less Loth & Baker"}
+_TITLES = {
+    "scatter": "Relative excess of scatter in ln EAS",
+    "correlation": "PSA correlation less Loth & Baker",
+    "sd": "Relative excess of the sd of RotD50 over NGA-West2",
+}
+
+
+def periods_for(study: Study) -> list[float]:
+    """Those to measure. The correlation between periods is taken over the sources, and so needs several."""
+    paired = {period for pair in PERIOD_PAIRS_S for period in pair if len(study.sources) >= MIN_SOURCES}
+    return [*PERIODS_S, *sorted(paired.difference(PERIODS_S))]
 
 
 def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summary:
@@ -37,32 +49,53 @@ def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summa
     sources = len(study.sources)
     masks = pair_masks(study.distances_km)
     bins = judged_bins(pair_counts(masks))
-    sill_bin = next((number for number in _SILL_SHARES if number in bins), None)
+    sill_bin = sill_bin_of(pair_counts(masks))
     low_hz, high_hz = max(BAND_HZ[0], target.model.nodes[0]), min(BAND_HZ[1], target.model.nodes[-1])
 
     for column, (name, at) in enumerate(measured.keys if sources >= MIN_SOURCES else ()):
         states = {"before": measured.before[:, None, :, column], "finished": measured.after[..., column]}
-        if at is None or (name == "eas" and not low_hz <= at <= high_hz) or not np.isfinite(states["before"]).all():
+        is_wanted = at is not None and (low_hz <= at <= high_hz if name == "eas" else at in PERIODS_S)
+        if at is None or not is_wanted or not np.isfinite(states["before"]).all():
             continue
         model = target.model if name == "eas" else psa_models()[0]
         correlation = np.array(bin_means(model.correlation(at, at, study.distances_km, nugget=False), masks))
         by_source = {state: source_semivariograms(values, masks) for state, values in states.items()}
         if name == "eas":
-            sd = float(target.sd(np.array([at]))[0])
-            entry = {"at": at, "target_sd": sd, "target": (sd * np.sqrt(1 - correlation)).tolist()}
+            (sd, widest), root = target.band(at), np.sqrt(1 - correlation)
+            entry = {"at": at, "target_sd": sd, "target": (sd * root).tolist(), "widest": (widest * root).tolist()}
             total["eas"].append(entry | {state: _scatter(each) for state, each in by_source.items()})
         else:
-            entry = {"at": at, "target": correlation.tolist()}
+            entry = {"at": at, "target": correlation.tolist(), "target_sd": float(ngawest2.phi(at, target.magnitude))}
             total["psa"].append(entry | {state: _correlation(each, sill_bin) for state, each in by_source.items()})
 
-    total["checks"] = _checks(total, "finished", bins, sill_bin, sources)
+    total["between_periods"] = _between_periods(measured) if sources >= MIN_SOURCES else []
+    total["checks"] = _checks(total, "finished", bins, sill_bin, sources, target)
     total["verdict"] = verdict_of(total["checks"])
-    total["verdict_before"] = verdict_of(_checks(total, "before", bins, sill_bin, sources))
+    total["verdict_before"] = verdict_of(_checks(total, "before", bins, sill_bin, sources, target))
     return total
+
+
+def _between_periods(measured: LnMeasures) -> list[Summary]:
+    """The correlation of within-event residuals of RotD50 at one station, beside that of Baker & Jayaram (2008)."""
+    entries = []
+    for pair in PERIOD_PAIRS_S:
+        if all(("psa", period) in measured.keys for period in pair):
+            columns = [measured.keys.index(("psa", period)) for period in pair]
+            entry: Summary = {"periods_s": list(pair), "target": ngawest2.period_correlation(*pair)}
+            for state, values in (("before", measured.before), ("finished", measured.after_without_tau)):
+                samples = values[..., columns].reshape(-1, values.shape[-2], 2).astype(float)
+                first, second = about_mean(samples, within_event=True).reshape(-1, 2).T
+                entry[state] = float(first @ second / np.sqrt((first @ first) * (second @ second) + 1e-24))
+            entries.append(entry)
+    return entries
 
 
 def judged_bins(pairs: Sequence[int]) -> list[int]:
     return [n for n, count in enumerate(pairs) if BIN_EDGES_KM[n] >= _NEAREST_JUDGED_KM and count >= MIN_PAIRS]
+
+
+def sill_bin_of(pairs: Sequence[int]) -> int | None:
+    return next((number for number in _SILL_SHARES if number in judged_bins(pairs)), None)
 
 
 def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
@@ -93,6 +126,7 @@ def _correlation(by_source: Floats, sill_bin: int | None) -> Summary:
     ratio = semivariogram / sill
     return {
         "sd": float(np.sqrt(sill)),
+        "sd_standard_error": float(_standard_error(sills) / (2 * np.sqrt(sill))),
         "root_semivariogram": np.sqrt(semivariogram).tolist(),
         "correlation": (1 - ratio).tolist(),
         "standard_error": (_standard_error(by_source - ratio * sills[:, None]) / sill).tolist(),
@@ -106,7 +140,9 @@ def widened(limit: float, standard_error: float, sources: int) -> float:
     return max(limit, limit / 2 + float(stdtrit(sources - 1, (1 + _CONFIDENCE) / 2)) * standard_error)
 
 
-def _checks(total: Summary, state: str, bins: list[int], sill_bin: int | None, sources: int) -> list[Summary]:
+def _checks(
+    total: Summary, state: str, bins: list[int], sill_bin: int | None, sources: int, target: Target
+) -> list[Summary]:
     if sources < MIN_SOURCES:
         why = f"it takes at least {MIN_SOURCES} sources, and about 20 to be sure"
         return [check(name, title, [], why) for name, title in _TITLES.items()]
@@ -114,6 +150,7 @@ def _checks(total: Summary, state: str, bins: list[int], sill_bin: int | None, s
     return [
         _scatter_check(total["eas"], state, bins, sources),
         _correlation_check(total["psa"], state, nearer, sources),
+        _sd_check(total["psa"], state, sources, is_judged=target.sigma is None),
     ]
 
 
@@ -124,7 +161,8 @@ def _scatter_check(entries: Sequence[Summary], state: str, bins: list[int], sour
             root, error = entry[state]["root_semivariogram"][number], entry[state]["standard_error"][number]
             # The sampling error is the one that an ensemble on target would have.
             limit = widened(SCATTER_LIMIT, error / max(root, 1e-9), sources)
-            misses.append(Miss(root / entry["target"][number] - 1, limit, f"{entry['at']:g} Hz, {bin_name(number)}"))
+            nearest = np.clip(root, entry["target"][number], entry["widest"][number])
+            misses.append(Miss(root / nearest - 1, limit, f"{entry['at']:g} Hz, {bin_name(number)}"))
     found = check("scatter", _TITLES["scatter"], misses, f"no bin from 5 to 80 km has {MIN_PAIRS} pairs of stations")
     if found["result"] == "pass" and np.median([miss.limit for miss in misses]) > 2 * SCATTER_LIMIT:
         return inconclusive(found, f"with {sources} sources, sampling error more than doubles the limit")
@@ -145,3 +183,12 @@ def _correlation_check(entries: Sequence[Summary], state: str, bins: list[int], 
     if found["result"] == "pass" and not can_tell:
         return inconclusive(found, f"with {sources} sources at these distances, uncorrelated motions would pass too")
     return found
+
+
+def _sd_check(entries: Sequence[Summary], state: str, sources: int, is_judged: bool) -> Summary:
+    misses = []
+    for entry in (each for each in entries if each["at"] in JUDGED_PERIODS_S and np.isfinite(each[state]["sd"])):
+        sd, error = entry[state]["sd"], entry[state]["sd_standard_error"]
+        misses.append(Miss(sd / entry["target_sd"] - 1, widened(SD_LIMIT, error / sd, sources), f"{entry['at']:g} s"))
+    found = check("sd", _TITLES["sd"], misses, f"it takes {MIN_PAIRS} pairs of stations in a bin beyond 20 km")
+    return found if is_judged else not_judged(found, "another sd was given as the target")

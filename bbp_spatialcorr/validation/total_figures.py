@@ -13,7 +13,7 @@ from .checks import Summary
 from .figures import correlation_axis, distance_axis, finish, log_axis
 from .statistics import BIN_EDGES_KM, MIN_PAIRS, bin_name
 from .summary import figure_title, psa_models
-from .total import JUDGED_PERIODS_S, SCATTER_LIMIT
+from .total import JUDGED_PERIODS_S, SCATTER_LIMIT, sill_bin_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,13 +33,15 @@ def psa_entry(summary: Summary, period_s: float) -> Summary:
 def _draw_state(axes: Any, summary: Summary, state: str, period_s: float, **style: Any) -> None:
     found, pairs = psa_entry(summary, period_s)[state], summary["pairs"]
     centres, band = _enough(summary["bin_centres_km"], pairs), 2 * _enough(found["standard_error"], pairs)
+    # The farthest bin sets the sill, so it agrees with the model by construction, and is no evidence.
+    centres[sill_bin_of(pairs) or len(centres) :] = np.nan
     axes.errorbar(centres, _enough(found["correlation"], pairs), band, markersize=6, capsize=2, linewidth=1.2, **style)
 
 
 def _draw_loth_baker(axes: Any, period_s: float) -> None:
     dense = np.linspace(0.5, np.sqrt(BIN_EDGES_KM[-1]), 200) ** 2
     curve = psa_models()[0].correlation(period_s, period_s, dense, nugget=False)
-    axes.plot(dense, curve, color="k", linewidth=1.6, label="Recordings (Loth & Baker, 2013)")
+    axes.plot(dense, curve, color="k", linewidth=1.6, label="Published model (Loth & Baker, 2013)")
     axes.set_title(f"RotD50 PSA at {period_s:g} s")
     distance_axis(axes)
     correlation_axis(axes)
@@ -74,10 +76,10 @@ def scatter_figure(summary: Summary, bins: Sequence[int]) -> Figure:
     frequencies = [entry["at"] for entry in entries]
     figure, grid = panels(1, len(bins), (max(3.0, 9 / len(bins)), 3.8), sharey=True)
     for axes, number in zip(grid.flat, bins, strict=True):
-        target = np.array([entry["target"][number] for entry in entries])
-        edges, label = np.outer([1 - SCATTER_LIMIT, 1 + SCATTER_LIMIT], target), f"Within {SCATTER_LIMIT:.0%} of it"
-        axes.plot(frequencies, target, color="k", linewidth=1.6, label="Target, from recordings")
-        axes.fill_between(frequencies, *edges, color="0.85", linewidth=0, label=label)
+        least, widest = (np.array([entry[key][number] for entry in entries]) for key in ("target", "widest"))
+        limits = (1 - SCATTER_LIMIT) * least, (1 + SCATTER_LIMIT) * widest
+        axes.fill_between(frequencies, *limits, color="0.88", linewidth=0, label=f"Within {SCATTER_LIMIT:.0%} of it")
+        axes.fill_between(frequencies, least, widest, color="0.55", linewidth=1.6, label="Target")
         for state, (colour, marker, label) in _STATES.items():
             roots = [entry[state]["root_semivariogram"][number] for entry in entries]
             axes.plot(frequencies, roots, color=colour, marker=marker, markersize=4, linewidth=1, label=label)

@@ -16,6 +16,7 @@ from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
 from ..options import (
+    SELF,
     checked,
     integer,
     make_options,
@@ -37,7 +38,7 @@ from .stored import stored_study
 from .study import Study, event_study
 from .summary import frequencies_for, summarize
 from .target import target_of
-from .total import summarize_total
+from .total import periods_for, summarize_total
 
 PAPER_SOURCES, PAPER_PERTURBATIONS = 50, 10
 MAX_STATIONS = 3000  # every pair is looked at
@@ -68,7 +69,7 @@ def validate(
     inputs: PathLike | None = None,
     **settings: Any,
 ) -> Validation:
-    """Judge the perturbation against its model, and the finished ensemble against recordings.
+    """Judge the perturbation against its model, and the finished ensemble against published models.
 
     See docs/validation.md.
 
@@ -80,7 +81,7 @@ def validate(
     output
         A folder for the report, its figures and validation.json. With None, nothing is drawn or written.
     magnitude
-        Sets the scatter that recordings have. By default it is read from the runs' source file.
+        Sets the published scatter. By default it is read from the runs' source file.
     recordings
         A folder of the earthquake's own recordings, to compare the runs with.
     inputs
@@ -137,6 +138,7 @@ def validate_events(
     ['mine', 'WHITTIER']
     """
     given = merged_options(config, **options)
+    target_sigma = given.pop("target_sigma", None) if target_sigma is None else target_sigma
     overwrite = make_options(**given).overwrite
     folder = None if output is None else Path(output)
     refuse_existing([folder / REPORT_NAME, folder / RESULTS_NAME] if folder else [], overwrite)
@@ -144,6 +146,8 @@ def validate_events(
     perturbations = None if perturbations is None else checked("perturbations", perturbations, PERTURBATIONS)
     sigma = None if target_sigma is None else checked("target_sigma", target_sigma, positive_sigma)
     asked_model = None if reference is None else load_samplable(make_options(model=reference).model).by_frequency()
+    if sigma is not None and given.get("calibration") == SELF:
+        given["target_sigma"] = sigma
     empirical = read_empirical(Path(bayless_abrahamson)) if bayless_abrahamson else None
 
     # All that can be refused is read before the long work begins.
@@ -153,10 +157,10 @@ def validate_events(
 
     summaries, pictures, tables = [], {}, {}
     for study, recordings in zip(studies, recorded, strict=True):
-        model = asked_model or study.correlator.model.by_frequency()
+        model = asked_model or study.model
         count = perturbations or _default_perturbations(study)
         log.info("%s: %d x %d sources x perturbations", study.title, len(study.sources), count)
-        measured = measure_study(study, frequencies_for(model), count)
+        measured = measure_study(study, frequencies_for(model), count, periods_for(study))
         kinds = residuals_of(measured)
         summary = summarize(study, measured, kinds, model)
         summary["total"] = summarize_total(study, measured, target_of(study, asked_model, sigma))

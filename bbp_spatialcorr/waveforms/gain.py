@@ -96,9 +96,9 @@ class Gain:
         return field
 
     def correction(self, at_nodes: Floats) -> Floats:
-        """ln of a calibration's factor for north, east and up. The vertical gets none."""
+        """ln of a calibration's factor for north, east and up. The vertical may have none."""
         logarithm = np.zeros((3, len(self._fade)))
-        logarithm[:2] = [np.interp(self._frequencies, self._nodes, row) for row in at_nodes]
+        logarithm[: len(at_nodes)] = [np.interp(self._frequencies, self._nodes, row) for row in at_nodes]
         return np.asarray(logarithm * self._fade)
 
     def _on_grid(self, at_nodes: Floats) -> Floats:

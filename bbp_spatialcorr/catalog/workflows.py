@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
-from .workflow_file import Module
+from ..formats.workflow_file import Module
 
 RUPTURE_GENERATORS = ("Genslip", "UCrmg", "SongRMGSS", "SongRMGMS", "IrikuraGenSrf")
 SUMMED_SEGMENTS = (
     "is one segment of a rupture. The segments' seismograms are summed afterwards, and separate fields would partly "
     "cancel in the sum. Merge the segments first, then run `bbp-spatialcorr apply` on the merged seismograms"
 )
+
+_PATH_VARIABLES = {
+    "$BBP_DATA_DIR": "BBP_DATA_DIR",
+    "$BBP_INSTALL": "BBP_DIR",
+    "$BBP_INSTALL_GF": "BBP_GF_DIR",
+    "$BBP_INSTALL_VAL": "BBP_VAL_DIR",
+}
 
 # Which of a step's arguments is the source file, and which the rupture (SRF) file. BBP fixes no extension.
 _SOURCE_ARGUMENT = {
@@ -56,3 +65,24 @@ def lone_segment(modules: Sequence[Module]) -> str | None:
     if source and simulates and _SEGMENT_NAME.search(source) and not has_all_segments(modules):
         return source
     return None
+
+
+def source_files(modules: Sequence[Module]) -> list[str]:
+    """That of each segment, or the only one."""
+    for module in modules:
+        if "src0" in module.keywords:
+            return [name for key, name in module.keywords.items() if re.fullmatch(r"src\d+", key)]
+    return [name] if (name := source_file(modules)) else []
+
+
+def staged_path(modules: Sequence[Module], name: str, variables: Mapping[str, str] = os.environ) -> Path | None:
+    """Where BBP took a file from, if that can be known here."""
+    staged = next((file for module in modules for file in module.staged_files if Path(file).name == name), name)
+    return expanded(staged, variables) or (Path(staged) if "/" in staged else None)
+
+
+def expanded(name: str, environment: Mapping[str, str]) -> Path | None:
+    """The path that `name` stands for, if it opens with one of BBP's variables."""
+    first, _, rest = name.partition("/")
+    folder = environment.get(_PATH_VARIABLES.get(first, ""))
+    return Path(folder, rest) if folder else None

@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
-from xml.sax.saxutils import escape, quoteattr
 
 from ..errors import SpatialCorrError, error_at
-from ..formats.text import read_bytes
+from .text import read_bytes
 
 PLACEHOLDER = re.compile(r"\bREPLACE_[a-z_]+")
 
@@ -121,6 +120,8 @@ def rewritten(workflow: Workflow, modules: Sequence[Module]) -> bytes:
 
 
 def _lines(module: Module, step: str) -> list[str]:
+    from xml.sax.saxutils import escape, quoteattr  # which is slow to import
+
     def element(tag: str, children: list[str]) -> list[str]:
         return [f"<{tag}>", *(step + child for child in children), f"</{tag}>"]
 

@@ -1,0 +1,113 @@
+"""How much of the stations' scatter their neighbours share, and which part of it that is.
+
+Residuals are taken as a correlated field plus independent noise. In the eigenvectors of the field's correlation
+matrix both are diagonal, so the likelihood of any mixture, and kriging, cost next to nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..geometry import distances, to_points_km
+from ..numerics import Floats, Integers
+
+_TILE, _NEIGHBOURHOOD = 200, 400  # stations. A long list is taken tile by tile, each with the stations around it
+_SHARES = np.concatenate([[0], 1 / (1 + np.geomspace(300, 1 / 100, 40))])
+# Twice the gain in ln likelihood. Noise alone passes the first once in 100 times, and the second once in 2,000.
+_SOME_EVIDENCE, _FULL_EVIDENCE = 5.5, 11.0
+_PATCH_RADII_KM = (4.0, 6.0, 9.0, 14.0)  # each is the sd of a bell
+_PATCH_CENTRES, _MOST_PATCHES, _FEWEST_IN_PATCH = 1000, 10, 8
+_PATCH_STANDARD_ERRORS = (2.9, 3.5)  # from which a patch is kept in part, and whole
+
+
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    rows: Integers  # its own stations come first
+    own: int
+    eigenvalues: Floats
+    eigenvectors: Floats
+
+
+class Neighbours:
+    """A list of stations, and the `correlation` by distance in km that their shared scatter is taken to have."""
+
+    def __init__(self, lons: Floats, lats: Floats, correlation: Callable[[Floats], Floats]) -> None:
+        points = to_points_km(lons, lats)
+        self._points, self._tiles = points, []
+        for own in _tiles(points, np.arange(len(points))):
+            apart_km = distances(points, points[own].mean(axis=0, keepdims=True))[:, 0]
+            apart_km[own] = -1
+            rows = np.argsort(apart_km, kind="stable")[:_NEIGHBOURHOOD]
+            values, vectors = np.linalg.eigh(correlation(distances(points[rows])))
+            self._tiles.append(_Tile(rows, len(own), np.maximum(values, 0), vectors))
+
+    def shared(self, residuals: Floats, smoothing: Floats) -> tuple[Floats, Floats]:
+        """At each frequency, the share of the variance that neighbours have in common, and that variance.
+
+        `residuals` is (sample, station, frequency), and `smoothing` pools the evidence of nearby frequencies. The
+        share is zero where chance could have given the evidence.
+        """
+        powers = np.concatenate([np.mean((t.eigenvectors.T @ residuals[:, t.rows]) ** 2, axis=0) for t in self._tiles])
+        variances = _SHARES[:, None] * (np.concatenate([tile.eigenvalues for tile in self._tiles]) - 1) + 1
+        totals = np.maximum((1 / variances) @ powers / len(powers), 1e-12)  # (share, frequency)
+        count = len(self._points) * max(len(residuals) - 1, 1)
+        deviance = count * (np.log(totals) + np.log(variances).mean(axis=1)[:, None]) @ smoothing.T
+        evidence = deviance[0] - deviance.min(axis=0)
+        weights = np.exp((deviance.min(axis=0) - deviance) / 2)
+        weights *= np.clip((evidence - _SOME_EVIDENCE) / (_FULL_EVIDENCE - _SOME_EVIDENCE), 0, 1) / weights.sum(axis=0)
+        return _SHARES @ weights, np.sum(_SHARES[:, None] * totals * weights, axis=0)
+
+    def kriged(self, residuals: Floats, share: Floats) -> Floats:
+        """The part of (station, frequency) `residuals` that neighbours have in common."""
+        smooth = np.zeros_like(residuals)
+        for tile in self._tiles if share.any() else ():
+            signal = np.outer(tile.eigenvalues, share)
+            kept = tile.eigenvectors.T @ residuals[tile.rows] * signal / (signal + 1 - share)
+            smooth[tile.rows[: tile.own]] = tile.eigenvectors[: tile.own] @ kept
+        return smooth
+
+    def patches(self, residuals: Floats, searched: Any) -> Floats:
+        """The bell-shaped patches that stand out of (station, frequency) `residuals` at the `searched` frequencies.
+
+        Kriging takes the variance to be the same everywhere, so it would flatten one basin in a wide region.
+        """
+        points, found = self._points, np.zeros_like(residuals)
+        if not searched.any():
+            return found
+        sd = np.maximum(residuals.std(axis=0), 1e-6)
+        centres = np.unique(np.linspace(0, len(points) - 1, _PATCH_CENTRES).astype(int))
+        candidates = []
+        for some in np.array_split(centres, -(-len(centres) // 100)):
+            squares = distances(points[some], points).astype(np.float32) ** 2
+            for radius_km in _PATCH_RADII_KM:
+                bells = np.exp(np.maximum(squares / (-2 * radius_km**2), -30))
+                weights = np.sum(bells**2, axis=1)
+                scores = np.abs(bells @ (residuals / sd)[:, searched]).max(axis=1) / np.sqrt(weights)
+                stand_out = (scores > _PATCH_STANDARD_ERRORS[0]) & (weights >= _FEWEST_IN_PATCH)
+                candidates += [
+                    (-score, row, radius_km) for score, row in zip(scores[stand_out], some[stand_out], strict=True)
+                ]
+        taken: list[tuple[int, float]] = []
+        for _, row, radius_km in sorted(candidates):
+            is_new = all(math.dist(points[row], points[other]) > radius_km + reach for other, reach in taken)
+            if is_new and len(taken) < _MOST_PATCHES:
+                bell = np.exp(-0.5 * (distances(points[row, None], points)[0] / radius_km) ** 2)
+                heights = bell @ (residuals - found) / (bell @ bell)
+                scores = np.abs(heights) * np.sqrt(bell @ bell) / sd
+                found += np.outer(bell, heights * np.interp(scores, _PATCH_STANDARD_ERRORS, [0, 1]))
+                taken.append((row, radius_km))
+        return found
+
+
+def _tiles(points: Floats, rows: Integers) -> Iterator[Integers]:
+    if len(rows) <= (_NEIGHBOURHOOD if len(rows) == len(points) else _TILE):
+        yield rows
+        return
+    widest = np.ptp(points[rows], axis=0).argmax()
+    for half in np.array_split(rows[np.argsort(points[rows, widest], kind="stable")], 2):
+        yield from _tiles(points, half)

@@ -1,0 +1,101 @@
+"""The rupture that a run simulates: from the option `source`, or from the run's folder or workflow."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..calibration.rupture import Rupture, Segment
+from ..errors import error_at, some
+from ..formats.source import read_source
+from ..geometry import coordinate_problem
+from ..options import Options, paths_in, point_source
+from .runs import Run
+from .scenario import scenario_of, source_places, sources_beside, workflow_of
+from .workflows import source_files, staged_path
+
+GIVE_SOURCE = "Give --source with the run's .src file, or with LON,LAT,DEPTH_KM,MAGNITUDE for a small earthquake"
+
+# In the order of `Segment`'s fields, each with its range.
+_GEOMETRY = {
+    "lon_top_center": (-180, 360),
+    "lat_top_center": (-90, 90),
+    "depth_to_top": (0, 700),
+    "magnitude": (0, 10),
+    "fault_length": (0, 2000),
+    "fault_width": (0, 500),
+    "strike": (-360, 720),
+    "dip": (0, 180),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a calibration must know of a simulation, besides its records."""
+
+    rupture: Rupture
+    origin: str  # where the rupture was found
+    site_response: bool | None  # whether that is in the records, if it is known
+
+    def to_record(self) -> dict[str, Any]:
+        segments = [asdict(segment) for segment in self.rupture.segments]
+        return {"source": self.origin, "segments": segments, "site_response": self.site_response}
+
+    @classmethod
+    def stored_in(cls, record: Mapping[str, Any]) -> Setting:
+        rupture = Rupture(tuple(Segment(**segment) for segment in record["segments"]))
+        return cls(rupture, record["source"], record["site_response"])
+
+
+def setting_of(runs: Sequence[Run], options: Options) -> Setting | None:
+    """Of the simulation whose pieces these are. It is None if nothing gives the rupture."""
+    site_response = options.site_response
+    if site_response is None and runs:
+        site_response = scenario_of(runs[0]).site_response
+    if options.source:
+        return Setting(given_rupture(options.source), options.source, site_response)
+    for run in runs:
+        if paths := _found_sources(run.run_folder):
+            return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
+    return None
+
+
+def given_rupture(source: str) -> Rupture:
+    """From the value of the option `source`."""
+    point = point_source(source)
+    return Rupture((Segment(*point),)) if point else read_rupture(list(map(Path, paths_in("source", source))))
+
+
+def read_rupture(paths: Sequence[Path]) -> Rupture:
+    segments = []
+    for path in paths:
+        values = read_source(path)
+        if lacking := [key.upper() for key in _GEOMETRY if key not in values]:
+            raise error_at(path, None, f"lacks {some(lacking)}, so it does not say where the rupture is. {GIVE_SOURCE}")
+        if problem := coordinate_problem(values["lon_top_center"], values["lat_top_center"]):
+            raise error_at(path, None, problem)
+        for key, (low, high) in _GEOMETRY.items():
+            if not low <= values[key] <= high:
+                raise error_at(
+                    path, None, f"{key.upper()} is {values[key]:g}, outside {low} to {high}. Lengths are in km"
+                )
+        segments.append(Segment(*(values[key] for key in _GEOMETRY)))
+    return Rupture(tuple(segments))
+
+
+def _found_sources(run_folder: Path) -> list[Path]:
+    """The files that the workflow names, or else those that lie with the run."""
+    modules, named = workflow_of(run_folder), []
+    for name in source_files(modules):
+        candidates = [*(place / name for place in source_places(run_folder)), staged_path(modules, name)]
+        named.append(next((path for path in candidates if path and path.is_file()), None))
+    if named and all(named):
+        return [path for path in named if path]
+    paths = sources_beside(run_folder)
+    if len(paths) > 1 and not all(re.search(r"seg\d+", path.name, re.IGNORECASE) for path in paths):
+        cause = f"has several source files ({some([path.name for path in paths])}), and they are not named as segments"
+        raise error_at(paths[0].parent, None, f"{cause}. Say with --source which make up the rupture")
+    return paths

@@ -1,0 +1,194 @@
+"""`--calibration self`: each run is corrected by a calibration that is learned from its own records alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..calibration.amplitudes import check_levels, held_upward
+from ..calibration.learning import Learned, learn, neighbours_of
+from ..calibration.means import RunAmplitudes
+from ..calibration.rupture import Rupture
+from ..calibration.screening import low_and_high, odd_offsets
+from ..calibration.sharing import Neighbours
+from ..calibration.target import check_target, with_target_sd
+from ..calibration.trend import apparent_source, fit_trend, misfit_at
+from ..catalog import Simulation
+from ..catalog.ruptures import GIVE_SOURCE, Setting, setting_of
+from ..containers import Records
+from ..errors import SpatialCorrError, error_at, warn
+from ..formats.stations import Stations
+from ..models.files import load_samplable, model_checksum
+from ..numerics import Floats, mean_of_numbers
+from ..options import SELF, Options
+from ..reporting import log
+from .corrections import Amplitudes, Correction, Settler, amplitudes_of, odd_record_notes
+
+MIN_STATIONS = 15
+_FARTHEST_KM = 250.0  # of the nearest station, or twice that from magnitude 8
+# A source is in doubt, or refused, if a point elsewhere explains this much more sd of ln amplitude, beyond chance.
+# The true sources of the 200 SDSU runs of the seven events reach 0.32, with a gain in deviance of 35.
+_DOUBTFUL_SD, _REFUSED_SD, _BEYOND_CHANCE = 0.37, 0.45, 36.0
+_SHOWN_HZ = (0.2, 1, 5, 10)
+
+
+class SelfCorrector:
+    """The `Corrector` that needs no file. `full` is the list over which the field is drawn."""
+
+    name = SELF
+
+    def __init__(self, stations: Stations, full: Stations, options: Options) -> None:
+        self.model = self.target = load_samplable(options.model)
+        check_target(self.target, options.rho, options.target_sigma)
+        refuse_piece(stations, full)
+        self._stations, self._options, self.checksum = stations, options, model_checksum(self.target)
+        self.measuring: Callable[[Records, str], Floats] = partial(amplitudes_of, self.target.nodes, options.vertical)
+        self._neighbours: dict[tuple[str, ...], Neighbours] = {}  # of the last run, since the next mostly has the same
+
+    def settler(self, simulation: Simulation) -> Settler:
+        where = simulation.runs[0].folder if simulation.runs else f"simulation {simulation.name}"
+        stations = self._stations.named(simulation.found)
+        refuse_few(stations, where)
+        setting = simulation.setting or setting_of(simulation.runs, self._options)
+        if setting is None:
+            cause = "calibration self needs the rupture, and no source file was found"
+            raise error_at(where, None, f"{cause}. {GIVE_SOURCE}")
+        refuse_distant(setting, stations)
+        return partial(self._settle, simulation.name, setting)
+
+    def _settle(self, simulation: str, setting: Setting, amplitudes: Amplitudes) -> Correction:
+        """The stations' order changes no bit."""
+        names = tuple(sorted(amplitudes))
+        stations, nodes = self._stations.named(names), self.target.nodes
+        broad, narrow = np.stack([amplitudes[name] for name in names], axis=1)
+        distances_km = setting.rupture.distances_km(stations.lons, stations.lats)
+        offsets = screened(broad, stations, distances_km, nodes)
+        broad, narrow = broad - offsets[:, None, None], narrow - offsets[:, None, None]
+        notes = odd_record_notes(simulation, names, offsets)
+        notes += check_source_fits(broad[:, :2].mean(axis=1), stations, setting, nodes, simulation)
+        if setting.site_response and stations.vs30_m_s is None:
+            notes.append(
+                f"the records hold site response, but {stations.source} gives no Vs30, so the stations' own "
+                "amplification is taken for noise at high frequencies. Add Vs30 in m/s as the fourth column"
+            )
+
+        if names not in self._neighbours:
+            self._neighbours = {names: neighbours_of(stations.lons, stations.lats, self.target)}
+        place = names, stations.lons, stations.lats
+        run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, stations.vs30_m_s, setting.site_response)
+        target = with_target_sd(self.target, self._options.target_sigma, setting.rupture.magnitude)
+        learned = learn(run, target, self._options.rho, self._neighbours[names])
+        factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
+        record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}
+        return Correction(amplitudes, dict(zip(names, factors, strict=True)), notes, learned.calibration.model, record)
+
+    def warn_of(self, corrections: Sequence[Correction]) -> None:
+        for note in dict.fromkeys(note for correction in corrections for note in correction.notes):
+            warn(note)
+        if len(corrections) == 1:
+            log.info("%s", describe(corrections[0].learned))
+        else:
+            log.info("Calibrated each of %d runs from its own records", len(corrections))
+
+
+def refuse_piece(stations: Stations, full: Stations) -> None:
+    if len(stations) < len(full):
+        raise error_at(
+            stations.source,
+            None,
+            f"has {len(stations)} of the {len(full)} stations of {full.source}. A piece of a split run cannot "
+            "calibrate itself, since each piece would get a level and a trend of its own. Leave the pieces "
+            "uncorrelated, and then run `apply --calibration self` on the folder that holds them all",
+        )
+
+
+def refuse_few(stations: Stations, where: object) -> None:
+    if len(stations) < MIN_STATIONS:
+        raise error_at(
+            where,
+            None,
+            f"has {len(stations)} stations, and a run needs at least {MIN_STATIONS} to calibrate itself. Simulate more "
+            "stations, or use `calibrate` on several runs. For a split run, give the folder that holds all the pieces",
+        )
+
+
+def refuse_distant(setting: Setting, stations: Stations) -> None:
+    nearest_km = setting.rupture.distances_km(stations.lons, stations.lats).min()
+    if nearest_km > _FARTHEST_KM * (2 if setting.rupture.magnitude >= 8 else 1):
+        cause = f"this source does not fit the stations, the nearest of which is {nearest_km:,.0f} km from it"
+        raise error_at(setting.origin, None, f"{cause}. Is it another earthquake's, or is a sign lost? {GIVE_SOURCE}")
+
+
+def screened(broad: Floats, stations: Stations, distances_km: Floats, frequencies_hz: Floats) -> Floats:
+    """Refuse a dead record, and give the `odd_offsets` of one run about its own trend."""
+    levels = broad[:, :2].mean(axis=1)
+    trend = fit_trend(levels, frequencies_hz, distances_km, None, False).at(distances_km)
+    check_levels(held_upward(broad[:, :2] - trend[:, None]), [f"station {name}" for name in stations.required_names()])
+    return odd_offsets(levels - trend, frequencies_hz, stations.lons, stations.lats)
+
+
+def check_source_fits(
+    levels: Floats, stations: Stations, setting: Setting, frequencies_hz: Floats, simulation: object
+) -> list[str]:
+    """Refuse a source from which the (station, frequency) ln amplitudes do not fall off. A doubt is returned."""
+    pooled = pooled_levels(levels, frequencies_hz)
+    given = float(misfit_at(pooled, setting.rupture.distances_km(stations.lons, stations.lats)))
+    if given < _DOUBTFUL_SD**2:
+        return []
+    apparent, least = apparent_source(pooled, stations.lons, stations.lats)
+    if len(stations) * np.log(given / max(least, 1e-9)) < _BEYOND_CHANCE or given - least < _DOUBTFUL_SD**2:
+        return []
+    cause = (
+        f"{setting.origin}: this source does not fit the records of {simulation}. Their amplitudes fall off with the "
+        f"distance from {_position(apparent)}, and much less well with that from the source at "
+        f"{_position(setting.rupture)}. Are the source and the station list those of this run?"
+    )
+    if given - least > _REFUSED_SD**2:
+        raise SpatialCorrError(f"{cause} {GIVE_SOURCE}")
+    return [cause]
+
+
+def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:
+    """One number for each station. Low frequencies hold the radiation pattern, and high ones the noise."""
+    low, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
+    return 0.7 * low + 0.3 * high
+
+
+def _position(rupture: Rupture) -> str:
+    return f"({rupture.segments[0].lon:.2f}, {rupture.segments[0].lat:.2f})"
+
+
+def _record_of(learned: Learned) -> dict[str, Any]:
+    calibration, (level, ln_r, r_km, ln_vs30) = learned.calibration, held_upward(learned.trend.coefficients)
+    arrays: dict[str, Any] = {
+        "frequencies_hz": calibration.target.nodes,
+        "target_sigma": calibration.target.sigma,
+        "kept_share": calibration.kept_share,
+        "added_sigma": calibration.model.sigma,
+        "trend_level": level,
+        "trend_ln_r": ln_r,
+        "trend_r_km": r_km,
+        "trend_ln_vs30": ln_vs30,
+    }
+    return {"stations": len(calibration.names)} | {
+        name: (values.round(5) + 0.0).tolist() for name, values in arrays.items()
+    }
+
+
+def describe(learned: Any) -> str:
+    """A `Correction`'s `learned`, as a small table."""
+    shown = sorted({int(np.abs(np.log(np.divide(learned["frequencies_hz"], hz))).argmin()) for hz in _SHOWN_HZ})
+    stage = {True: "after site response", False: "before site response", None: "with site response unknown"}
+    rows = {
+        "frequencies_hz": "Hz",
+        "trend_ln_r": "slope of the trend on ln R",
+        "trend_ln_vs30": "slope of the trend on ln Vs30",
+        "kept_share": "share of own scatter that is kept",
+        "added_sigma": "sigma that is added",
+    }
+    lines = [f"  {title:34}" + "".join(f"{learned[key][at]:7.2f}" for at in shown) for key, title in rows.items()]
+    heading = f"Calibrated from the run's own {learned['stations']} stations, {stage[learned['site_response']]}"
+    return "\n".join([f"{heading}. The source is {learned['source']}", *lines])
