@@ -8,7 +8,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from .readiness import python_findings
+from .readiness import python_findings, version_finding
 
 _GP = ("gp/bin/jbsim*", "gp/bin/wcc2bbp", "gp/bin/integ_diff")
 # The main programs of each method, under BBP's src/.
@@ -46,5 +46,5 @@ def unmet_needs(variables: Mapping[str, str], output: Path, method: str, plots: 
         if not (bbp / name).is_file():
             unmet.append(f"BBP's maps need {bbp / name}, which is missing. Fetch it, or use --no-plots")
     # No workflow that BBP's builder writes by default has the SeismoSoil step.
-    findings = python_findings(bbp, sys.executable, unused=["PySeismoSoil"])
+    findings = [version_finding(bbp), *python_findings(bbp, sys.executable, unused=["PySeismoSoil"])]
     return unmet + [line for holds, line in findings if not holds]

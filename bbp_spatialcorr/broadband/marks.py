@@ -17,6 +17,7 @@ from ..formats.bbp import MARK, read_start
 from ..formats.workflow_file import Module
 from ..storage.writing import write_files
 from .component import RunFolders
+from .index_page import link_report_in_index
 from .placement import reads_hybrid
 
 _REWRITING_STEPS = ("WccSiteamp", "SeismoSoil", "CopySeismograms", "UCSite", "UCStitch")
@@ -29,6 +30,7 @@ def carry_marks(steps: MutableMapping[str, Any] | None = None) -> None:
     for name in _REWRITING_STEPS:
         if name in steps and not issubclass(steps[name], _CarriesMarks):
             steps[name] = type(name, (_CarriesMarks, steps[name]), {})
+    link_report_in_index(steps)
 
 
 class _CarriesMarks:

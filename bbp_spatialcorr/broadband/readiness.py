@@ -64,7 +64,7 @@ def check(given: Path | None = None) -> list[Finding]:
         bbp = find_bbp(given)
     except SpatialCorrError as error:
         return [(False, str(error))]
-    findings = [(True, f"the platform is in {bbp}"), *registration_findings(bbp)]
+    findings = [(True, f"the platform is in {bbp}"), *registration_findings(bbp), version_finding(bbp)]
     for variable in ("BBP_DATA_DIR", "BBP_GF_DIR"):
         try:
             findings.append((True, f"{variable} is {data_folder(variable)}"))
@@ -74,6 +74,15 @@ def check(given: Path | None = None) -> list[Finding]:
     if python is None:
         return [*findings, (False, "the Python that run_bbp.py names in its first line is not on the PATH")]
     return findings + python_findings(bbp, python)
+
+
+def version_finding(bbp: Path) -> Finding:
+    """Every run begins by noting the compilers' versions, and stops if it cannot."""
+    if lacking := [
+        f"src/{name}.version" for name in ("gcc", "gfortran") if not (bbp / "src" / f"{name}.version").is_file()
+    ]:
+        return False, f"BBP would stop for lack of {' and '.join(lacking)}. Run `make version` in {bbp / 'src'}"
+    return True, "BBP has its compilers' version files"
 
 
 def python_findings(bbp: Path, python: str, unused: Sequence[str] = ()) -> list[Finding]:

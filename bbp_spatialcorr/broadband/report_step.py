@@ -6,6 +6,7 @@ from ..formats.stations import read_stations
 from ..reporting import log
 from ..storage.writing import write_folder
 from .component import Component, running
+from .index_page import REPORT_FOLDER, add_link
 
 
 class SpatialCorrelationReport(Component):
@@ -24,6 +25,7 @@ class SpatialCorrelationReport(Component):
                 f" ({self.r_srcfile})" if self.r_srcfile else ""
             )
             files = run_report(read_stations(folders.input(self.r_stations)), folders.outdata, title)
-            output = folders.outdata / "validations" / "spatial_correlation"
+            output = folders.outdata / REPORT_FOLDER
             write_folder(output, files, overwrite=True, obsolete=[] if "trend.png" in files else [output / "trend.png"])
+            add_link(folders)
             log.info("Wrote %s", output / "report.html")

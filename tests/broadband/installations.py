@@ -48,5 +48,7 @@ def install_platform(root, monkeypatch):
         write(bbp / "src" / program).chmod(0o755)
     for name in ("calTopo18.bf", "gshhs_h.txt"):
         write(bbp / "plot" / name)
+    for name in ("gcc", "gfortran"):
+        write(bbp / "src" / f"{name}.version")
     monkeypatch.setenv("BBP_DIR", str(bbp))
     install_packages(root, monkeypatch)

@@ -142,17 +142,17 @@ def test_new_options_need_no_new_simulation_and_other_inputs_are_refused(out, no
 
 @pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
 def test_calibrating_reuses_the_simulations_and_finishes_the_runs_with_it(out, monkeypatch):
-    settings = QUICK | {"sources": 5, "max_stations": 5, "calibrate": True}
-    monkeypatch.setenv("STAND_IN_TROUBLE", "NR 10000004 fails")
+    settings = QUICK | {"sources": 2, "max_stations": 5, "calibrate": True}
+    monkeypatch.setenv("STAND_IN_TROUBLE", "NR 10000001 fails")
     result = campaign(out, "NR", **settings)
-    assert "NR could not be calibrated: only 4 of its runs" in str(result.failures[1])
+    assert "NR could not be calibrated: only 1 of its runs" in str(result.failures[1])
     assert (result.validation, result.passed) == (None, False)
 
     monkeypatch.delenv("STAND_IN_TROUBLE")
     result = campaign(out, "NR", **settings)
-    assert (result.failures, len(simulated(out))) == ([], 6)
+    assert (result.failures, len(simulated(out))) == ([], 3)
     assert result.validation.summaries[0]["total"]["required"]
-    assert manifest(out / "NR" / "finished" / "10000004")["options"]["calibration"].endswith("NR/calibration.npz")
+    assert manifest(out / "NR" / "finished" / "10000001")["options"]["calibration"].endswith("NR/calibration.npz")
     assert imbalance(out.glob("NR/outdata/*/*.vel.bbp")) < 0.85 * imbalance(out.glob("NR/uncorrelated/*/*.bbp"))
 
 
@@ -190,7 +190,8 @@ def test_all_that_is_lacking_is_named_before_anything_runs(out, cli):
         ({"method": "gp"}, "cannot write a workflow for NR with method gp: the velocity model has no gp"),
         ({"seed": 1}, "does not take the option seed"),
         ({"sources": 501}, "sources must be"),
-        ({"calibrate": True, "sources": 4}, "needs at least 5 sources"),
+        ({"calibrate": True, "sources": 1}, "needs at least 2 sources"),
+        ({"calibration": "self"}, "at least 15"),
         ({"calibrate": True, "max_stations": 3}, "its 3 stations are too few"),
         ({"calibrate": True, "sigma": 0.4}, "leave out sigma"),
     ],

@@ -171,3 +171,42 @@ def test_calibrated_runs(folder):
     assert result.validation.summaries[0]["total"]["required"]
     root = folder / "calibrated" / "CHINOH"
     assert imbalance(root.glob("outdata/*/*.vel.bbp")) < 0.85 * imbalance(root.glob("uncorrelated/*/*.bbp"))
+
+
+def test_an_sdsu_run_calibrates_itself_with_its_vertical_up_to_bbp_s_index(folder):
+    options = {"max_stations": 20, "calibration": "self", "vertical": True}
+    assert campaign(folder / "self", "NR", sources=1, **SMALL, **options).failures == []
+    run = folder / "self" / "NR" / "outdata" / FIRST
+    assert (run / "validations" / "spatial_correlation" / "trend.png").exists()
+    assert "spatial_correlation/report.html" in (run / f"index-{FIRST}.html").read_text()
+    spreads = []
+    for records in (run / "spatialcorr_originals", folder / "self" / "NR" / "tmpdata" / FIRST):
+        names = sorted(path.name for path in (run / "spatialcorr_originals").glob("*.bbp"))
+        levels = np.log([np.diff(load(records / name)[1:]).std(axis=1) for name in names])
+        spreads.append((levels[:, 2] - levels[:, :2].mean(axis=1)).std())
+    print("sd of ln(vertical / horizontal), before and after:", spreads)
+    assert spreads[1] < 0.6 < spreads[0]
+    for name in names:
+        before, after = (load(each / name)[1:].cumsum(axis=1) for each in (run / "spatialcorr_originals", records))
+        assert np.abs(after - before)[:, -1].max() < 0.05 * np.abs(after).max()
+
+
+def test_a_graves_pitarka_run_calibrates_itself_after_site_response(folder):
+    options = {"max_stations": 15, "plots": False, "calibration": "self"}
+    assert campaign(folder / "gpself", "NR", method="gp", sources=1, **SMALL, **options).failures == []
+    learned = manifest(folder / "gpself" / "NR" / "outdata" / FIRST)["calibration"]
+    print("slope on ln Vs30 at 1, 2 and 5 Hz:", [learned["trend_ln_vs30"][at] for at in (9, 10, 13)])
+    assert learned["site_response"] is True and -1 < learned["trend_ln_vs30"][9] < -0.1
+
+
+def test_a_campaign_on_self_is_killed_and_resumed(folder):
+    words = ["platform", "campaign", "--event", "NR", "--sources", "3", "--max-stations", "15", "--no-plots"]
+    words += ["--calibration", "self", "--perturbations", "2", "--workers", "1", "--output", str(folder / "three")]
+    command, top = [sys.executable, "-m", "bbp_spatialcorr", *words], folder / "three" / "NR"
+    with subprocess.Popen(command, start_new_session=True) as first:
+        wait_until(lambda: (top / "uncorrelated" / FIRST).exists(), 1200)
+        os.killpg(first.pid, signal.SIGKILL)
+    simulated = snapshot(top / "uncorrelated" / FIRST)
+    assert subprocess.run(command).returncode in (0, 1)  # three sources may be too few for a verdict
+    assert snapshot(top / "uncorrelated" / FIRST) == simulated
+    assert [manifest(run)["calibration"]["name"] for run in (top / "outdata").iterdir()] == ["self"] * 3

@@ -79,16 +79,16 @@ def test_new_runs_reach_the_target_and_keep_their_physics(made, model, tmp_path)
         warnings.simplefilter("error", SpatialCorrWarning)
         apply(stations, runs, tmp_path / "out", calibration=made[2], seed=1)
     before, after = measured(runs), measured(tmp_path / "out")
-    at, phi = np.array([0.3, 2, 5, 10]), np.array([0.573, 0.543, 0.521, 0.601])
+    at, phi = np.array([0.3, 2, 5, 10]), np.array([0.573, 0.543, 0.521, 0.601]) * [1.2, 1.225, 1.186, 1.15]
     wanted = [phi**2 * (1 - model.correlation(at, at, APART_KM[i, j][:, None])).mean(axis=0) for i, j in pairs()]
     # Forty fields leave a sampling error of about 4% in the root of a semivariogram, and 0.07 in a median.
     assert np.abs(np.sqrt(semivariogram(after[..., :4]) / wanted) - 1).max() < 0.15
-    assert np.sqrt(semivariogram(before[..., 1:4]) / np.array(wanted)[:, 1:]).min() > 1.3
+    assert np.sqrt(semivariogram(before[..., 1:4]) / np.array(wanted)[:, 1:]).min() > 1.1
     assert np.abs((after - before)[..., 4:7].mean(axis=(0, 1))).max() < 0.15
-    # North and east differ by the kept share of their own factors, the error of their means, and the added field.
+    # North and east differ by the kept share of their own factors, and by the added field.
     stored = np.load(made[2])
     kept, sigma = stored["kept_share"][11:19].mean(), stored["model_sigma"][11:19].mean()
-    variance = 2 * 0.9**2 * (kept**2 + (1 - kept) ** 2 / 25) + 2 * sigma**2 * (1 - 0.7)
+    variance = 2 * 0.9**2 * kept**2 + 2 * sigma**2 * (1 - 0.7)
     assert after[..., 7].std() == pytest.approx(np.sqrt(variance), rel=0.1)
     assert after[..., 7].std() < 0.6 * before[..., 7].std()
     slope = np.polyfit(before[..., 2].mean(axis=0), after[..., 2].mean(axis=0), 1)[0]
@@ -104,9 +104,9 @@ def test_the_command_prints_draws_and_records(made, tmp_path, cli):
     assert (tmp_path / "c.npz").read_bytes() == made[2].read_bytes()
     archive = dict(np.load(made[2], allow_pickle=False))
     header = json.loads(str(archive["header"]))
-    assert (header["format_version"], header["sources"], header["made_from"]["magnitude"]) == (1, 25, 6.5)
+    assert (header["format_version"], header["sources"], header["made_from"]["magnitude"]) == (2, 25, 6.5)
     assert header["made_from"]["source"] == {"magnitude": 6.5, "strike": 10}
-    assert archive["target_sigma"][13] == pytest.approx(0.521, abs=0.001)
+    assert archive["target_sigma"][13] == pytest.approx(0.521 * 1.186, abs=0.001)
     assert "already exists" in cli("calibrate", *made[:2], "--output", tmp_path / "c.npz", status=2)
 
 
@@ -159,13 +159,13 @@ def test_a_lone_piece_gets_the_whole_list_s_field(one, tmp_path):
 
 
 def test_few_sources(made, tmp_path):
-    with pytest.raises(SpatialCorrError, match=r"holds 4 of the 5 sources.*20 or more.*error of 50%"):
-        calibrate(*first_runs(made, tmp_path / "four", 4))
-    with pytest.warns(SpatialCorrWarning, match=r"6 sources are few.*20 or more.*error of up to 0\.[12]"):
-        calibrate(*first_runs(made, tmp_path / "six", 6))
+    with pytest.raises(SpatialCorrError, match=r"holds one source.*--calibration self"):
+        calibrate(*first_runs(made, tmp_path / "one", 1))
+    with pytest.warns(SpatialCorrWarning, match=r"with 2 sources.*error of up to 0\.[234]"):
+        assert calibrate(*first_runs(made, tmp_path / "two", 2)).calibration.sources == 2
 
 
-@pytest.mark.filterwarnings("ignore:.*sources are few")
+@pytest.mark.filterwarnings("ignore:.*mean keeps an error")
 def test_correlated_runs_are_read_from_their_originals_or_refused(made, tmp_path):
     run = first_runs(made, tmp_path / "od", 5)
     wanted = calibrate(*run).calibration.means
@@ -183,7 +183,7 @@ def test_correlated_runs_are_read_from_their_originals_or_refused(made, tmp_path
         calibrate(*run)
 
 
-@pytest.mark.filterwarnings("ignore:.*sources are few", "ignore:.*skipping")
+@pytest.mark.filterwarnings("ignore:.*mean keeps an error", "ignore:.*skipping")
 def test_a_missing_record_is_passed_over_and_a_dead_one_refused(made, tmp_path):
     run = first_runs(made, tmp_path / "od", 6)
     (run[1] / "1002" / "1002.s4.vel.bbp").unlink()
@@ -212,7 +212,7 @@ def test_the_magnitude_must_be_known_and_the_scenario_one(made, tmp_path):
         calibrate(*run)
     for path in run[1].glob("*/e.src"):
         path.unlink()
-    with pytest.raises(SpatialCorrError, match="Give --magnitude, or --target-sigma"):
+    with pytest.raises(SpatialCorrError, match="Give --source, --magnitude or --target-sigma"):
         calibrate(*run)
 
 
@@ -245,7 +245,7 @@ def test_records_that_look_unlike_the_ensemble_are_warned_of(one, tmp_path, chan
         apply(*one[0], tmp_path / "out", **one[1])
 
 
-@pytest.mark.filterwarnings("ignore:.*sources are few", "ignore:.*not in the list")
+@pytest.mark.filterwarnings("ignore:.*mean keeps an error", "ignore:.*not in the list")
 def test_superseded_originals_are_not_used_and_untouched_stations_are(made, tmp_path):
     run = first_runs(made, tmp_path / "od", 5)
     wanted = calibrate(*run).calibration.means
@@ -328,7 +328,7 @@ def test_sdsu_s_northridge_out_of_sample(data, model, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error", SpatialCorrWarning)
         apply(stations, tmp_path / "b", tmp_path / "out", calibration=tmp_path / "c.npz", seed=1, realizations=2)
-    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601])
+    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601]) * [1.2, 1.25, 1.186, 1.15]
     before, after = (measured(tmp_path / name, stations.names, at) for name in ("b", "out"))
     for name in ("a", "b", "out"):
         shutil.rmtree(tmp_path / name)

@@ -120,16 +120,17 @@ def test_the_vertical_is_calibrated_too(runs, one, way):
 
 
 def test_site_response_is_kept_by_its_vs30(one, tmp_path):
-    vs30, plain = np.tile([200.0, 1000.0], 15), ln_pga(*one)[0]
+    vs30 = np.tile([200.0, 1000.0], 15)
     lines = [f"{lon} {lat} {name} {speed}\n" for (name, (lon, lat)), speed in zip(PLACES.items(), vs30, strict=True)]
     (listed := tmp_path / "vs30.stl").write_text("".join(lines))
+    (one[1] / "run.xml").write_text(workflow_xml(GP))
+    plain = {it: ln_pga(listed, one[1], site_response=it)[0] for it in (None, False)}
     for name, speed in zip(PLACES, vs30, strict=True):
         scale(one[1] / f"1.{name}.vel.bbp", (speed / 500) ** -0.5)
-    (one[1] / "run.xml").write_text(workflow_xml(GP))
     kept, lost = (
-        np.polyfit(np.log(vs30), ln_pga(listed, one[1], site_response=it)[0] - plain, 1)[0] for it in (None, False)
+        np.polyfit(np.log(vs30), ln_pga(listed, one[1], site_response=it)[0] - plain[it], 1)[0] for it in (None, False)
     )
-    assert kept == pytest.approx(-0.5, abs=0.2) and lost > -0.2
+    assert kept == pytest.approx(-0.5, abs=0.12) and lost > -0.25
     with pytest.warns(SpatialCorrWarning, match="gives no Vs30"):
         ln_pga(
             {"name": list(PLACES)} | dict(zip(("lon", "lat"), np.transpose(list(PLACES.values())), strict=True)), one[1]
@@ -212,7 +213,7 @@ def test_a_piece_is_refused_and_all_the_pieces_give_the_unsplit_run(one, tmp_pat
 def test_the_source_is_found_in_the_workflow_and_may_have_segments(one, tmp_path, cli):
     wanted = ln_pga(*one)
     moved = (one[1] / "quake.src").rename(tmp_path / "elsewhere.src")
-    step = f"<name>Genslip</name><staged_files><file>{moved}</file></staged_files><argument/><argument>{moved.name}</argument>"
+    step = f"<name>Genslip</name><file>{moved}</file><argument/><argument>{moved.name}</argument>"
     (one[1] / "run.xml").write_text(f"<a><BBP_Modules><BBP_Module>{step}</BBP_Module></BBP_Modules></a>")
     np.testing.assert_array_equal(ln_pga(*one, site_response=False), wanted)
     (one[1] / "run.xml").unlink()

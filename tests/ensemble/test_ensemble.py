@@ -25,7 +25,7 @@ from bbp_spatialcorr.containers import bbp_files
 from ..calibration.ensembles import DT, PLACES, write_ensemble
 from ..helpers import STATIONS, load, make_run, snapshot, velocity, write_bbp
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*sources are few", "ignore:.*stands beside other runs")
+pytestmark = pytest.mark.filterwarnings("ignore:.*mean keeps an error", "ignore:.*stands beside other runs")
 
 NAMES = list(PLACES)
 TABLE = {"name": NAMES, "lon": [x for x, _ in PLACES.values()], "lat": [y for _, y in PLACES.values()]}

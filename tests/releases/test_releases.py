@@ -2,14 +2,17 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bbp_spatialcorr import apply, inspect, load_model, read_bbp, restore, sample_field
+from bbp_spatialcorr import SpatialCorrWarning, apply, inspect, load_model, read_bbp, restore, sample_field
 from bbp_spatialcorr.arrays import ArraySimulator
+from bbp_spatialcorr.calibration.likeness import weaknesses_of_version_1
 from bbp_spatialcorr.options import make_options
+from bbp_spatialcorr.storage.calibration_files import read_calibration
 from bbp_spatialcorr.storage.writing import checksum
 from bbp_spatialcorr.waveforms.motion import Motion
 from bbp_spatialcorr.waveforms.perturb import Perturber
@@ -78,6 +81,18 @@ def test_options_manifest_and_kept_originals(tmp_path):
 def test_a_calibration(tmp_path):
     """It was made from test motions, with the model of v1. The run is of another kind, which does no harm here."""
     stored = V1.with_name("v2") / "calibration.npz"
-    result = apply(V1 / "stations.stl", V1 / "run" / "spatialcorr_originals", tmp_path, calibration=stored, seed=1)
+    with pytest.warns(SpatialCorrWarning, match="earlier release, and its target is narrow.*`calibrate` again"):
+        result = apply(V1 / "stations.stl", V1 / "run" / "spatialcorr_originals", tmp_path, calibration=stored, seed=1)
     wanted = json.loads(stored.with_suffix(".json").read_text())
     np.testing.assert_allclose(load(result.files[1])[1:3, 60:100:4], wanted, rtol=1e-4)
+
+
+def test_the_cliff_and_the_time_step_of_an_old_calibration_are_named():
+    old, _ = read_calibration(V1.with_name("v2") / "calibration.npz")
+    old = replace(old, made_from={"target_sigma": "given"}, kept_share=np.where(old.target.nodes < 1, 1.0, 0.2))
+    records = old.means[0].copy()
+    assert weaknesses_of_version_1(old, [{"A": records}]) == []
+    uncut = replace(old, kept_share=np.where(old.target.nodes > 18.5, 1.0, old.kept_share))
+    assert "own scatter in at 19 to 23 Hz" in weaknesses_of_version_1(uncut, [{"A": records}])[0]
+    records[:, 18:] = records[:, 18:19]
+    assert "another time step" in weaknesses_of_version_1(old, [{"A": records}])[0]

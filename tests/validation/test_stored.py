@@ -90,8 +90,7 @@ def test_a_model_file_that_has_changed_since_is_noticed(outdata, model, tmp_path
 
 def test_calibrated_runs_are_validated_as_they_were_written(tmp_path):
     stations, runs = write_ensemble(tmp_path / "outdata", 5)
-    with pytest.warns(SpatialCorrWarning, match="sources are few"):
-        calibrate(stations, runs, tmp_path / "c.npz", magnitude=7, figure=False)
+    calibrate(stations, runs, tmp_path / "c.npz", magnitude=7, figure=False)
     apply(stations, runs, tmp_path / "out", seed=2, calibration=tmp_path / "c.npz")
     ensemble, stored = measured(stations, tmp_path / "out", count=2)
     assert ensemble.facts["The calibration file is the one that made the runs"]

@@ -23,18 +23,19 @@ ENSEMBLE = event_study(EVENT, 1, 1, Options())
 TARGET = target_of(ENSEMBLE)
 APART_KM = haversine_km(EVENT.stations.lons, EVENT.stations.lats)
 PHI = {0.2: 0.558, 1.0: 0.597, 10.0: 0.601}  # Bayless & Abrahamson (2019), for M 6 and above
+NGA_PHI = {0.2: 0.552, 1.0: 0.628}
 KEYS = [*(("eas", hz) for hz in PHI), ("psa", 0.2), ("psa", 1.0)]
 MODELS = {"eas": load_model("wang2021"), "psa": load_model("loth_baker2013")}
 
 
-def total(sources, seed=0, scale=1.0, psa_correlated=True, sigma=None):
-    """Values like recordings, with large station means and event terms that must not matter."""
+def total(sources, seed=0, scale=1.0, psa_correlated=True, sigma=None, psa_scale=1.0):
+    """Values as published, with large station means and event terms that must not matter."""
     rng, columns = np.random.default_rng(seed), []
     for name, at in KEYS:
         correlation = MODELS[name].correlation(at, at, APART_KM, nugget=False) * (name == "eas" or psa_correlated)
         np.fill_diagonal(correlation, 1)
         within = rng.standard_normal((sources, 2, 39)) @ np.linalg.cholesky(correlation).T
-        sd = scale * PHI[at] if name == "eas" else 0.5
+        sd = scale * PHI[at] if name == "eas" else psa_scale * NGA_PHI[at]
         columns.append(sd * within + 2 * rng.standard_normal(39) + rng.standard_normal((sources, 2, 1)))
     after = np.stack(columns, axis=-1)
     ensemble = replace(ENSEMBLE, sources=ENSEMBLE.sources * sources)
@@ -49,27 +50,31 @@ def results(found):
 def test_the_known_answer_comes_back():
     found = total(300)
     assert (found["verdict"], found["verdict_before"]) == ("pass", "fail")
-    assert [check["limit"] for check in found["checks"]] == [0.2, 0.12]
+    assert [check["limit"] for check in found["checks"]] == [0.2, 0.12, 0.15]
     assert abs(found["checks"][0]["worst"]) < 0.04 and abs(found["checks"][1]["worst"]) < 0.04
-    assert found["psa"][0]["finished"]["sd"] == pytest.approx(0.5, rel=0.02)
+    assert found["psa"][0]["finished"]["sd"] == pytest.approx(0.552, rel=0.02)
     assert found["psa"][0]["finished"]["correlation"][2] == pytest.approx(0.41, abs=0.04)
 
 
 def test_the_target_follows_the_magnitude_or_what_is_given():
-    at_10_hz = np.array([10.0])
-    assert target_of(replace(ENSEMBLE, magnitude=4)).sd(at_10_hz) == pytest.approx(np.hypot(0.566, 0.514))
-    assert target_of(replace(ENSEMBLE, magnitude=None)).sd(at_10_hz) == pytest.approx(PHI[10], abs=1e-3)
-    assert target_of(ENSEMBLE, sigma=((5, 0.4), (15, 0.6))).sd(at_10_hz) == pytest.approx(0.5)
+    assert target_of(replace(ENSEMBLE, magnitude=4)).band(10)[0] == pytest.approx(np.hypot(0.566, 0.514))
+    assert target_of(replace(ENSEMBLE, magnitude=None)).band(10) == pytest.approx([PHI[10], 1.15 * PHI[10]], abs=1e-3)
+    assert target_of(ENSEMBLE, sigma=((5, 0.4), (15, 0.6))).band(10) == pytest.approx([0.5, 0.5])
 
 
-@pytest.mark.parametrize("scale", [0.75, 1.25])
+@pytest.mark.parametrize("scale", [0.75, 1.5])
 def test_too_little_or_too_much_scatter_fails(scale):
-    assert results(total(50, scale=scale)) == ["fail", "pass"]
-    assert total(50, scale=scale, sigma=scale * 0.585)["verdict"] == "pass"
+    assert results(total(50, scale=scale)) == ["fail", "pass", "pass"]
+    assert total(50, scale=scale, psa_scale=scale, sigma=scale * 0.585)["verdict"] == "pass"
+
+
+def test_eas_may_meet_either_reference_but_response_spectra_must_meet_theirs():
+    assert results(total(50, scale=1.25)) == ["pass", "pass", "pass"]
+    assert results(total(50, psa_scale=0.77)) == ["pass", "pass", "fail"]
 
 
 def test_uncorrelated_response_spectra_fail():
-    assert results(total(20, psa_correlated=False)) == ["pass", "fail"]
+    assert results(total(20, psa_correlated=False)) == ["pass", "fail", "pass"]
 
 
 @pytest.mark.parametrize("sources", [3, 5, 10, 20])

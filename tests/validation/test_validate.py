@@ -8,7 +8,6 @@ import pytest
 from bbp_spatialcorr import (
     EventRuns,
     SpatialCorrError,
-    SpatialCorrWarning,
     apply,
     calibrate,
     load_model,
@@ -106,11 +105,10 @@ def like_sdsu(tmp_path_factory):
 def test_the_second_verdict_fails_until_the_runs_are_calibrated(like_sdsu, tmp_path, cli):
     plain = validate(*like_sdsu, perturbations=4)
     assert (plain.verdict, plain.total_verdict, plain.passed) == ("pass", "fail", True)
-    assert "`calibrate`" in plain.details() and "`calibrate`" in plain.conclusion()
+    assert "calibration self" in plain.details() and "calibration self" in plain.conclusion()
     assert "no magnitude is known" in plain.details()
 
-    with pytest.warns(SpatialCorrWarning, match="sources are few"):
-        calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
+    calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
     flags = "--calibration", tmp_path / "c.npz", "--perturbations", 4, "--output", tmp_path / "report"
     assert "pass for the perturbation, pass for the finished" in cli("validate", *like_sdsu, *flags)
     (summary,) = read_validation(tmp_path / "report").summaries
@@ -160,7 +158,7 @@ def test_stored_results_of_both_versions_open_and_keep_their_meaning(tmp_path):
     old = read_validation(ROOT / "tests/validation/validation_version1.json")
     new = read_validation(ROOT / "tests/releases/v2/validation.json")
     assert (old.verdict, old.total_verdict, old.passed) == ("inconclusive", "inconclusive", False)
-    assert "EAS correlation less" in old.details() and "like recordings" in new.details()
+    assert "EAS correlation less" in old.details() and "like the published models" in new.details()
     now = remake(tmp_path).summaries[0]
     for stored in (old.summaries[0], new.summaries[0]):
         assert set(stored) <= set(now)
