@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .jobs.adjust import adjust
     from .jobs.apply import apply
     from .jobs.calibrate import calibrate
+    from .jobs.export import export
     from .jobs.field import sample_field
     from .jobs.fit import fit
     from .jobs.inspect import inspect
@@ -41,6 +42,7 @@ __all__ = [
     "calibrate",
     "campaign",
     "correlate_stream",
+    "export",
     "fit",
     "inspect",
     "load_model",
@@ -64,6 +66,7 @@ _MODULES = {
     "calibrate": "jobs.calibrate",
     "campaign": "broadband.campaign",
     "correlate_stream": "streams",
+    "export": "jobs.export",
     "fit": "jobs.fit",
     "load_model": "models.files",
     "measure": "jobs.measure",

@@ -25,6 +25,7 @@ from .waveforms.gain import FilterSettings, SigmaTable
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1
 IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no file
+AUTO = "auto"  # as tau: the published one, less the runs' own
 SELF = "self"  # as the calibration: each run is calibrated from its own records
 _UNSET = ("null", "none", "~", "")
 
@@ -91,6 +92,15 @@ def sigma_or_table(value: Any) -> float | SigmaTable:
     raise ValueError("a number, 0 or more, or a table of distinct frequencies in Hz such as 0.1:0.4,10:0.6")
 
 
+def _tau(value: Any) -> float | SigmaTable | str:
+    if isinstance(value, str) and value.strip().lower() == AUTO:
+        return AUTO
+    try:
+        return sigma_or_table(value)
+    except ValueError as error:
+        raise ValueError(f"{AUTO}, {error}") from None
+
+
 def _text(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError("a name or a path")
@@ -153,8 +163,12 @@ class Options:
         "the standard deviation (sd) of ln amplitude, or a table HZ:SD,HZ:SD (default: the model's own, else 0.5)",
         "SD",
     )
-    tau: float | SigmaTable = _option(
-        0.0, sigma_or_table, "sd of a between-event term shared by all stations, or a table HZ:SD (default 0)", "SD"
+    tau: float | SigmaTable | str = _option(
+        0.0,
+        _tau,
+        "sd of a between-event term shared by all stations, or a table HZ:SD; auto adds what the runs lack against "
+        "the published tau (default 0)",
+        "SD|auto",
     )
     calibration: str | Calibration | None = _option(
         None,
@@ -232,6 +246,7 @@ class Options:
 
     @property
     def filter_settings(self) -> FilterSettings:
+        assert self.tau != AUTO, "which is worked out before any record is filtered"
         return FilterSettings(**{setting.name: getattr(self, setting.name) for setting in fields(FilterSettings)})
 
     @property
@@ -336,7 +351,9 @@ def make_options(config: object = None, **given: object) -> Options:
     if values.get("calibration"):
         values.setdefault("preserve", "response")
     if values.get("calibration") == SELF and values.get("sigma") is not None:
-        raise SpatialCorrError("sigma cannot be given with calibration, which finds its own. Give target_sigma")
+        raise SpatialCorrError(
+            "sigma cannot be given with calibration, which finds its own. Give target_sigma, or calibration none"
+        )
     rivals = [name for name in ("sigma", "model", "target_sigma") if values.get(name) is not None]
     if rivals and values.get("calibration") not in (None, SELF):
         raise SpatialCorrError(

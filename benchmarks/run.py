@@ -9,13 +9,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import buildings
 import calibrating
 import cases
 import events
 import filtering
 import loss
 
-ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | events.CASES
+ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | buildings.CASES | events.CASES
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)

@@ -21,6 +21,7 @@ LAYERS = [
     {"containers"},
     {"catalog"},
     {"ensemble"},
+    {"loss"},
     {"jobs"},
     {"streams", "validation"},
     {"broadband"},

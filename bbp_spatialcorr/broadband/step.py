@@ -10,7 +10,6 @@ from ..catalog.ruptures import Setting, given_rupture
 from ..catalog.scenario import SITE_STEPS
 from ..catalog.workflows import has_all_segments, source_files
 from ..ensemble import Ensemble
-from ..ensemble.correlator import Correlator
 from ..ensemble.plan import Destination, Job
 from ..ensemble.seeds import warn_of_separate_fields
 from ..ensemble.writing import write_runs
@@ -77,6 +76,12 @@ class SpatialCorrelation(Component):
             catalog = read_step_catalog(
                 stations, folder, folders.outdata, str(self.sim_id), _SUFFIXES[target], scattering
             )
+            run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
+            if options.calibration == SELF:
+                setting = self._setting(options, modules, folders, target)
+                run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
+            correlator = run.new_correlator(options)
+            options = correlator.options
             destination = Destination(
                 folder,
                 run_folder=folders.outdata,
@@ -85,12 +90,6 @@ class SpatialCorrelation(Component):
                 manifest=STEP_MANIFEST,
                 extras={STEP_OPTIONS: format_options(options)},
             )
-            run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
-            if options.calibration == SELF:
-                setting = self._setting(options, modules, folders, target)
-                run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
-            correlator = Correlator(stations, options)
-            correlator.check_filters()
             if seed is None:
                 warn_of_separate_fields(
                     correlator, run.simulations, "the simulation id, since no source file has a SEED"

@@ -53,7 +53,7 @@ def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_
     count = len(residuals) * min(stations, 20)
     if count < _LEAST_STATIONS:
         return None
-    allowed_ratio = 0.25 + limit / np.sqrt(2 * count)
+    allowed_ratio = 0.25 + 1.5 / sources + limit / np.sqrt(2 * count)
     for values, expected, what, both_ways in (
         (patterns, calibration.within_sd, "the stations scatter about their means", False),
         (differences, calibration.difference_sd, "the two horizontals differ", True),

@@ -66,6 +66,12 @@ class Run:
                 containers.append(TraceFiles(self.stations.named(group.stations), paths))
         return containers
 
+    def uncorrelated_files(self) -> dict[str, Path]:
+        """Where each file's uncorrelated content is: in the folder, or kept if the folder holds our output."""
+        names = [name for group in self.groups for name in group.files]
+        replaced = self.originals.replaced(self.folder, names)
+        return {name: (self.originals.kept if name in replaced else self.folder) / name for name in names}
+
     def rotd_files(self, group: Group) -> tuple[str, ...]:
         """The response spectra that BBP has computed from this station's seismograms."""
         names = (record_stem(group.files[0]) + suffix for suffix in ROTD_SUFFIXES)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration.rupture import Rupture, Segment
-from ..errors import error_at, some
+from ..errors import SpatialCorrError, error_at, some
 from ..formats.source import read_source
 from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
@@ -61,6 +61,16 @@ def setting_of(runs: Sequence[Run], options: Options) -> Setting | None:
         if paths := _found_sources(run.run_folder):
             return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
     return None
+
+
+def known_setting(runs: Sequence[Run], options: Options) -> Setting | None:
+    """For callers that can do without: a source file that was merely found, and gives no rupture, is passed over."""
+    try:
+        return setting_of(runs, options)
+    except SpatialCorrError:
+        if options.source:
+            raise
+        return None
 
 
 def given_rupture(source: str) -> Rupture:

@@ -82,7 +82,6 @@ class Scenario:
 
 def scenario_of(run: Run) -> Scenario:
     """Of the run's uncorrelated seismograms, which are its kept originals if it has been correlated in place."""
-    source = {key: value for key, value in source_of(run.run_folder).items() if key not in _VARYING_KEYS}
     modules = workflow_of(run.run_folder)
     steps = {module.name for module in modules}
     site_step = next((step for step in SITE_STEPS if step in steps), "")
@@ -97,13 +96,18 @@ def scenario_of(run: Run) -> Scenario:
     else:
         stage = ""
     return Scenario(
-        source,
+        earthquake_of(run.run_folder),
         method or ("SDSU" if from_sdsu else ""),
         stage,
         generator=next((name for step, name in _GENERATORS.items() if step in steps), ""),
         site_step=site_step if stage == AFTER_SITE_RESPONSE else "",
         region=argument_of(modules, _REGION_ARGUMENT) or "",
     )
+
+
+def earthquake_of(run_folder: Path) -> dict[str, float]:
+    """What the realizations of a scenario have in common, of their source files."""
+    return {key: value for key, value in source_of(run_folder).items() if key not in _VARYING_KEYS}
 
 
 def source_of(run_folder: Path) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""measure."""
+"""measure and export."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..options import FILTER_OPTIONS, OPTIONS
+from ..options import CORRELATING_OPTIONS, FILTER_OPTIONS, OPTIONS
 from ..reporting import silenced
-from .parsing import EXECUTION_OPTIONS, Commands, add_numbers, add_options, add_output, command
+from .parsing import EXECUTION_OPTIONS, Commands, Parser, add_numbers, add_options, add_output, command
 
 
 def add_commands(commands: Commands) -> None:
@@ -16,10 +16,10 @@ def add_commands(commands: Commands) -> None:
         commands,
         "measure",
         measure,
-        "Tabulate spectra, peaks and durations, or export them to OpenQuake or R2D.",
+        "Tabulate spectra, peaks and durations.",
         "measure stations.stl correlated --output measures.csv",
         "measure 100.s01.vel.bbp --periods 0.2 1 --frequencies 1",
-        "measure stations.stl outdata --correlate --seed 4 --realizations 30 --format openquake --output fields",
+        "measure stations.stl outdata --correlate --seed 4 --realizations 30 --output measures.csv",
         "measure stations.stl outdata --residuals --output residuals.csv",
     )
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="STATIONS DIR, or .bbp files")
@@ -28,16 +28,13 @@ def add_commands(commands: Commands) -> None:
         "--format",
         default="csv",
         metavar="csv|openquake|r2d|r2d-records",
-        help="a table (the default), a loss tool's files of measures, or R2D's files of the records themselves",
+        help="a table (the default), or a loss tool's files without the defaults of `export`",
     )
-    parser.add_argument(
-        "--measures",
-        nargs="+",
-        metavar="NAME",
-        help="compute only these: pga pgv pgd cav arias d5_75 d5_95 rotd50 rotd100 psa eas fas "
-        "(default: all of them; for a loss tool, pga pgv rotd50)",
+    about = (
+        "compute only these, such as PGA 'SA(1.0)': pga pgv pgd cav arias d5_75 d5_95 rotd50 rotd100 psa eas fas "
+        "(default: all of them)"
     )
-    add_numbers(parser, "--periods", "S", "for PSA and RotD (default: BBP's 63; for a loss tool, 0.3 0.6 1 3)", 1e-3)
+    _add_measures(parser, about, "BBP's 63")
     add_numbers(parser, "--frequencies", "HZ", "for EAS and FAS (default: the 32 of wang2021)")
     parser.add_argument("--residuals", action="store_true", help="give ln EAS residuals across simulations, for fit")
     add_options(parser, ("quantity", "units", "layout", "skip_missing", *EXECUTION_OPTIONS), config=True)
@@ -47,6 +44,44 @@ def add_commands(commands: Commands) -> None:
         help="perturb the records in memory first, as apply would. The options below need this",
     )
     add_options(parser, ("seed", "realizations", *FILTER_OPTIONS, "factor", "field_stations", "allow_double_counting"))
+
+    parser = command(
+        commands,
+        "export",
+        export,
+        "Give a loss tool the shaking at the stations or at every building, calibrated and correlated.",
+        "export stations.stl outdata --to openquake --sites buildings.csv --realizations 100 --output fields",
+        "export stations.stl --scenarios rates.csv --years 100000 --to openquake --sites buildings.csv --output fields",
+    )
+    add = parser.add_argument
+    add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")
+    add("runs", nargs="?", type=Path, metavar="RUNS", help="one run, or an outdata folder of one scenario")
+    add("--to", required=True, metavar="openquake|r2d|r2d-records", help="the loss tool (required)")
+    add_output(parser, "DIR", "where to write")
+    add("--sites", type=Path, metavar="FILE", help="the buildings: a list, an OpenQuake exposure or an R2D inventory")
+    add("--max-distance", metavar="KM", help="of a building from its nearest station (default 10)")
+    add("--scenarios", type=Path, metavar="FILE", help="a CSV file with the columns folder and rate, in place of RUNS")
+    add("--years", metavar="N", help="the length of the catalogue that is sampled from the scenarios")
+    _add_measures(parser, "what to export, such as PGA 'SA(1.0)' (default: PGA, PGV and SA)", "0.3 0.6 1 3")
+    add("--inputs", type=Path, metavar="DIR", help="the folder from which `apply` made RUNS, if it has moved")
+    names = [name for name in CORRELATING_OPTIONS if name not in ("calibration", "tau")]
+    add("--calibration", metavar="self|none|FILE", help="self (the default), none for the paper's method, or a file")
+    add("--tau", metavar="SD|auto", help="the between-event sd to add (default auto: what the runs lack)")
+    add_options(parser, (*names, "quantity", "units", "layout", "skip_missing", *EXECUTION_OPTIONS), config=True)
+
+
+def _add_measures(parser: Parser, about: str, usual_periods: str) -> None:
+    parser.add_argument("--measures", nargs="+", metavar="NAME", help=about)
+    add_numbers(parser, "--periods", "S", f"for response spectra (default: {usual_periods})", 1e-3)
+    parser.add_argument("--damping", metavar="RATIO", help="for response spectra (default 0.05)")
+
+
+def export(args: Namespace) -> None:
+    from ..jobs.export import export
+
+    own = ("to", "sites", "max_distance", "scenarios", "years", "measures", "periods", "damping", "inputs", "config")
+    given = {name: value for name in (*own, *OPTIONS) if (value := getattr(args, name, None)) is not None}
+    print(export(args.stations, args.runs, args.output, **given).advice)
 
 
 def measure(args: Namespace) -> None:
@@ -67,6 +102,7 @@ def measure(args: Namespace) -> None:
             residuals=args.residuals,
             format=args.format,
             keep_values=False,
+            damping=args.damping,
             config=args.config,
             **{name: getattr(args, name, None) for name in OPTIONS},
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from ..calibration.correction import Calibration
 from ..containers import Records
@@ -61,10 +62,8 @@ class Correlator:
             warn(note)
         if self.corrector and self.calibration and abs(options.rho - (rho := self.calibration.rho)) > 1e-5:
             warn(f"{self.corrector.name} was made for rho {rho:g}, so its target will be missed. Give --rho {rho:g}")
-        if options.calibration != SELF:
-            for name in ("source", "target_sigma", "site_response"):
-                if getattr(options, name) is not None:
-                    warn(f"the option {name} is not used, since it is for calibration self")
+        if options.calibration != SELF and options.target_sigma is not None:
+            warn("target_sigma is not used, since it is for calibration self. The paper's method adds sigma")
         made_for = self.model.adjusted_rho
         if made_for is not None and options.sigma is not None:
             warn(f"sigma replaces the sigma that `adjust` put in {self.model.name}, so its target will be missed")
@@ -154,10 +153,10 @@ class Realizations:
     def __iter__(self) -> Iterator[Records]:
         return (self[at] for at in range(len(self.draws.realizations) if self.draws else 1))
 
-    def without_tau(self) -> Realizations:
-        """The same draws, less their between-event term."""
+    def with_settings(self, **changes: Any) -> Realizations:
+        """The same draws, filtered otherwise: without the between-event term, say."""
         assert self.draws is not None
-        return Realizations(self.original, replace(self.draws, settings=replace(self.draws.settings, tau=0.0)))
+        return Realizations(self.original, replace(self.draws, settings=replace(self.draws.settings, **changes)))
 
     @property
     def notes(self) -> list[str]:
@@ -166,9 +165,9 @@ class Realizations:
 
 def warn_of_implausible(options: Options) -> None:
     for name in ("sigma", "tau", "target_sigma"):
-        given = getattr(options, name) or 0.0
+        given = getattr(options, name)
         largest = max(sd for _, sd in given) if isinstance(given, tuple) else given
-        if largest > _LARGEST_PLAUSIBLE_SD:
+        if isinstance(largest, float) and largest > _LARGEST_PLAUSIBLE_SD:
             warn(f"{name} {largest:g} is far beyond any published value. It is in ln units, where 0.3 to 0.8 is usual")
 
 

@@ -22,7 +22,7 @@ from ..formats.text import PathLike
 from ..formats.trace_files import correlation_remarks
 from ..formats.units import Units
 from ..numerics import Floats
-from ..options import CORRELATING_OPTIONS, SELF, Options, make_options, merged_options
+from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options
 from ..reporting import log
 from ..storage.manifest import output_name
 from ..waveforms.motion import QUANTITIES, Motion
@@ -178,11 +178,10 @@ class Ensemble:
         if self.correlator:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         options, first = self.options, self.simulations[0]
-        correlator = Correlator(self.listed, options)
-        correlator.check_filters()
+        for run in (run for simulation in self.simulations for run in simulation.runs):
+            refuse_correlated(run, options)
+        correlator = self.new_correlator()
         for simulation in self.simulations:
-            for run in simulation.runs:
-                refuse_correlated(run, options)
             if correlator.corrector:
                 correlator.corrector.settler(simulation)
         numbers, seed = realizations or range(options.realizations), options.seed
@@ -192,7 +191,18 @@ class Ensemble:
             warn_of_separate_fields(correlator, self.simulations, "drawn anew")
         if not self.check_siblings() and options.seed is not None and remember:
             warn_of_repeated_field(first, correlator, seed, numbers[0])
-        return replace(self, given={**self.given, "seed": seed}, correlator=correlator, realizations=numbers)
+        given = {**self.given, "seed": seed, "tau": correlator.options.tau}
+        return replace(self, given=given, correlator=correlator, realizations=numbers)
+
+    def new_correlator(self, options: Options | None = None) -> Correlator:
+        options = options or self.options
+        if options.tau == AUTO:
+            from .between_event import tau_for
+
+            options = replace(options, tau=tau_for(self.simulations, options))
+        correlator = Correlator(self.listed, options)
+        correlator.check_filters()
+        return correlator
 
     def check_siblings(self) -> bool:
         """For a lone run among others: refuse a piece that would calibrate itself, and warn of a seed for them all.
@@ -209,7 +219,7 @@ class Ensemble:
         return options.seed is not None and not options.field_stations and warn_of_siblings(self.folder, options.seed)
 
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
-        """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `residuals` and options.
+        """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `damping`, `residuals` and options.
 
         >>> Ensemble.read("stations.stl", "outdata").measure("rotd50", periods=[0.2, 1]).columns
         ['rotd50_g_0.2s', 'rotd50_g_1s']
@@ -356,7 +366,7 @@ class Ensemble:
     def _state(self) -> str:
         if self.correlator:
             return f"correlated (seed {self.seed}, model {self.correlator.model.name})"
-        marked = [_is_marked(simulation) for simulation in self.simulations]
+        marked = [is_correlated(simulation) for simulation in self.simulations]
         return "correlated" if all(marked) else "partly correlated" if any(marked) else "not correlated"
 
 
@@ -413,9 +423,9 @@ def _places(wanted: object, names: Sequence[str], kind: str) -> Sequence[int]:
     return places
 
 
-def _is_marked(simulation: Simulation) -> bool:
+def is_correlated(simulation: Simulation) -> bool:
     if simulation.runs:
-        return correlation_of(simulation.runs[0]).correlated
+        return any(correlation_of(run).correlated for run in simulation.runs)
     first = simulation.containers()[0]
     return isinstance(first, HeldTraces) and any(map(correlation_remarks, first.traces))
 

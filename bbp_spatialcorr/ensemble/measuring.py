@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..containers import Records
-from ..errors import SpatialCorrError, suggest, warn
+from ..errors import SpatialCorrError, warn
 from ..execution.limits import check_memory
 from ..measures import BBP_PERIODS_S
+from ..measures.names import parse_measures
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
 from ..models.files import load_model
 from ..numerics import Floats
@@ -42,13 +44,15 @@ def measure_ensemble(
     periods: Ordinates = None,
     frequencies: Ordinates = None,
     residuals: bool = False,
+    damping: float | str | None = None,
     **options: object,
 ) -> Measurements:
     ensemble = ensemble.with_running_options(options)
     if residuals:
         return measure_residuals(ensemble, residual_selection(measures, periods, frequencies))
-    wanted = named_measures(MEASURES if measures is None else measures)
-    return measure_all(ensemble, selection_of(wanted, periods, frequencies))
+    return measure_all(
+        ensemble, selection_of(MEASURES if measures is None else measures, periods, frequencies, damping)
+    )
 
 
 def measure_all(ensemble: Ensemble, selection: Selection) -> Measurements:
@@ -98,32 +102,27 @@ def _values(selection: Selection, records: Records, station: str) -> Floats:
     return selection.values(records.motion(station))
 
 
-def named_measures(measures: str | Iterable[str]) -> frozenset[str]:
-    words = measures if isinstance(measures, str) else " ".join(map(str, measures))
-    names = ["rotd50" if name == "sa" else name for name in words.lower().replace(",", " ").split()]
-    for name in names or [""]:
-        if name not in MEASURES:
-            raise SpatialCorrError(f"unknown measure {name!r}. {suggest(name, MEASURES)}")
-    return frozenset(names)
-
-
 def residual_selection(measures: object, periods: Ordinates, frequencies: Ordinates) -> Selection:
     if measures is not None:
         warn("--residuals ignores --measures")
     if periods is not None:
         warn("--residuals ignores --periods. Residuals are of EAS, at --frequencies")
-    return selection_of(frozenset(["eas"]), None, frequencies)
+    return selection_of("eas", None, frequencies)
 
 
 def selection_of(
-    measures: frozenset[str],
+    names: str | Iterable[str],
     periods: Ordinates,
     frequencies: Ordinates,
+    damping: float | str | None = None,
     usual_periods_s: Sequence[float] = BBP_PERIODS_S,
-    what: str = "this choice of measures",
 ) -> Selection:
-    periods_s = _ordinates("periods", periods, *PERIOD_RANGE_S)
-    frequencies_hz = _ordinates("frequencies", frequencies, 1e-6, 1e6)
+    measures, named_s, named_hz = parse_measures(names)
+    periods_s = _ordinates("periods", named_s, periods, *PERIOD_RANGE_S)
+    frequencies_hz = _ordinates("frequencies", named_hz, frequencies, 1e-6, 1e6)
+    what = "this choice of measures"
+    if damping is not None and not measures & BY_PERIOD:
+        warn(f"{what} ignores --damping")
     if periods_s and not measures & BY_PERIOD:
         warn(f"{what} ignores --periods")
     if frequencies_hz and not measures & BY_FREQUENCY:
@@ -132,12 +131,21 @@ def selection_of(
         frequencies_hz = frequencies_hz or load_model("wang2021").nodes.tolist()
         count = len(frequencies_hz)
         check_memory(count * _BYTES_PER_FREQUENCY, f"{count:,} frequencies", "Ask for fewer --frequencies")
-    return Selection(measures, periods_s or usual_periods_s, frequencies_hz)
+    return Selection(measures, periods_s or usual_periods_s, frequencies_hz, checked("damping", damping, _damping))
 
 
-def _ordinates(name: str, given: Ordinates, low: float, high: float) -> list[float]:
+def _damping(value: object) -> float:
+    is_percent = isinstance(value, str) and value.endswith("%")
+    with suppress(ValueError):
+        ratio = float(number(0)(str(value)[:-1] if is_percent else 0.05 if value is None else value))
+        if 0.001 <= (ratio := ratio / 100 if is_percent else ratio) < 1:
+            return ratio
+    raise ValueError("a share of critical damping, from 0.001 to under 1, such as 0.02 or 2%")
+
+
+def _ordinates(name: str, named: list[float], given: Ordinates, low: float, high: float) -> list[float]:
     """Checked periods or frequencies, without those that would repeat a column's name."""
-    values = [] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist()
+    values = named + ([] if given is None else np.ravel(np.asarray(given, dtype=object)).tolist())
     if len(values) > MAX_ORDINATES:
         megabytes = len(values) * 4 * 12 / 1e6
         cause = f"{len(values):,} {name} are more than the limit of {MAX_ORDINATES:,}"

@@ -113,12 +113,10 @@ class Plan:
         return {name: content for receipt in self.receipts.values() for name, content in receipt.outputs.items()}
 
     def _find_sources(self, run: Run) -> dict[str, Path]:
-        """Where each file's uncorrelated content is: in the run's folder, or kept if that holds our output."""
         names = [name for group in run.groups for name in group.files]
-        replaced = run.originals.replaced(run.folder, names) if self.destination.stage else set()
+        sources = run.uncorrelated_files() if self.destination.stage else {name: run.folder / name for name in names}
         if self.job.correlator:
-            refuse_correlated(run, self.job.options, replaced)
-        sources = {name: (run.originals.kept if name in replaced else run.folder) / name for name in names}
+            refuse_correlated(run, self.job.options, {name for name in names if sources[name].parent != run.folder})
         return sources | {name: run.folder / name for group in run.groups for name in self._rotd_files(group)}
 
     def _verify_originals(self) -> None:

@@ -6,7 +6,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,8 @@ def write_ensemble(ensemble: Ensemble, output: Path | None, correlator: Correlat
 
     count = ensemble.options.realizations
     realizations = ensemble.realizations if ensemble.correlator else range(count)
-    job = Job("apply" if correlator else COPY, ensemble.options, correlator, realizations)
+    options = replace(ensemble.options, tau=correlator.options.tau) if correlator else ensemble.options
+    job = Job("apply" if correlator else COPY, options, correlator, realizations)
     return write_runs(ensemble, job, top, destination)
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..numerics import Floats
-from .tables import format_csv, format_csv_rows
+from .tables import format_csv, format_csv_rows, format_numbers
 
-SITES_NAME, FIELDS_NAME = "sites.csv", "gmfs.csv"
+SITES_NAME, FIELDS_NAME, SETTINGS_NAME = "sites.csv", "gmfs.csv", "job_settings.ini"
 POSITION_DECIMALS = 5  # the engine rounds to this, and refuses two sites that then agree
 # The engine scans every row once for each custom_site_id. Beyond this, the row number in sites.csv is the id.
 MAX_CUSTOM_IDS = 2000
@@ -50,5 +50,26 @@ def format_fields(columns: Sequence[tuple[str, float | None]], sites: int, field
     divisors = np.array([MEASURES[measure][2] for measure, _ in columns])
     yield format_csv_rows([["event_id", id_column, *(f"gmv_{label(*column)}" for column in columns)]])
     for event, values in enumerate(fields):
-        rows = zip(ids, (values / divisors).tolist(), strict=True)
-        yield format_csv_rows([event, site, *row] for site, row in rows)
+        yield format_numbers(values / divisors.astype(values.dtype), [f"{event},{site}" for site in ids])
+
+
+def format_settings(years: int) -> bytes:
+    """The part of a job file that says where the fields are, and how often their events happen."""
+    lines = [
+        "[general]",
+        "calculation_mode = event_based_risk",
+        f"sites_csv = {SITES_NAME}",
+        f"gmfs_csv = {FIELDS_NAME}",
+        f"# The events are those of {years} years, and losses are per year.",
+        "investigation_time = 1",
+        f"ses_per_logic_tree_path = {years}",
+        "risk_investigation_time = 1",
+    ]
+    return "\n".join([*lines, ""]).encode()
+
+
+def settings_advice(years: int | None) -> str:
+    if years is None:
+        return f"In the job file, set sites_csv = {SITES_NAME} and gmfs_csv = {FIELDS_NAME}"
+    settings = format_settings(years).decode().partition("\n")[2].rstrip()
+    return f"The engine's rates are right with these settings, which are also in {SETTINGS_NAME}:\n{settings}"

@@ -52,5 +52,6 @@ def format_record(name: str, samples: bytes) -> bytes:
 def settings_advice(events: int, units: dict[str, str]) -> str:
     return (
         f"To keep the correlation, set R2D's nearest-neighbour mapping to neighbors = 1 and samples = {events}.\n"
+        f"For Pelicun, R2D's next stage, set coupled_EDP = true and Realizations = {events}, or a multiple.\n"
         f"Give it these units (RegionalEvent.units): {json.dumps(units)}"
     )

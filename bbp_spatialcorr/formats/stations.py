@@ -27,7 +27,7 @@ from .epochs import (
 )
 from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
 from .tables import find_column, parse_table
-from .text import PathLike, decode, one_line, read_bytes, to_number, warn_of_guessed_names
+from .text import PathLike, decode, one_line, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
 _VS30_LABELS = ("vs30", "vs30_m_s", "vs30_mps", "site_vs30")
@@ -166,7 +166,8 @@ def read_stations(path: PathLike) -> Stations:
     return parse_stations(read_bytes(Path(path)), path)
 
 
-def parse_stations(data: bytes, source: object) -> Stations:
+def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stations:
+    """With `any_names`, as for buildings, names may be repeated or empty, and need not suit a file."""
     text = decode(data, source)
     if "FDSNStationXML" in text[:2000]:
         return stations_from_inventory(parse_inventory(data, source), source)
@@ -191,7 +192,11 @@ def parse_stations(data: bytes, source: object) -> Stations:
             for row, position in zip(rows, positions, strict=True)
         ]
         return _from_epochs(epochs, source)
-    names = None if name_at is None else read_names(rows, name_at, source)
+    names: tuple[str, ...] | None = None
+    if name_at is not None and any_names:
+        names = tuple(plain_name("".join(cells[name_at : name_at + 1])) for _, cells in rows)
+    elif name_at is not None:
+        names = read_names(rows, name_at, source)
     warn_of_guessed_names(names or (), data, source)
     lons, lats = np.array(positions).T
     vs30_at = find_column(labels, _VS30_LABELS) if labels else 3

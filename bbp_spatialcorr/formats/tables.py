@@ -11,7 +11,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..errors import error_at, warn
+from ..numerics import Floats
 from .text import COMMENT_MARKS, finite_number, looks_like_data, plain_name, to_number
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -220,3 +223,13 @@ def format_csv_rows(rows: Iterable[Sequence[object]]) -> bytes:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
     return buffer.getvalue().encode(errors="replace")
+
+
+def format_numbers(values: Floats, prefixes: Sequence[str] | None = None) -> bytes:
+    """Rows of finite numbers, many times faster than `format_csv_rows`. Single precision gets only the digits it has.
+
+    `prefixes` are the rows' first cells, which must need no quoting, and hold no percent sign.
+    """
+    row = ",".join(["%.6g" if values.dtype == np.float32 else "%.10g"] * values.shape[1]) + "\n"
+    layout = row * len(values) if prefixes is None else f",{row}".join(prefixes) + f",{row}"
+    return (layout % tuple(values.ravel().tolist())).encode()

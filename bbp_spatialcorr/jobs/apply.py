@@ -5,11 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..ensemble import Ensemble
-from ..ensemble.correlator import Correlator
 from ..ensemble.writing import Result, write_ensemble
 from ..errors import SpatialCorrError, warn
 from ..formats.text import PathLike
-from ..options import make_options, merged_options
+from ..options import AUTO, make_options, merged_options
 
 
 def apply(
@@ -48,10 +47,11 @@ def apply(
         raise SpatialCorrError("give either an output folder or in_place (--output DIR or --in-place)")
     if chosen.target != "auto":
         warn("target is for the BBP step. apply takes every seismogram of each listed station")
+    if chosen.source and chosen.calibration is None and chosen.tau != AUTO:
+        warn("source is not used by the paper's method. To calibrate the runs, add --calibration self")
     runs = Ensemble.of_arguments(stations, input_dir, given)
     runs.check_siblings()
     # Unlike `correlated`, this leaves the seed and the marks to the writer, which knows of kept originals and of a
     # seed that an interrupted job drew.
-    correlator = Correlator(runs.listed, chosen)
-    correlator.check_filters()
+    correlator = runs.new_correlator()
     return write_ensemble(runs, None if output is None else Path(output), correlator)

@@ -16,7 +16,7 @@ from ..calibration.pairs import Bin, pair_bins
 from ..calibration.summary import headline_text, shortfalls, summary_text
 from ..calibration.target import PUBLISHED, check_target, with_target_sd
 from ..calibration.trend import apparent_source
-from ..catalog.ruptures import Setting, setting_of
+from ..catalog.ruptures import Setting, known_setting
 from ..ensemble import Ensemble
 from ..ensemble.correlator import warn_of_implausible
 from ..ensemble.self_calibration import check_source_fits, pooled_levels, refuse_distant
@@ -28,7 +28,7 @@ from ..models import bayless_abrahamson2019
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import ByFrequency, Floats, mean_of_numbers
-from ..options import Options, checked, make_options, merged_options, number
+from ..options import checked, make_options, merged_options, number
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
@@ -109,7 +109,7 @@ def calibrate(
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
     places = _output_places(output, figure, [ensemble.listed.source, *chosen.files], chosen.overwrite)
     sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
-    setting = _setting(sources, chosen)
+    setting = known_setting(sources.simulations[0].runs, chosen)
     magnitude = _magnitude(magnitude, setting.rupture.magnitude if setting else scenario.source.get("magnitude"))
     model = load_samplable(chosen.model)
     check_target(model, chosen.rho, chosen.target_sigma)
@@ -155,16 +155,6 @@ def _output_places(output: PathLike | None, figure: bool, inputs: list[object], 
     refuse_inputs(places, inputs)
     refuse_existing(places, overwrite)
     return places
-
-
-def _setting(sources: Ensemble, options: Options) -> Setting | None:
-    """A source file that is found, but gives no rupture, is no obstacle: the records can stand in for it."""
-    try:
-        return setting_of(sources.simulations[0].runs, options)
-    except SpatialCorrError:
-        if options.source:
-            raise
-        return None
 
 
 def _learned(

@@ -13,16 +13,15 @@ import numpy as np
 
 from ..calibration.amplitudes import check_levels, held_upward
 from ..calibration.screening import odd_offsets, odd_record_note
-from ..catalog import Run, Simulation, provenance_of, refuse_correlated
-from ..catalog.scenario import Scenario, scenario_of
-from ..containers import Container, Records
+from ..catalog.scenario import Scenario
+from ..containers import Records
 from ..ensemble import Ensemble
 from ..ensemble.corrections import amplitudes_of
-from ..errors import SpatialCorrError, error_at, some, warn
+from ..ensemble.originals import originals_of
+from ..errors import error_at, some, warn
 from ..execution.limits import check_memory
 from ..formats.stations import Stations
 from ..numerics import Floats
-from ..options import Options
 from ..storage.writing import checksum
 
 MIN_SOURCES = 2
@@ -31,38 +30,15 @@ _BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 
 
 def uncorrelated_sources(ensemble: Ensemble, inputs: Path | None) -> tuple[Ensemble, Scenario]:
-    """Each source's uncorrelated records, and their one scenario. Realizations of a source count once."""
-    sources: dict[str, Simulation] = {}
+    """Each source's uncorrelated records, and their one scenario."""
+    sources, scenarios = originals_of(ensemble, inputs, _NEEDS_ORIGINALS)
     known = Scenario()
-    for simulation in ensemble.simulations:
-        if simulation.source in sources:
-            continue
-        held, runs = [] if simulation.runs else list(simulation.containers()), []
-        for run in simulation.runs:
-            containers, scenario, original_run = _uncorrelated(run, ensemble.options, inputs)
-            if conflict := scenario.conflict(known):
-                cause = f"is of {conflict} as in the runs before it"
-                raise error_at(run.folder, None, f"{cause}. Calibrate each kind of run from a folder of its own")
-            held += containers
-            runs.append(original_run)
-            known = known.filled_from(scenario)
-        sources[simulation.source] = replace(simulation, name=simulation.source, runs=runs, held=held)
-    return replace(ensemble, simulations=list(sources.values()), correlator=None, realizations=range(1)), known
-
-
-def _uncorrelated(run: Run, options: Options, inputs: Path | None) -> tuple[list[Container], Scenario, Run]:
-    try:
-        provenance = provenance_of(run, inputs)
-    except SpatialCorrError as error:
-        cause = f"is already correlated, and its originals are not at hand: {error}"
-        raise error_at(run.folder, None, cause) from None
-    if provenance is None:
-        refuse_correlated(run, options, advice=_NEEDS_ORIGINALS)
-        return run.containers(), scenario_of(run), run
-    # A station that was not rewritten is still its own original, unless it has since had site response.
-    untouched = [] if provenance.stage == "hybrid" else run.containers()
-    by_stations = {container.stations: container for container in (*untouched, *provenance.originals)}
-    return list(by_stations.values()), provenance.scenario(run), provenance.original_run(run)
+    for run, scenario in scenarios.items():
+        if conflict := scenario.conflict(known):
+            cause = f"is of {conflict} as in the runs before it"
+            raise error_at(run.folder, None, f"{cause}. Calibrate each kind of run from a folder of its own")
+        known = known.filled_from(scenario)
+    return sources, known
 
 
 def with_enough_sources(sources: Ensemble) -> Ensemble:

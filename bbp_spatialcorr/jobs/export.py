@@ -1,224 +1,242 @@
-"""Folders for the loss tools OpenQuake and R2D: every event at every site, with tables that say what the ids mean."""
+"""`export`: the shaking that a regional loss study needs, as OpenQuake or R2D reads it."""
 
 from __future__ import annotations
 
 import itertools
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..containers import Records
-from ..ensemble import Ensemble, Measurements
-from ..ensemble.ensemble import EVENTS_AT_ONCE
-from ..ensemble.measuring import EventValues, measured
-from ..errors import SpatialCorrError, error_at, some, warn
-from ..execution.limits import check_disk, check_memory
-from ..formats import openquake, r2d
-from ..formats.documents import format_json, read_json
-from ..formats.tables import format_csv, format_csv_rows
+from ..catalog.scenario import SITE_STEPS, workflow_of
+from ..ensemble import Ensemble, Event
+from ..ensemble.ensemble import is_correlated
+from ..ensemble.measuring import FEWER, Ordinates, measure_all, measured
+from ..ensemble.originals import originals_of
+from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
+from ..execution.limits import check_disk
+from ..fields.draws import fresh_seed
+from ..formats.text import PathLike
+from ..loss.buildings import building_sites, check_estimable, check_reach, estimated_fields, nearest_stations
+from ..loss.picture import ExportPicture
+from ..loss.scenarios import SampledScenario, sample_scenarios
+from ..loss.shaking import Shaking, Sites
+from ..loss.stations import finite_fields, station_sites
+from ..loss.writer import write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
-from ..reporting import log
-from ..storage.access import make_folder
-from ..storage.locks import workspace
-from ..storage.signals import signals_deferred
-from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
-from ..version import __version__
+from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, checked, integer, make_options, merged_options, number
+from ..reporting import brief, log
+from .measure_request import FORMATS, selection_for
 
-INDEX_NAME, FORMAT_VERSION = "spatialcorr_export.json", 1
-SITE_TABLE, EVENT_TABLE, NOTE_NAME = "site_ids.csv", "event_ids.csv", "about.txt"
-
-_MEMORY_PER_FILE = 1000  # bytes, for the name and the paths of an exported record
-_COMPONENT = "PGA, PGV and SA are RotD50, the median over horizontal directions. SA is at 5% damping. g is 981 cm/s²."
+_TOOLS = [name for name in FORMATS if name != "csv"]
+_DEFAULTS = {"calibration": SELF, "tau": AUTO}
+_FEW_EVENTS, _EVENTS_PICTURED = 30, 50  # the latter only of records, which are measured for the picture alone
+_BYTES_PER_LABEL, _BYTES_PER_CELL = 12, 10
+_NEEDS_ORIGINALS = "New draws start from uncorrelated records: give the folder that these were made from"
 
 
+@brief
 @dataclass(frozen=True)
-class Site:
-    """`rows` are those of the stations at this place in the list. The first one gives the values."""
+class ExportResult:
+    files: list[Path]
+    events: Sequence[Event]
+    sites: list[tuple[float, float]]  # longitude and latitude, in the order of their ids
+    seed: int | None  # which repeats the export, unless the records were exported as they are
+    advice: str  # the settings that the loss tool needs
 
-    position: tuple[float, float]
-    rows: list[int]
 
+@os_errors_explained()
+def export(
+    stations: object = None,
+    runs: PathLike | None = None,
+    output: PathLike | None = None,
+    *,
+    to: str,
+    sites: object = None,
+    max_distance: float | str = 10.0,
+    scenarios: PathLike | None = None,
+    years: int | str | None = None,
+    measures: str | Iterable[str] | None = None,
+    periods: Ordinates = None,
+    damping: float | str | None = None,
+    inputs: PathLike | None = None,
+    config: PathLike | None = None,
+    **options: object,
+) -> ExportResult:
+    """Write the shaking at the stations, or at buildings, for a loss tool. See docs/loss.md.
 
-def export_measures(
-    ensemble: Ensemble, selection: Selection, kind: str, folder: Path, inputs: list[object], keep: bool
-) -> Measurements:
-    sites = export_sites(ensemble)
-    export = Export(folder, ensemble, sites, inputs)
-    result, events = measured(export.at_sites, selection, keep)
-    if kind == "openquake":
-        result.files = export.openquake(events, selection)
-    elif kind == "r2d":
-        result.files = export.r2d_measures(events, selection)
+    Uncorrelated runs get the calibration 'self' and the tau 'auto', unless the options say otherwise. Correlated ones
+    are exported as they are, unless buildings, scenarios or options call for new draws.
+
+    Parameters
+    ----------
+    stations, runs
+        A station list and a folder, or an Ensemble in place of both.
+    output, to
+        A folder, and 'openquake', 'r2d' or 'r2d-records'.
+    sites, max_distance
+        The buildings, as a file or a table, and the most km that one may be from its nearest station.
+    scenarios, years
+        A CSV file of folders and annual rates, in place of `runs`, and how many years of events to sample from it.
+    measures, periods, damping
+        As for `measure`. The default is PGA, PGV, and SA at 0.3, 0.6, 1 and 3 s.
+    inputs
+        The folder from which `apply` made `runs`, if it has moved.
+
+    Examples
+    --------
+    >>> runs = Ensemble.read("stations.stl", "outdata")
+    >>> buildings = {"lon": [-117.8, -117.7], "lat": [34.2, 34.3]}
+    >>> result = export(runs, "fields", to="openquake", sites=buildings, source="-117.8,34.2,10,6.5", realizations=10)
+    >>> len(result.events), len(result.sites)
+    (60, 2)
+    """
+    if isinstance(stations, Ensemble) and output is None:
+        runs, output = None, runs
+    kind = _checked_request(to, output, sites, scenarios, years)
+    selection, given = selection_for(kind, measures, periods, None, damping), merged_options(config, **options)
+    buildings = None if sites is None else building_sites(sites)
+    if buildings:
+        check_estimable(selection)
+    prepare = partial(_prepared, inputs=None if inputs is None else Path(inputs), draws=bool(buildings or scenarios))
+    if scenarios is None:
+        ensemble = prepare(stations, runs, given)
+        parts = [SampledScenario("", ensemble, [len(ensemble.realizations)] * len(ensemble.simulations))]
+        events, settings, length = ensemble.events, ensemble.options, None
     else:
-        result.files = export.r2d_records()
-    result.advice = export.advice
-    log.info("Wrote %s, with %d events at %d sites", folder, len(ensemble.events), len(sites))
-    return result
+        if "realizations" in given:
+            raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
+        given["seed"] = _seed(given)
+        path, length = Path(scenarios), checked("years", years, integer(1, 10**9))
+        parts = sample_scenarios(path, Path(runs or path.parent), stations, length, given, prepare)
+        events, settings = [event for part in parts for event in part.events()], make_options(**_DEFAULTS | given)
+    _say_choices(parts[0].ensemble, settings, len(events))
+
+    first = parts[0].ensemble
+    if buildings:
+        for part in parts:
+            check_reach(buildings, part.ensemble, checked("max_distance", max_distance, number(0)))
+    places = buildings or _common_sites(parts)
+    shown = selection if selection.columns else Selection(frozenset(["rotd50"]), [1.0])
+    picture = ExportPicture(places.firsts, shown)
+    fields = _fields(parts, places, shown, picture, is_estimated=buildings is not None)
+    size = len(events) * len(places.firsts) * (_BYTES_PER_LABEL + _BYTES_PER_CELL * len(selection.columns))
+    assert output is not None
+    check_disk(size, Path(output), f"{len(events):,} events at {len(places.firsts):,} sites", FEWER)
+
+    def png() -> bytes:
+        if kind == "r2d-records":
+            few = replace(first, simulations=first.simulations[:_EVENTS_PICTURED])
+            few = replace(few, realizations=few.realizations[: -(-_EVENTS_PICTURED // len(few.simulations))])
+            for _ in _fields([SampledScenario("", few, [])], places, shown, picture, is_estimated=False):
+                pass
+        return picture.png(_before(first, places, shown, picture.column))
+
+    records = None if buildings else replace(first, stations=places.firsts)
+    shaking = Shaking(places, events, selection, fields, settings, first.correlator is not None, records, length)
+    read = [config, sites, scenarios, *(path for part in parts for path in part.ensemble.input_files())]
+    files, advice = write_export(shaking, kind, Path(output), read, png)
+    return ExportResult(files, events, places.positions, settings.seed if shaking.is_drawn else None, advice)
 
 
-def export_sites(ensemble: Ensemble) -> list[Site]:
-    """A site for each place that has records. Loss tools take a gap for no shaking, so a gap is refused."""
-    names = ensemble.stations.required_names()
-    missing = {simulation.name: set(names) - simulation.found for simulation in ensemble.simulations}
-    never_there = set.intersection(*missing.values())
-    by_position: dict[tuple[float, float], list[int]] = {}
-    for row, (name, lon, lat) in enumerate(ensemble.stations.places()):
-        if name not in never_there:
-            lon, lat = (round(degrees, openquake.POSITION_DECIMALS) + 0.0 for degrees in (lon, lat))
-            by_position.setdefault((-180.0 if lon == 180 else lon, lat), []).append(row)
-    kept = {names[rows[0]] for rows in by_position.values()}
-    for simulation, absent in missing.items():
-        if gaps := sorted(absent & kept):
-            cause = f"simulation {simulation} has no seismogram for {some(gaps)}, and an export needs every site"
-            raise SpatialCorrError(f"{cause} in every event. Take those stations off the list, or move that run away")
-    shared = [[names[row] for row in rows] for rows in by_position.values() if len(rows) > 1]
-    if shared:
-        choices = [f"{first} is kept in place of {' and '.join(others)}" for first, *others in shared]
-        warn(f"stations at one place become one site: {some(choices)}. {SITE_TABLE} lists them all")
-    return [Site(position, rows) for position, rows in by_position.items()]
+def _checked_request(to: str, output: object, sites: object, scenarios: object, years: object) -> str:
+    kind = str(to).strip().lower().replace("_", "-")
+    if kind not in _TOOLS:
+        raise SpatialCorrError(f"unknown loss tool {to!r}. {suggest(kind, _TOOLS)}")
+    if output is None:
+        raise SpatialCorrError("an export is a folder of files. Give it as output")
+    if sites is not None and kind == "r2d-records":
+        raise SpatialCorrError("buildings have measures but no records. Use --to r2d, or leave out --sites")
+    if (scenarios is None) != (years is None):
+        raise SpatialCorrError("--scenarios and --years go together")
+    if scenarios is not None and kind != "openquake":
+        raise SpatialCorrError("only OpenQuake takes events with rates. For R2D, export one scenario at a time")
+    return kind
 
 
-class Export:
-    """Writes one export, all of it or nothing. Each method returns the files that it wrote."""
+def _seed(given: Mapping[str, Any]) -> int:
+    if (seed := given.get("seed")) is None:
+        seed = fresh_seed()
+        log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
+    return int(seed)
 
-    def __init__(self, folder: Path, ensemble: Ensemble, sites: list[Site], inputs: Sequence[object]) -> None:
-        self._folder, self._ensemble, self._sites, self._inputs = folder, ensemble, sites, inputs
-        self.at_sites = replace(ensemble, stations=ensemble.stations.subset([site.rows[0] for site in sites]))
-        self._positions = [site.position for site in sites]
-        self._site_files = [r2d.site_file(number) for number in range(len(sites))]
-        self.advice = ""  # what the user must tell the loss tool
 
-    def openquake(self, events: Iterable[EventValues], selection: Selection) -> list[Path]:
-        columns = [(column.measure, column.at) for column in selection.columns]
-        units = [f"{openquake.label(*column)}: {openquake.MEASURES[column[0]][1]}" for column in columns]
-        self.advice = f"In the job file, set sites_csv = {openquake.SITES_NAME} and gmfs_csv = {openquake.FIELDS_NAME}"
-        note = ["Units:", *units, "", _COMPONENT, "Any other measure is the mean of the two horizontals."]
-        files = self._tables(*openquake.site_ids(len(self._sites)), note)
-        files[openquake.SITES_NAME] = openquake.format_sites(self._positions)
-        files[openquake.FIELDS_NAME] = openquake.format_fields(
-            columns, len(self._sites), self._whole(events, selection)
+def _prepared(
+    first: object, folder: PathLike | None, given: Mapping[str, Any], inputs: Path | None, draws: bool
+) -> Ensemble:
+    """The ensemble to export. `draws` says that stored fields will not do."""
+    if isinstance(first, Ensemble) and first.correlator:
+        return Ensemble.of_arguments(first, folder, given)
+    reading = {name: value for name, value in given.items() if name not in CORRELATING_OPTIONS}
+    ensemble = Ensemble.of_arguments(first, folder, reading)
+    marked = [is_correlated(simulation) for simulation in ensemble.simulations]
+    if any(marked) and not given.get("allow_double_counting"):
+        asked = [name for name in given if name in CORRELATING_OPTIONS and name != "source"]
+        if all(marked) and not (draws or asked):
+            return ensemble
+        log.info("The runs are already correlated, so the new draws start from their originals")
+        ensemble, scenarios = originals_of(ensemble, inputs, _NEEDS_ORIGINALS)
+        for run in scenarios:
+            steps = {module.name for module in workflow_of(run.run_folder)}
+            if run.originals.stage == "hybrid" and (not steps or steps.intersection(SITE_STEPS)):
+                cause = "its originals are from before site response, which new draws from them would lack"
+                advice = "Export it as it is, without --sites and options, or simulate it again without the step"
+                raise error_at(run.folder, None, f"{cause}. {advice}")
+    return ensemble.with_options(_DEFAULTS | dict(given)).with_field(remember=isinstance(first, Ensemble))
+
+
+def _say_choices(first: Ensemble, options: Options, events: int) -> None:
+    if first.correlator is None:
+        log.info("The records are already correlated, and are exported as they are")
+    elif options.calibration is None:
+        log.info("No calibration: the paper's method adds its scatter to the simulation's own, which raises the loss")
+    elif options.calibration == SELF:
+        log.info("Each run is calibrated from its own records (--calibration self)")
+    else:
+        log.info("The runs are calibrated by %s", first.correlator.corrector.name if first.correlator.corrector else "")
+    if options.tau == AUTO:
+        log.info("Each scenario gets the between-event scatter that its runs lack (--tau auto)")
+    if first.correlator and events < _FEW_EVENTS:
+        log.info("There will be %s. For the spread of the loss, ask for a hundred or more", counted(events, "event"))
+
+
+def _common_sites(parts: Sequence[SampledScenario]) -> Sites:
+    first, *others = (station_sites(part.ensemble) for part in parts)
+    if any((other.positions, other.firsts.names) != (first.positions, first.firsts.names) for other in others):
+        raise SpatialCorrError("the scenarios have different stations, and every event needs every site. Give --sites")
+    return first
+
+
+def _fields(
+    parts: Sequence[SampledScenario], sites: Sites, selection: Selection, picture: ExportPicture, is_estimated: bool
+) -> Iterator[Floats]:
+    if is_estimated:
+        fields = estimated_fields(
+            [(part.ensemble, part.counts) for part in parts], sites, selection, parts[0].ensemble.options
         )
-        with self._written("openquake", list(files)) as pending:
-            _write_all(pending, files)
-        return [self._folder / name for name in files]
-
-    def r2d_measures(self, events: Iterable[EventValues], selection: Selection) -> list[Path]:
-        units = {r2d.label(column.measure, column.at): r2d.MEASURES[column.measure][1] for column in selection.columns}
-        files = self._r2d_files(list(units), units, _COMPONENT)
-        with self._written("r2d", list(files)) as pending:
-            _write_all(pending, files)
-            fields = self._whole(events, selection)
-            while block := list(itertools.islice(fields, EVENTS_AT_ONCE)):
-                for name, rows in zip(self._site_files, np.swapaxes(block, 0, 1), strict=True):
-                    _append(pending / name, rows.tolist())
-        return [self._folder / name for name in files]
-
-    def r2d_records(self) -> list[Path]:
-        note = f"Records are horizontal acceleration in g of {r2d.G_CM_S2} cm/s². x is east, and y is north."
-        files = self._r2d_files(r2d.RECORD_COLUMNS, r2d.RECORD_UNITS, note)
-        sites, events = range(len(self._sites)), range(len(self._ensemble.events))
-        count, first = len(sites) * len(events), self._ensemble.simulations[0].containers()[0]
-        what, advice = f"{count:,} records", "Ask for fewer --realizations, or export measures with --format r2d"
-        check_disk(count * first.size / len(first.file_names) / 2, self._folder, what, advice)  # two of four columns
-        check_memory(count * _MEMORY_PER_FILE, what, advice)
-        names = [*(f"{r2d.record_name(site, event)}.json" for site in sites for event in events), *files]
-        counters = [itertools.count() for _ in self._sites]
-        with self._written("r2d-records", names) as pending:
-            _write_all(pending, files)
-            for _, site, outcomes in self.at_sites.map(_r2d_samples, 0.005):
-                for samples in outcomes:
-                    record = r2d.record_name(site, next(counters[site]))
-                    write_pending(pending / f"{record}.json", r2d.format_record(record, samples))
-                    _append(pending / self._site_files[site], [[record, 1.0]])
-        return [self._folder / name for name in names]
-
-    def _r2d_files(self, heading: Sequence[str], units: dict[str, str], note: str) -> dict[str, Content]:
-        """The sites' files have only their heading so far."""
-        self.advice = r2d.settings_advice(len(self._ensemble.events), units)
-        order = f"In every site's file, the rows are in the order of {EVENT_TABLE}."
-        files = self._tables("GP_file", self._site_files, [note, order])
-        files |= dict.fromkeys(self._site_files, format_csv(heading, []))
-        return files | {r2d.GRID_NAME: r2d.format_grid(self._positions)}
-
-    def _tables(self, id_column: str, ids: Sequence[str], note: Sequence[str]) -> dict[str, Content]:
-        names = self._ensemble.stations.required_names()
-        stations = (
-            [site_id, names[row], *site.position, "yes" if row == site.rows[0] else "no"]
-            for site_id, site in zip(ids, self._sites, strict=True)
-            for row in site.rows
-        )
-        events = ([number, *event] for number, event in enumerate(self._ensemble.events))
-        heading = format_csv(["event_id", "event", "simulation", "realization"], [])
-        lines = [
-            f"Written by bbp_spatialcorr {__version__}. Events: {len(self._ensemble.events)}. Sites: {len(ids)}.",
-            f"{SITE_TABLE} gives each site's station, and {EVENT_TABLE} each event's simulation and realization.",
-            *("", *note, "", self.advice, ""),
-        ]
-        return {
-            SITE_TABLE: format_csv([id_column, "station", "lon", "lat", "kept"], stations),
-            EVENT_TABLE: itertools.chain([heading], (format_csv_rows([row]) for row in events)),
-            NOTE_NAME: "\n".join(lines).encode(),
-        }
-
-    def _whole(self, events: Iterable[EventValues], selection: Selection) -> Iterator[Floats]:
-        for found in events:
-            for site, column in np.argwhere(~np.isfinite(found.values))[:1]:
-                station = self.at_sites.stations.required_names()[found.stations[site]]
-                where = f"station {station} in event {found.event.name}"
-                raise SpatialCorrError(f"{where} has no finite {selection.columns[column].name}. Check its seismogram")
-            yield found.values
-
-    @contextmanager
-    def _written(self, kind: str, names: Sequence[str]) -> Iterator[Path]:
-        """Gives a folder in which to make these files, and then puts them in place of any earlier export."""
-        folder, options, seed = self._folder, self._ensemble.options, self._ensemble.seed
-        with workspace(folder) as work:
-            earlier = [folder / name for name in exported_names(folder)]
-            pending = work / "export"
-            moves = [(pending / name, folder / name) for name in (INDEX_NAME, *names)]
-            places = [place for _, place in moves]
-            refuse_inputs([*earlier, *places], self._inputs)
-            refuse_existing(places, options.overwrite)
-            shutil.rmtree(pending, ignore_errors=True)
-            make_folder(pending)
-            try:
-                yield pending
-                settings = None if seed is None else replace(options, seed=seed).result_settings()
-                index = {"version": __version__, "for": kind, "options": settings, "files": list(names)}
-                write_pending(pending / INDEX_NAME, format_json("export", FORMAT_VERSION, index))
-                check_moves(moves, options.overwrite)
-                # The file that a loss tool starts from goes first and comes last, so that a kill leaves no mixture.
-                with signals_deferred():
-                    delete(earlier[::-1], folder)
-                    publish(moves)
-            finally:
-                shutil.rmtree(pending, ignore_errors=True)
+        for part in parts:
+            yield from picture.watching(itertools.islice(fields, sum(part.counts)))
+        yield from fields  # of which none are left, but the workers end
+        return
+    for part in parts:
+        ensembles = part.by_simulation() if len(set(part.counts)) > 1 else [part.ensemble]
+        each = (measured(replace(ensemble, stations=sites.firsts), selection, keep=False) for ensemble in ensembles)
+        yield from picture.watching(field for result, events in each for field in finite_fields(events, result))
 
 
-def exported_names(folder: Path) -> list[str]:
-    """The files that an earlier export wrote to this folder, by its index."""
-    path = folder / INDEX_NAME
-    names = read_json(path, "export", FORMAT_VERSION).get("files") if path.exists() else []
-    if not isinstance(names, list) or not all(isinstance(name, str) and Path(name).name == name for name in names):
-        raise error_at(path, None, "this export file is damaged")
-    return names
-
-
-def _r2d_samples(records: Records, station: str) -> bytes:
-    motion = records.motion(station)
-    return r2d.format_samples(motion.acceleration[:2], motion.dt_s)
-
-
-def _write_all(pending: Path, files: Mapping[str, Content]) -> None:
-    for name, content in files.items():
-        write_pending(pending / name, content)
-
-
-def _append(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    with path.open("ab") as file:
-        file.write(format_csv_rows(rows))
+def _before(ensemble: Ensemble, sites: Sites, selection: Selection, column: int) -> Floats | None:
+    """The first simulation as it was, at each site's nearest station. None if only correlated records are at hand."""
+    first = replace(ensemble, simulations=ensemble.simulations[:1])
+    if ensemble.correlator is None:
+        try:
+            first, _ = originals_of(first, None, _NEEDS_ORIGINALS)
+        except SpatialCorrError:
+            return None
+    stations = first.stations.named(sorted(first.present(first.simulations[0]), key=first.stations.row_of.__getitem__))
+    first = replace(first, stations=stations, correlator=None, realizations=range(1))
+    values = measure_all(first, selection).values[0, :, column]
+    return np.asarray(values[nearest_stations(sites.firsts, stations, 1)[1][:, 0]])

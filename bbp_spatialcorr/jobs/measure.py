@@ -13,7 +13,7 @@ import numpy as np
 
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
-from ..ensemble.measuring import FEWER, EventValues, measure_residuals, measured
+from ..ensemble.measuring import FEWER, EventValues, measure_residuals, measured, residual_selection
 from ..errors import Note, SpatialCorrError, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
 from ..execution.parallel import mapped
@@ -21,12 +21,13 @@ from ..formats.residuals import format_residuals
 from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
+from ..loss.stations import at_stations
+from ..loss.writer import write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options, make_options, merged_options
 from ..reporting import log, progress
 from ..storage.writing import refuse_existing, refuse_inputs, write_files
-from .export import export_measures
 from .measure_request import checked_format, record_files, refuse_unused, selection_for
 
 Output = Path | TextIO | None
@@ -47,6 +48,7 @@ def measure(
     residuals: bool = False,
     format: str = "csv",
     keep_values: bool = True,
+    damping: float | str | None = None,
     config: PathLike | None = None,
     **options: object,
 ) -> Measurements:
@@ -60,8 +62,9 @@ def measure(
         A file or an open text stream for the 'csv' table, or a folder for 'openquake', 'r2d' or 'r2d-records'.
     correlate
         Perturb each record as `apply` would, without writing it.
-    measures, periods, frequencies
-        What to compute, such as ['pga', 'rotd50'], at periods in s and frequencies in Hz. See docs/measures.md.
+    measures, periods, frequencies, damping
+        What to compute, such as ['PGA', 'SA(1.0)', 'eas'], at periods in s and frequencies in Hz, and with what share
+        of critical damping (0.05 by default). See docs/measures.md.
     residuals
         Give the within-event residuals of ln EAS, which `fit` reads.
     keep_values
@@ -84,7 +87,10 @@ def measure(
     target = Path(output) if isinstance(output, str | os.PathLike) else output
     paths = record_files(stations) if input_dir is None and not isinstance(stations, Ensemble) else []
     kind = checked_format(format, residuals, target)
-    selection = selection_for(kind, residuals, measures, periods, frequencies)
+    if residuals:
+        selection = residual_selection(measures, periods, frequencies)
+    else:
+        selection = selection_for(kind, measures, periods, frequencies, damping)
     if paths:
         if correlate or residuals or kind != "csv":
             raise SpatialCorrError("this needs the stations' positions. Give a station list and then a folder")
@@ -102,7 +108,9 @@ def measure(
             size = rows * (_BYTES_PER_LABEL + columns * _BYTES_PER_CELL)
             check_disk(size, target, f"{rows:,} rows of {columns:,} measures", FEWER)
         if kind != "csv" and isinstance(target, Path):
-            return export_measures(ensemble, selection, kind, target, inputs, keep_values)
+            shaking, result = at_stations(ensemble, selection, keep_values)
+            result.files, result.advice = write_export(shaking, kind, target, inputs)
+            return result
         if residuals:
             result = measure_residuals(ensemble, selection)
             table = _format_residuals(result, ensemble.stations, selection)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..ensemble.measuring import Ordinates, named_measures, residual_selection, selection_of
+from ..ensemble.measuring import Ordinates, selection_of
 from ..errors import SpatialCorrError, error_at, suggest, warn
 from ..formats import openquake, r2d
 from ..measures.selection import MEASURES, Selection
@@ -20,6 +20,11 @@ FORMATS: dict[str, Collection[str]] = {
     "r2d": r2d.MEASURES,
     "r2d-records": (),
 }
+_OTHER_SUFFIXES = (
+    *(".hdf5", ".h5", ".hdf", ".he5", ".nc", ".nc4", ".parquet", ".pq", ".feather", ".arrow", ".orc", ".zarr"),
+    *(".npy", ".npz", ".mat", ".pkl", ".pickle", ".json", ".geojson", ".xml", ".sqlite", ".db", ".gpkg", ".shp"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zip"),
+)
 EXPORT_MEASURES = ("pga", "pgv", "rotd50")
 EXPORT_PERIODS_S = (0.3, 0.6, 1.0, 3.0)
 
@@ -38,6 +43,9 @@ def checked_format(name: str, residuals: bool, output: object) -> str:
             raise error_at(output, None, cause)
         if output.suffix.lower() in (".xlsx", ".xls", ".ods"):
             warn(f"{output} will hold CSV text, which a spreadsheet may refuse under that name. Name it .csv")
+        if output.suffix.lower() in _OTHER_SUFFIXES:
+            cause = f"{output} will hold CSV text, and not what the ending {output.suffix} stands for. Name it .csv"
+            warn(f"{cause}. In Python, to_dataframe() and to_xarray() lead to other formats")
     return kind
 
 
@@ -69,17 +77,21 @@ def record_files(files: object) -> list[Path]:
 
 
 def selection_for(
-    kind: str, residuals: bool, measures: str | Iterable[str] | None, periods: Ordinates, frequencies: Ordinates
+    kind: str,
+    measures: str | Iterable[str] | None,
+    periods: Ordinates,
+    frequencies: Ordinates,
+    damping: float | str | None,
 ) -> Selection:
-    if residuals:
-        return residual_selection(measures, periods, frequencies)
     if kind == "r2d-records":
-        if measures is not None:
-            warn("the format r2d-records ignores --measures")
-        return selection_of(frozenset(), periods, frequencies, what="the format r2d-records")
+        given = {"measures": measures, "periods": periods, "frequencies": frequencies, "damping": damping}
+        for name in (name for name, value in given.items() if value is not None):
+            warn(f"the format r2d-records ignores --{name}")
+        return Selection(frozenset())
     if kind == "csv":
-        return selection_of(named_measures(MEASURES if measures is None else measures), periods, frequencies)
-    wanted = named_measures(EXPORT_MEASURES if measures is None else measures)
-    for name in sorted(wanted.difference(FORMATS[kind])):
+        return selection_of(MEASURES if measures is None else measures, periods, frequencies, damping)
+    names = EXPORT_MEASURES if measures is None else measures
+    selection = selection_of(names, periods, frequencies, damping, EXPORT_PERIODS_S)
+    for name in sorted(selection.measures.difference(FORMATS[kind])):
         raise SpatialCorrError(f"the format {kind} cannot hold {name}. Choose from: {', '.join(FORMATS[kind])}")
-    return selection_of(wanted, periods, frequencies, EXPORT_PERIODS_S)
+    return selection

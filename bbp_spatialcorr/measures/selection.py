@@ -53,6 +53,7 @@ class Selection:
     measures: frozenset[str]
     periods_s: Sequence[float] = ()
     frequencies_hz: Sequence[float] = ()
+    damping: float = 0.05
 
     @property
     def columns(self) -> list[Column]:
@@ -97,7 +98,7 @@ class Selection:
             times_s = energy_times(acceleration, dt_s, (0.05, 0.75, 0.95)).mean(axis=0)
             found["d5_75"], found["d5_95"] = times_s[1:] - times_s[0]
         if wanted & BY_PERIOD:
-            spectrum = response_spectrum(acceleration / G_CM_S2, dt_s, self.periods_s)
+            spectrum = response_spectrum(acceleration / G_CM_S2, dt_s, self.periods_s, self.damping)
             found |= {"rotd50": spectrum.rotd50, "rotd100": spectrum.rotd100, "psa": spectrum.psa}
         if wanted & BY_FREQUENCY:
             found["eas"], found["fas"] = smoothed_spectra(acceleration, dt_s, self.frequencies_hz)

@@ -149,7 +149,7 @@ def _measure_record(measure: Callable[[Motion], Floats], station: _Station, real
     """Rows for the original, for each perturbation, and then, if tau is in use, for each perturbation without it."""
     rows = [measure(moving(realizations.original, station.name)), *map(measure, station.after(realizations))]
     if station.options.tau != 0:
-        for at, (stored, records) in enumerate(zip(station.stored, realizations.without_tau(), strict=True)):
+        for at, (stored, records) in enumerate(zip(station.stored, realizations.with_settings(tau=0.0), strict=True)):
             # Whatever sets a stored record apart from its seed's draw must still be seen.
             departure = rows[1 + at] - measure(realizations[at].motion(station.name)) if stored else 0
             rows.append(measure(records.motion(station.name)) + departure)

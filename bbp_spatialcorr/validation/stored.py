@@ -13,6 +13,7 @@ from ..catalog.ruptures import Setting, setting_of
 from ..catalog.scenario import source_of
 from ..containers import Container
 from ..ensemble import Ensemble
+from ..ensemble.between_event import tau_for
 from ..errors import error_at, warn
 from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, is_path, make_options
 from ..storage.manifest import find_manifest
@@ -40,7 +41,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         for run in runs:
             refuse_correlated(run, options)
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
-        options = replace(options, seed=seed)
+        options = replace(options, seed=seed, tau=tau_for(simulations, options))
     setting = sources[0].originals.setting or (setting_of(runs[:1], options) if options.calibration == SELF else None)
     magnitude = _magnitude(runs[0], origins.get(runs[0])) if runs else None
     common = frozenset.intersection(*(source.originals.found for source in sources))

@@ -12,6 +12,7 @@ from ..calibration.rupture import Rupture, Segment
 from ..catalog import Simulation
 from ..catalog.ruptures import Setting
 from ..containers import Container, Samples
+from ..ensemble.between_event import tau_for
 from ..ensemble.corrections import Correction
 from ..ensemble.correlator import Correlator
 from ..ensemble.traversal import corrections_of
@@ -109,6 +110,7 @@ def event_study(event: Earthquake, sources: int, seed: int, options: Options) ->
         made.append(
             Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held, setting))
         )
+    options = replace(options, tau=tau_for([source.originals for source in made], options))
     notes = [f"These are {LABEL}.", event.layout]
     title = f"{event.name}, M {magnitude:g}"
     return Study(event.label, title, notes, stations, stations, made, replace(options, seed=seed), magnitude, event)

@@ -55,11 +55,11 @@ def _lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> 
 
 
 class Gain:
-    """What can be worked out once for every record of `length` samples at step `dt_s`."""
+    """What can be worked out once for every record that has these `frequencies`, which rise from 0 Hz."""
 
-    def __init__(self, model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> None:
+    def __init__(self, model: CoregionalizationModel, settings: FilterSettings, frequencies: Floats) -> None:
         self._settings, self._nodes = settings, model.nodes
-        self._frequencies = frequencies = np.fft.rfftfreq(length, dt_s)
+        self._frequencies = frequencies
         low, high = model.nodes[0], model.nodes[-1]
         # A bin that sits on an edge is inside, whichever way the time step was rounded.
         start, stop = np.searchsorted(frequencies, [low * (1 - 1e-6), high * (1 + 1e-6)]).tolist()
@@ -94,6 +94,14 @@ class Gain:
         if field.max() > 50:
             raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
         return field
+
+    def linear_terms(self) -> tuple[Floats, Floats, Floats]:
+        """`logarithm` as values @ first + between @ second + third, for many draws at once.
+
+        Outside the band the values at its edges hold, even where each bin would get a draw of its own.
+        """
+        spread = self._on_grid(np.eye(len(self._nodes)))
+        return spread * self._sd, spread * self._between_sd, -self._lowering - self._between_lowering
 
     def correction(self, at_nodes: Floats) -> Floats:
         """ln of a calibration's factor for north, east and up. The vertical may have none."""

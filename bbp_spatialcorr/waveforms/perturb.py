@@ -6,6 +6,8 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import SpatialCorrError
 from ..fields.sampler import StationDraw
 from ..models.coregionalization import CoregionalizationModel
@@ -20,7 +22,10 @@ Filter = Callable[[Floats], Floats]
 _USUAL_BAND_HZ = (0.1, 23.0)  # what engineers use of a record
 _MUCH = 3.0  # a model that falls short of either end by this factor is worth a warning
 
-_shared_gain = functools.lru_cache(maxsize=8)(Gain)
+
+@functools.lru_cache(maxsize=8)
+def _shared_gain(model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> Gain:
+    return Gain(model, settings, np.fft.rfftfreq(length, dt_s))
 
 
 def model_notes(model: CoregionalizationModel) -> list[str]:

@@ -2,6 +2,8 @@
 
 import csv
 
+import numpy as np
+
 from ..helpers import STATIONS, make_run
 
 
@@ -24,3 +26,19 @@ def make_split(folder, stations=STATIONS):
         listed, _ = make_run(folder / sim_id, {name: stations[name] for name in piece}, prefix=f"{sim_id}.")
     listed.unlink()
     return folder
+
+
+def fields_of(folder):
+    """An OpenQuake export's values: (event, site, measure)."""
+    sites = len(rows_of(folder / "sites.csv"))
+    table = np.genfromtxt(folder / "gmfs.csv", delimiter=",", skip_header=1, ndmin=2)[:, 2:]
+    return table.reshape(-1, sites, table.shape[1])
+
+
+def write_exposure(path, lons, lats):
+    rows = (
+        f"a{number},{lon:.5f},{lat:.5f},midrise,1,1000\n"
+        for number, (lon, lat) in enumerate(zip(lons, lats, strict=True))
+    )
+    path.write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(rows))
+    return path

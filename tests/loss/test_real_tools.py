@@ -2,19 +2,21 @@
 
 import json
 import os
+import re
 import runpy
 import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
-from bbp_spatialcorr import measure
+from bbp_spatialcorr import export, measure
 from bbp_spatialcorr.formats import openquake
 
 from ..helpers import ROOT, load, scattered
-from .support import make_outdata, rows_of
+from .support import fields_of, make_outdata, rows_of, write_exposure
 
 pytestmark = pytest.mark.filterwarnings("ignore:stations at one place")
 CORRELATED = {"correlate": True, "seed": 4, "realizations": 2, "periods": [0.3, 1]}
@@ -44,17 +46,27 @@ def r2d(tmp_path):
     return lambda script, *words: call(tmp_path, python, next(checkout.glob(f"modules/*/*/{script}")), *words)
 
 
+def run_engine(engine, folder):
+    """Runs folder/job.ini, in one process that stays off the network."""
+    settings = folder / "openquake.cfg"
+    settings.write_text(f"[dbserver]\nfile = {folder}/db.sqlite3\nhost = 127.0.0.1\nreceiver_host = 127.0.0.1\n")
+    variables = {"CI": "1", "OQ_DISTRIBUTE": "no", "OQ_DATADIR": str(folder), "OQ_CONFIG_FILE": str(settings)}
+    call(folder, engine, "engine", "--run", "job.ini", "--exports", "csv", **variables)
+
+
+def loss_of(sa_g):
+    """The manual's vulnerability curve."""
+    return np.interp(sa_g, [0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2], [0.001, 0.005, 0.03, 0.12, 0.35, 0.7, 0.95], left=0)
+
+
 def assert_engine_agrees(engine, folder, ours):
-    """Runs the manual's job on the export in folder/fields, in one process that stays off the network."""
+    """Runs the manual's job on the export in folder/fields."""
     shutil.copytree(ROOT / "docs/loss_example", folder, dirs_exist_ok=True)
     positions = [(float(site["lon"]), float(site["lat"])) for site in rows_of(folder / "fields/sites.csv")]
     worth = 1000.0 + 100 * np.arange(len(positions))  # unequal, so that a mix-up of sites shows in the loss
     assets = (f"a{number},{lon},{lat},midrise,1,{worth[number]}\n" for number, (lon, lat) in enumerate(positions))
     (folder / "assets.csv").write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(assets))
-    settings = folder / "openquake.cfg"
-    settings.write_text(f"[dbserver]\nfile = {folder}/db.sqlite3\nhost = 127.0.0.1\nreceiver_host = 127.0.0.1\n")
-    variables = {"CI": "1", "OQ_DISTRIBUTE": "no", "OQ_DATADIR": str(folder), "OQ_CONFIG_FILE": str(settings)}
-    call(folder, engine, "engine", "--run", "job.ini", "--exports", "csv", **variables)
+    run_engine(engine, folder)
 
     mesh = rows_of(folder / "sitemesh_1.csv")
     site_of = {row["custom_site_id"]: positions.index((float(row["lon"]), float(row["lat"]))) for row in mesh}
@@ -67,9 +79,8 @@ def assert_engine_agrees(engine, folder, ours):
     losses = np.zeros(len(ours.events))
     for row in rows_of(folder / "risk_by_event_1.csv"):
         losses[int(row["event_id"])] = row["loss"]
-    curve = [0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2], [0.001, 0.005, 0.03, 0.12, 0.35, 0.7, 0.95]
     assert losses.min() > 0
-    np.testing.assert_allclose(losses, np.interp(ours["rotd50_g_1s"], *curve, left=0) @ worth, rtol=1e-4)
+    np.testing.assert_allclose(losses, loss_of(ours["rotd50_g_1s"]) @ worth, rtol=1e-4)
 
 
 def test_the_engine_on_the_northridge_ensemble(engine, data, tmp_path):
@@ -121,3 +132,80 @@ def test_r2d_reads_the_records(r2d, tmp_path):
     _, north, east, _ = load(runs[1] / "11/11.s2.acc.bbp")
     assert x["dT"] == 0.02
     np.testing.assert_allclose([x["data"], y["data"]], [east, north], rtol=1e-6)
+
+
+def test_the_engine_gives_a_loss_for_every_one_of_10_000_buildings(engine, runs, tmp_path):
+    lons, lats = np.random.default_rng(1).uniform(0, 0.7, (2, 10_000)) + np.array([[-118], [34]])
+    shutil.copytree(ROOT / "docs/loss_example", tmp_path, dirs_exist_ok=True)
+    assets = write_exposure(tmp_path / "assets.csv", lons, lats)
+    options = {"sites": tmp_path / "exposure.xml", "max_distance": 30, "measures": "SA(1.0)"}
+    export(*runs, tmp_path / "fields", to="openquake", seed=1, realizations=10, **options)
+    run_engine(engine, tmp_path)
+    losses = {row["asset_id"]: float(row["structural"]) for row in rows_of(next(tmp_path.glob("avg_losses*.csv")))}
+    wanted = loss_of(fields_of(tmp_path / "fields")[..., 0]).mean(axis=0) * 1000
+    np.testing.assert_allclose([losses[row["id"]] for row in rows_of(assets)], wanted, rtol=1e-3, atol=1e-3)
+
+
+def test_the_engine_s_annual_loss_is_the_sum_of_rate_times_mean_loss(engine, runs, tmp_path):
+    shutil.copytree(ROOT / "docs/loss_example", tmp_path / "fields")
+    lons, lats = np.random.default_rng(1).uniform(0, 0.3, (2, 50)) + np.array([[-118], [34]])
+    options = {"to": "openquake", "measures": "SA(1.0)", "max_distance": 30}
+    options["sites"] = write_exposure(tmp_path / "fields" / "assets.csv", lons, lats)
+    rates, years, wanted, variance = {"1": 0.02, "2": 0.005, "3": 0.01}, 100_000, 0, 0
+    for name, rate in rates.items():
+        export(runs[0], runs[1] / name, tmp_path / name, seed=int(name), realizations=4000, **options)
+        losses = 1000 * loss_of(fields_of(tmp_path / name)[..., 0]).sum(axis=1)
+        wanted += rate * losses.mean()
+        variance += rate * np.mean(losses**2) / years + rate**2 * losses.var() / len(losses)
+    (tmp_path / "rates.csv").write_text("folder,rate\n" + "".join(f"{name},{rate}\n" for name, rate in rates.items()))
+    export(*runs, tmp_path / "fields", scenarios=tmp_path / "rates.csv", years=years, seed=9, **options)
+
+    own = "exposure_file = exposure.xml\nstructural_vulnerability_file = vulnerability.xml\nminimum_asset_loss = 0\n"
+    (tmp_path / "fields" / "job.ini").write_text((tmp_path / "fields" / "job_settings.ini").read_text() + own)
+    run_engine(engine, tmp_path / "fields")
+    annual = sum(float(row["structural"]) for row in rows_of(next(tmp_path.glob("fields/avg_losses*.csv"))))
+    print(f"The engine's average annual loss is {annual:.2f}; by the rates, {wanted:.2f} +- {variance**0.5:.2f}")
+    assert annual == pytest.approx(wanted, abs=3 * variance**0.5)
+    assert annual == pytest.approx(1000 * loss_of(fields_of(tmp_path / "fields")).sum() / years, rel=1e-3)
+
+
+_AUTO_POPULATE = """
+import pandas
+def auto_populate(aim):
+    settings = {"Demands": {}, "Outputs": {"Demand": {"Sample": True}, "Format": {"CSV": True, "JSON": False}}}
+    return aim["GeneralInformation"], settings, pandas.DataFrame({"Units": ["ea"]}, ["none"])
+"""
+
+
+def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
+    pelicun = provided("BBP_SPATIALCORR_TEST_PELICUN")
+    sites = {"lon": [-117.8, -117.79], "lat": [34.2, 34.2]}
+    result = export(*runs, tmp_path / "grid", to="r2d", sites=sites, measures="PGA", seed=1, realizations=100)
+    realizations = re.search(r"coupled_EDP = true and Realizations = (\d+)", result.advice)[1]
+    given = [np.loadtxt(tmp_path / "grid" / f"s{site}.csv", skiprows=1) for site in (0, 1)]
+
+    def correlation(*flags):
+        samples = []
+        for site, values in enumerate(given):
+            (folder := tmp_path / f"{site}_{len(flags)}").mkdir()
+            (folder / "auto.py").write_text(_AUTO_POPULATE)
+            (folder / "AIM.json").write_text(
+                json.dumps(
+                    {"GeneralInformation": {"units": {"length": "m"}}, "Applications": {"DL": {"ApplicationData": {}}}}
+                )
+            )
+            (folder / "response.csv").write_text(
+                ",1-PGA-1-1\n" + "".join(f"{at},{9.81 * each}\n" for at, each in enumerate(values))
+            )
+            files = "--filenameDL", "AIM.json", "--demandFile", "response.csv", "--auto_script", folder / "auto.py"
+            call(folder, pelicun, *files, "--Realizations", realizations, *flags)
+            samples.append(
+                pandas.read_csv(folder / "DEM_sample.zip", index_col=0).drop("Units").iloc[:, 0].astype(float)
+            )
+        return np.corrcoef(np.log(samples))[0, 1]
+
+    coupled, uncoupled = correlation("--coupled_EDP", "true"), correlation()
+    print(f"The correlation through Pelicun is {coupled:.2f}, and without coupled_EDP {uncoupled:.2f}")
+    assert (
+        coupled == pytest.approx(np.corrcoef(np.log(given))[0, 1], abs=0.01) and abs(uncoupled) < 0.25 < 0.6 < coupled
+    )

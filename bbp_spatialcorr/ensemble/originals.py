@@ -1,0 +1,50 @@
+"""From runs that may have been correlated, back to the records that they were made from."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..catalog import Run, Simulation, provenance_of, refuse_correlated
+from ..catalog.scenario import Scenario, scenario_of
+from ..containers import Container
+from ..errors import SpatialCorrError, error_at
+from ..options import CORRELATING_OPTIONS
+from .ensemble import Ensemble
+
+
+def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[Ensemble, dict[Run, Scenario]]:
+    """The uncorrelated ensemble, in which the realizations of a source count once, and what each run's originals are.
+
+    `inputs` is the folder that `apply --output` read, if it has moved. `advice` is for a run with no originals.
+    """
+    sources: dict[str, Simulation] = {}
+    scenarios = {}
+    for simulation in ensemble.simulations:
+        if simulation.source in sources:
+            continue
+        held, runs = [] if simulation.runs else list(simulation.containers()), []
+        for run in simulation.runs:
+            containers, scenarios[run], original_run = _uncorrelated(run, ensemble, inputs, advice)
+            held += containers
+            runs.append(original_run)
+        key = simulation.source if (simulation.seed_key or "").partition("/")[0] == simulation.source else None
+        sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held)
+    given = {name: value for name, value in ensemble.given.items() if name not in CORRELATING_OPTIONS}
+    return Ensemble(ensemble.listed, ensemble.stations, list(sources.values()), given, ensemble.folder), scenarios
+
+
+def _uncorrelated(
+    run: Run, ensemble: Ensemble, inputs: Path | None, advice: str
+) -> tuple[list[Container], Scenario, Run]:
+    try:
+        provenance = provenance_of(run, inputs)
+    except SpatialCorrError as error:
+        cause = f"is already correlated, and its originals are not at hand: {error}"
+        raise error_at(run.folder, None, cause) from None
+    if provenance is None:
+        refuse_correlated(run, ensemble.options, advice=advice)
+        return run.containers(), scenario_of(run), run
+    # A station that was not rewritten is still its own original, unless it has since had site response.
+    untouched = [] if provenance.stage == "hybrid" else run.containers()
+    by_stations = {container.stations: container for container in (*untouched, *provenance.originals)}
+    return list(by_stations.values()), provenance.scenario(run), provenance.original_run(run)

@@ -1,0 +1,46 @@
+"""Shaking at the stations themselves, measured on their filtered records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..ensemble import Ensemble, Measurements
+from ..ensemble.measuring import EventValues, measured
+from ..errors import SpatialCorrError, some, warn
+from ..measures.selection import Selection
+from ..numerics import Floats
+from .shaking import Shaking, Sites, sites_of
+
+
+def at_stations(ensemble: Ensemble, selection: Selection, keep: bool = False) -> tuple[Shaking, Measurements]:
+    """The measurements fill as the fields pass, if they are to be kept."""
+    sites = station_sites(ensemble)
+    records = replace(ensemble, stations=sites.firsts)
+    result, events = measured(records, selection, keep)
+    fields = finite_fields(events, result)
+    return Shaking(sites, records.events, selection, fields, records.options, bool(records.correlator), records), result
+
+
+def station_sites(ensemble: Ensemble) -> Sites:
+    """A site for each place that has records. Loss tools take a gap for no shaking, so a gap is refused."""
+    found = frozenset().union(*(simulation.found for simulation in ensemble.simulations))
+    listed = ensemble.stations.named(name for name in ensemble.stations.row_of if name in found)
+    sites = sites_of(listed, listed.required_names())
+    for simulation in ensemble.simulations:
+        if gaps := sorted(sites.firsts.row_of.keys() - simulation.found):
+            cause = f"simulation {simulation.name} has no seismogram for {some(gaps)}, and an export needs every site"
+            raise SpatialCorrError(f"{cause} in every event. Take those stations off the list, or move that run away")
+    if choices := [f"{first} is kept in place of {' and '.join(others)}" for first, *others in sites.names if others]:
+        warn(f"stations at one place become one site: {some(choices)}. site_ids.csv lists them all")
+    return sites
+
+
+def finite_fields(events: Iterable[EventValues], result: Measurements) -> Iterator[Floats]:
+    for event, _, values in events:
+        for site, column in np.argwhere(~np.isfinite(values))[:1]:
+            where = f"station {result.stations[site]} in event {event.name}"
+            raise SpatialCorrError(f"{where} has no finite {result.columns[column]}. Check its seismogram")
+        yield values

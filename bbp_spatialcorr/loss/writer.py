@@ -1,0 +1,202 @@
+"""Folders for the loss tools OpenQuake and R2D: every event at every site, with tables that say what the ids mean."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ..containers import Records
+from ..errors import error_at
+from ..execution.limits import check_disk, check_memory
+from ..formats import openquake, r2d
+from ..formats.documents import format_json, read_json
+from ..formats.tables import format_csv, format_csv_rows, format_numbers
+from ..reporting import log
+from ..storage.access import make_folder
+from ..storage.locks import workspace
+from ..storage.signals import signals_deferred
+from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
+from ..version import __version__
+from .shaking import Shaking
+
+INDEX_NAME, FORMAT_VERSION = "spatialcorr_export.json", 1
+SITE_TABLE, EVENT_TABLE, NOTE_NAME, PICTURE_NAME = "site_ids.csv", "event_ids.csv", "about.txt", "export.png"
+
+_MEMORY_PER_FILE = 1000  # bytes, for the name and the paths of an exported record
+_EVENTS_PER_APPEND, _VALUES_HELD = 16, 4_000_000  # at least, and as far as that allows, for R2D's files of each site
+_COMPONENT = (
+    "PGA, PGV and SA are RotD50, the median over horizontal directions. SA is at {:g}% damping. g is 981 cm/s²."
+)
+
+
+def write_export(
+    shaking: Shaking, kind: str, folder: Path, inputs: Sequence[object], picture: Callable[[], bytes] | None = None
+) -> tuple[list[Path], str]:
+    """Write all of an export or nothing. Returns its files, and what the user must tell the loss tool.
+
+    `picture` is called once the fields have passed.
+    """
+    writer = {"openquake": _OpenQuake, "r2d": _R2D, "r2d-records": _R2DRecords}[kind](shaking, folder)
+    files = writer.files()
+    names = [*writer.record_names(), *([PICTURE_NAME] if picture else []), *files]
+    with _replacing_export(folder, kind, names, shaking, inputs) as pending:
+        for name, content in files.items():
+            write_pending(pending / name, content)
+        writer.fill(pending)
+        if picture:
+            write_pending(pending / PICTURE_NAME, picture())
+    log.info("Wrote %s, with %d events at %d sites", folder, len(shaking.events), len(shaking.sites.positions))
+    return [folder / name for name in names], writer.advice
+
+
+class _Writer:
+    advice: str
+
+    def __init__(self, shaking: Shaking, folder: Path) -> None:
+        self.shaking, self.folder = shaking, folder
+        self.columns = [(column.measure, column.at) for column in shaking.selection.columns]
+        self.component = _COMPONENT.format(100 * shaking.selection.damping)
+
+    def files(self) -> dict[str, Content]:
+        raise NotImplementedError
+
+    def record_names(self) -> list[str]:
+        return []
+
+    def fill(self, pending: Path) -> None:
+        """Add what `files` has left out."""
+
+    def tables(self, id_column: str, ids: Sequence[str], note: Sequence[str]) -> dict[str, Content]:
+        sites, events = self.shaking.sites, self.shaking.events
+        what = "station" if self.shaking.records else "building"
+        entries = (
+            [site_id, name, *position, "no" if at else "yes"]
+            for site_id, position, names in zip(ids, sites.positions, sites.names, strict=True)
+            for at, name in enumerate(names)
+        )
+        heading = format_csv(["event_id", "event", "simulation", "realization"], [])
+        lines = [
+            f"Written by bbp_spatialcorr {__version__}. Events: {len(events)}. Sites: {len(ids)}.",
+            f"{SITE_TABLE} gives each site's {what}, and {EVENT_TABLE} each event's simulation and realization.",
+            *("", *note, "", self.advice, ""),
+        ]
+        return {
+            SITE_TABLE: format_csv([id_column, what, "lon", "lat", "kept"], entries),
+            EVENT_TABLE: itertools.chain([heading], (format_csv_rows([[at, *each]]) for at, each in enumerate(events))),
+            NOTE_NAME: "\n".join(lines).encode(),
+        }
+
+
+class _OpenQuake(_Writer):
+    def files(self) -> dict[str, Content]:
+        positions, years = self.shaking.sites.positions, self.shaking.years
+        self.advice = openquake.settings_advice(years)
+        units = [f"{openquake.label(*column)}: {openquake.MEASURES[column[0]][1]}" for column in self.columns]
+        note = ["Units:", *units, "", self.component, "Any other measure is the mean of the two horizontals."]
+        files = self.tables(*openquake.site_ids(len(positions)), note)
+        if years:
+            files[openquake.SETTINGS_NAME] = openquake.format_settings(years)
+        return files | {
+            openquake.SITES_NAME: openquake.format_sites(positions),
+            openquake.FIELDS_NAME: openquake.format_fields(self.columns, len(positions), self.shaking.fields),
+        }
+
+
+class _R2D(_Writer):
+    def files(self) -> dict[str, Content]:
+        units = {r2d.label(*column): r2d.MEASURES[column[0]][1] for column in self.columns}
+        return self.grid(list(units), units, self.component)
+
+    def grid(self, heading: Sequence[str], units: dict[str, str], note: str) -> dict[str, Content]:
+        """The sites' files have only their heading so far."""
+        positions = self.shaking.sites.positions
+        self.advice = r2d.settings_advice(len(self.shaking.events), units)
+        site_files = [r2d.site_file(site) for site in range(len(positions))]
+        order = f"In every site's file, the rows are in the order of {EVENT_TABLE}."
+        files = self.tables("GP_file", site_files, [note, order]) | dict.fromkeys(site_files, format_csv(heading, []))
+        return files | {r2d.GRID_NAME: r2d.format_grid(positions)}
+
+    def fill(self, pending: Path) -> None:
+        count = max(_EVENTS_PER_APPEND, _VALUES_HELD // len(self.shaking.sites.positions) // len(self.columns))
+        fields = iter(self.shaking.fields)
+        while block := list(itertools.islice(fields, min(count, 1000))):
+            for site, rows in enumerate(np.swapaxes(block, 0, 1)):
+                _append(pending / r2d.site_file(site), format_numbers(rows))
+
+
+class _R2DRecords(_R2D):
+    def files(self) -> dict[str, Content]:
+        note = f"Records are horizontal acceleration in g of {r2d.G_CM_S2} cm/s². x is east, and y is north."
+        return self.grid(r2d.RECORD_COLUMNS, r2d.RECORD_UNITS, note)
+
+    def record_names(self) -> list[str]:
+        assert self.shaking.records is not None
+        sites, events = range(len(self.shaking.sites.positions)), range(len(self.shaking.events))
+        count, first = len(sites) * len(events), self.shaking.records.simulations[0].containers()[0]
+        what, advice = f"{count:,} records", "Ask for fewer --realizations, or export measures, and not records"
+        check_disk(count * first.size / len(first.file_names) / 2, self.folder, what, advice)  # two of four columns
+        check_memory(count * _MEMORY_PER_FILE, what, advice)
+        return [f"{r2d.record_name(site, event)}.json" for site in sites for event in events]
+
+    def fill(self, pending: Path) -> None:
+        assert self.shaking.records is not None
+        for events, site, outcomes in self.shaking.records.map(_r2d_samples, 0.005):
+            for event, samples in zip(events, outcomes, strict=True):
+                record = r2d.record_name(site, event)
+                write_pending(pending / f"{record}.json", r2d.format_record(record, samples))
+                _append(pending / r2d.site_file(site), format_csv_rows([[record, 1.0]]))
+
+
+@contextmanager
+def _replacing_export(
+    folder: Path, kind: str, names: Sequence[str], shaking: Shaking, inputs: Sequence[object]
+) -> Iterator[Path]:
+    """Gives a folder in which to make these files, and then puts them in place of any earlier export."""
+    options = shaking.options
+    with workspace(folder) as work:
+        earlier = [folder / name for name in exported_names(folder)]
+        pending = work / "export"
+        moves = [(pending / name, folder / name) for name in (INDEX_NAME, *names)]
+        places = [place for _, place in moves]
+        refuse_inputs([*earlier, *places], inputs)
+        refuse_existing(places, options.overwrite)
+        shutil.rmtree(pending, ignore_errors=True)
+        make_folder(pending)
+        try:
+            yield pending
+            settings = options.result_settings() if shaking.is_drawn else None
+            index: dict[str, object] = {"version": __version__, "for": kind, "options": settings, "files": list(names)}
+            if shaking.years:
+                index["years"] = shaking.years
+            write_pending(pending / INDEX_NAME, format_json("export", FORMAT_VERSION, index))
+            check_moves(moves, options.overwrite)
+            # The file that a loss tool starts from goes first and comes last, so that a kill leaves no mixture.
+            with signals_deferred():
+                delete(earlier[::-1], folder)
+                publish(moves)
+        finally:
+            shutil.rmtree(pending, ignore_errors=True)
+
+
+def exported_names(folder: Path) -> list[str]:
+    """The files that an earlier export wrote to this folder, by its index."""
+    path = folder / INDEX_NAME
+    names = read_json(path, "export", FORMAT_VERSION).get("files") if path.exists() else []
+    if not isinstance(names, list) or not all(isinstance(name, str) and Path(name).name == name for name in names):
+        raise error_at(path, None, "this export file is damaged")
+    return names
+
+
+def _r2d_samples(records: Records, station: str) -> bytes:
+    motion = records.motion(station)
+    return r2d.format_samples(motion.acceleration[:2], motion.dt_s)
+
+
+def _append(path: Path, content: bytes) -> None:
+    with path.open("ab") as file:
+        file.write(content)

@@ -1,0 +1,144 @@
+"""Shaking at buildings: how good the estimate is, and what it costs."""
+
+import itertools
+import shutil
+from pathlib import Path
+
+import numpy as np
+from calibrating import EVENTS, unpacked
+from loss import cpu_seconds
+from support import DATA, Rows, ours, within
+
+from bbp_spatialcorr import export, load_model, read_stations
+from bbp_spatialcorr.formats.stations import Stations
+from bbp_spatialcorr.geometry import distances, to_points_km
+from bbp_spatialcorr.loss.buildings import nearest_stations
+from bbp_spatialcorr.models import ngawest2
+
+PERIODS_S = (0.2, 0.5, 1, 3)
+
+
+def ln_fields(folder: Path, sites: int) -> np.ndarray:
+    """(event, site, measure) of an export, which is then deleted."""
+    with (folder / "gmfs.csv").open() as file:
+        columns = len(file.readline().split(","))
+        values = np.loadtxt(file, delimiter=",", usecols=range(2, columns), dtype=np.float32, ndmin=2)
+    shutil.rmtree(folder)
+    return np.log(values).reshape(-1, sites, columns - 2)
+
+
+def write_buildings(stations: Path, path: Path, count: int) -> np.ndarray:
+    """An exposure of equal buildings, spread evenly within 10 km of a station. Returns their positions."""
+    listed = read_stations(stations)
+    corners = [listed.lons.min() - 0.1, listed.lats.min() - 0.1], [listed.lons.max() + 0.1, listed.lats.max() + 0.1]
+    places = np.unique(np.random.default_rng(1).uniform(*corners, (10 * count, 2)).round(5), axis=0)
+    places = places[nearest_stations(Stations(*places.T, None), listed, 1)[0][:, 0] < 9.9]
+    places = np.random.default_rng(1).permutation(places)[:count]
+    rows = (f"a{number},{lon:.5f},{lat:.5f},midrise,1,1000\n" for number, (lon, lat) in enumerate(places))
+    path.write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(rows))
+    return places
+
+
+def estimated(scratch: Path) -> Rows:
+    """The first table of docs/loss.md: PGA, PGV and SA at four periods."""
+    for event in EVENTS if DATA else ():
+        stations, runs = unpacked(event, scratch / event, slice(8))
+        options = {"to": "openquake", "source": stations.with_suffix(".src"), "seed": 1, "realizations": 4}
+        filtered, estimates = (
+            ln_fields(
+                scratch / "out",
+                len(export(stations, runs, scratch / "out", sites=sites, periods=PERIODS_S, **options).sites),
+            )
+            for sites in (None, stations)
+        )
+        shutil.rmtree(runs)
+        bias, error = (estimates - filtered).mean(axis=(0, 1)), (estimates - filtered).std(axis=(0, 1))
+        scatter = np.sqrt(estimates.var(axis=0).mean(axis=0) / filtered.var(axis=0).mean(axis=0)) - 1
+        cells = (
+            f"{max(bias, key=abs):+.2f}",
+            f"{error[2:5].max():.3f}",
+            f"{error[[0, 1, 5]].max():.3f}",
+            f"{max(scatter, key=abs):+.0%}",
+        )
+        met = (
+            np.abs(bias).max() < 0.06 and error[2:5].max() < 0.1 and error.max() < 0.15 and np.abs(scatter).max() < 0.07
+        )
+        yield f"Estimated against filtered, {event}", " | ".join(cells), "0.06 | 0.10 | 0.15 | 7%", bool(met)
+
+
+def at_buildings(scratch: Path) -> Rows:
+    if not DATA:
+        return
+    places = write_buildings(DATA / "sdsu_ensembles" / "NR.stl", scratch / "assets.csv", 10_000)
+    points, model = to_points_km(*places.T), load_model("loth_baker2013")
+    apart_km = distances(points[:1500])
+    for runs in (1, 10):
+        stations, folder = unpacked("NR", scratch / str(runs), slice(runs))
+        options = {"source": stations.with_suffix(".src"), "seed": 1, "realizations": 300 // runs, "tau": 0}
+        export(
+            stations,
+            folder,
+            scratch / "out",
+            to="openquake",
+            sites=scratch / "assets.csv",
+            measures="SA(0.2) SA(1) SA(3)",
+            **options,
+        )
+        values = ln_fields(scratch / "out", len(places))
+        for column, period_s in enumerate((0.2, 1)):
+            correlation, errors = np.corrcoef(values[:, :1500, column].T), []
+            for low, high in itertools.pairwise((2, 5, 10, 20, 40)):
+                pairs = (apart_km >= low) & (apart_km < high)
+                errors.append(correlation[pairs].mean() - model.correlation(period_s, period_s, apart_km[pairs]).mean())
+            worst, excess = (
+                max(errors, key=abs),
+                values[..., column].std(axis=0).mean() / ngawest2.phi(period_s, 6.73) - 1,
+            )
+            what = (
+                f"10,000 buildings from {runs} run(s), SA({period_s:g}): correlation less Loth & Baker, and excess sd"
+            )
+            yield what, f"{worst:+.2f}, {excess:+.0%}", "0.15, 15%", bool(abs(worst) < 0.15 and abs(excess) < 0.15)
+
+        listed, sites = read_stations(stations), Stations(*places.T, None)
+        carrier = nearest_stations(sites, listed, 1)[1][:, 0]
+        gap_km, other = (each[:, 1] for each in nearest_stations(sites, sites, 2))
+        across = (carrier != carrier[other]) & (gap_km < 0.4)
+        steps = np.abs((values[:, across] - values[:, other[across]]).mean(axis=0)).max(axis=0)
+        what = f"The same: largest step of the median at 0.2, 1 and 3 s, over {across.sum()} pairs across a border"
+        yield what, ", ".join(f"{step:.2f}" for step in steps), "0.2", bool(steps.max() < 0.2)
+
+
+def export_cost(scratch: Path) -> Rows:
+    if not DATA:
+        return
+    stations, runs = unpacked("NR", scratch / "runs", slice(5))
+    job = "export", stations, runs, "--to", "openquake", "--source", stations.with_suffix(".src"), "--seed", 1, "-q"
+    job += "--output", scratch / "out", "--overwrite"
+    few_s, many_s = (cpu_seconds(*job, "--realizations", count) for count in (2, 12))
+    waveform_s = (many_s - few_s) / (50 * 38)
+
+    write_buildings(stations, scratch / "assets.csv", 10_000)
+    costs = [
+        ours(*job, "--sites", scratch / "assets.csv", "--realizations", count, "--workers", 1) for count in (20, 100)
+    ]
+    each_s = costs[1][0] / (10_000 * 500)
+    what = "A site and event at buildings, whole process with its writing, against one more by the waveforms"
+    yield (
+        what,
+        f"{waveform_s / each_s:.0f} times less ({1e6 * each_s:.1f} µs, {1e3 * waveform_s:.1f} ms)",
+        "100 times",
+        waveform_s > 100 * each_s,
+    )
+    yield within("10,000 sites × 500 events, one process", costs[1], 180, 2000)
+    yield (
+        "Its memory against that of 100 events",
+        f"{costs[1][1]:.0f} MB, {costs[0][1]:.0f} MB",
+        "within 10%",
+        costs[1][1] < 1.1 * costs[0][1],
+    )
+    write_buildings(stations, scratch / "assets.csv", 100_000)
+    seconds, megabytes = ours(*job, "--sites", scratch / "assets.csv", "--realizations", 20, "--workers", 1)
+    yield "100,000 sites × 100 events, one process", f"{seconds:.0f} s, {megabytes:.0f} MB", "none", True
+
+
+CASES = {case.__name__: case for case in (estimated, at_buildings, export_cost)}
