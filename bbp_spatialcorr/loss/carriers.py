@@ -24,7 +24,7 @@ from ..formats.stations import Stations
 from ..measures.selection import Selection
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
-from ..numerics import Floats, fft_length, power, symmetric_root
+from ..numerics import Floats, fft_length, symmetric_root
 from ..waveforms.motion import Motion
 from .shaking import sites_of
 
@@ -32,6 +32,7 @@ ESTIMATED = ("pga", "pgv", "rotd50")
 # Finer than the model's frequencies, since an oscillator's band is narrower than their steps.
 GRID_HZ = np.concatenate([[0], np.geomspace(0.05, 50, 64)])
 
+_DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.radians(range(0, 180, 30))])
 _PHYSICAL_HZ, _PHYSICAL_SHARE = (0.6, 1.0), 0.8  # below these, neighbours share about this much of what a run has
 
 
@@ -98,21 +99,31 @@ def _measure(
 
 
 def band_weights(motion: Motion, selection: Selection) -> Floats:
-    """For each column, the record's power times the oscillator's squared response, in each horizontal and band."""
+    """For each column, the share of each horizontal and band in the peaks of the oscillator's response.
+
+    The peak in a direction is taken as the response's 8-norm, whose derivative by each band's gain costs two FFTs.
+    Shares of the power would double the error, since a short pulse counts for more in a peak than in the energy.
+    """
     length = fft_length(max(motion.values.shape[1], round(80 / motion.dt_s)))
-    powers, hz = power(np.fft.rfft(motion.shaking, length))[:, 1:], np.fft.rfftfreq(length, motion.dt_s)[1:]
+    spectra, hz = np.fft.rfft(motion.shaking, length), np.fft.rfftfreq(length, motion.dt_s)
+    spectra[:, 0], hz[0] = 0, hz[1]
     position = np.interp(np.log(hz), np.log(GRID_HZ[1:]), np.arange(1, len(GRID_HZ)))
     lower = np.minimum(position.astype(int), len(GRID_HZ) - 2)
     weights = []
     for _, measure, period_s in selection.columns:
         ratio = hz * (period_s or 0)
-        response = hz**-2 if measure == "pgv" else 1 / ((1 - ratio**2) ** 2 + (2 * selection.damping * ratio) ** 2)
+        response = spectra / (1j * hz if measure == "pgv" else 1 - ratio**2 + 2j * selection.damping * ratio)
+        rotated = _DIRECTIONS @ np.fft.irfft(response)
+        scaled = rotated / np.maximum(np.abs(rotated).max(axis=1, keepdims=True), 1e-300)
+        slopes = scaled * np.square(scaled * scaled * scaled)
+        slopes /= np.maximum(np.sum(slopes * rotated, axis=1, keepdims=True), 1e-300)
         bands = [
             np.bincount(lower, row * (lower + 1 - position), len(GRID_HZ))
             + np.bincount(lower + 1, row * (position - lower), len(GRID_HZ))
-            for row in powers * response
+            for row in np.real(np.fft.rfft(_DIRECTIONS.T @ slopes).conj() * response)
         ]
-        weights.append(np.ravel(bands) / np.sum(bands))
+        shares = np.ravel(bands).clip(0)
+        weights.append(shares / shares.sum())
     return np.array(weights)
 
 

@@ -179,8 +179,10 @@ def auto_populate(aim):
 
 def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
     pelicun = provided("BBP_SPATIALCORR_TEST_PELICUN")
-    sites = {"lon": [-117.8, -117.79], "lat": [34.2, 34.2]}
-    result = export(*runs, tmp_path / "grid", to="r2d", sites=sites, measures="PGA", seed=1, realizations=100)
+    sites = {"lon": [-117.8, -117.79], "lat": [34.1, 34.1]}
+    result = export(
+        *runs, tmp_path / "grid", to="r2d", sites=sites, measures="PGA", seed=1, realizations=100, max_distance=30
+    )
     realizations = re.search(r"coupled_EDP = true and Realizations = (\d+)", result.advice)[1]
     given = [np.loadtxt(tmp_path / "grid" / f"s{site}.csv", skiprows=1) for site in (0, 1)]
 
