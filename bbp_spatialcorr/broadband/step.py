@@ -94,7 +94,7 @@ class SpatialCorrelation(Component):
                 warn_of_separate_fields(
                     correlator, run.simulations, "the simulation id, since no source file has a SEED"
                 )
-            job = Job(STEP, options, correlator, range(options.realizations))
+            job = Job(STEP, options, correlator, range(options.realizations), stations)
             write_runs(run, job, folders.outdata, lambda *_: destination)
 
     def _setting(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Setting | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import filecmp
+import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from ..containers import DOUBLE_COUNTING, BbpFiles
 from ..errors import SpatialCorrError, error_at
 from ..formats.bbp import MARK, read_start
+from ..formats.netcdf import read_contents
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..formats.trace_files import SAC_MARK
 from ..options import Options
@@ -20,7 +22,7 @@ from ..storage.originals import ORIGINALS_FOLDER, Originals
 from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
 from .hints import sibling_runs
-from .names import Group
+from .names import Group, kind_of
 from .runs import Run
 
 _SAC_TEXTS = slice(440, 632)  # the bytes of a SAC header that hold text
@@ -78,10 +80,17 @@ def _by_sdsu(run: Run) -> Correlation | None:
 def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
     folder = str(run.folder)
     for name in names:
-        start = read_start(f"{folder}/{name}")
-        if MARK.encode() in start if name.endswith(".bbp") else SAC_MARK.encode() in start[_SAC_TEXTS]:
+        if _has_mark(f"{folder}/{name}"):
             return Correlation(True, "its header says that it is already correlated", run.folder / name)
     return None
+
+
+def _has_mark(path: str) -> bool:
+    kind = kind_of(path.rpartition("/")[2])
+    if kind == "netcdf":
+        return os.path.exists(path) and read_contents(Path(path)).mark is not None
+    start = read_start(path)
+    return SAC_MARK.encode() in start[_SAC_TEXTS] if kind == "traces" else MARK.encode() in start
 
 
 def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | None:

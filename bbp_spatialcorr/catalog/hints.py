@@ -8,10 +8,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
+from ..formats.netcdf import FILE_NAME
 from ..formats.trace_files import is_trace_file
 from ..storage.manifest import is_realization
 from ..storage.originals import ORIGINALS_FOLDER, SUPERSEDED_FOLDER
-from .names import split_name
+from .names import kind_of, name_pattern, split_name
 
 _LEVELS_SEARCHED = 4
 _FOLDERS_SEARCHED = 2000
@@ -30,7 +31,9 @@ def where_seismograms_are(top: Path, stations: Collection[str]) -> list[Path]:
     """Folders below `top` that could be given in its place, with BBP's outdata first."""
     found: dict[Path, None] = {}
     for folder, names in itertools.islice(_walk(top), _FOLDERS_SEARCHED):
-        if any(split_name(name, stations) for name in names) or any(is_trace_file(folder / name) for name in names[:5]):
+        if any(split_name(name, stations) or kind_of(name) == "at2" or name == FILE_NAME for name in names) or any(
+            is_trace_file(folder / name) for name in names[:5]
+        ):
             while folder.parent != top and folder != top and (folder.name.isdecimal() or is_realization(folder.name)):
                 folder = folder.parent
             found[folder] = None
@@ -50,10 +53,15 @@ def _walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
 
 
 def sibling_runs(folder: Path) -> Iterator[Path]:
-    """The other numbered folders beside a numbered folder."""
+    """The folders beside a numbered folder whose names differ from its own only in their numbers."""
     folder = Path(os.path.abspath(folder))
-    if folder.name.isdecimal() and os.access(folder.parent, os.R_OK):
+    if (pattern := name_pattern(folder.name)) and not is_realization(folder.name) and os.access(folder.parent, os.R_OK):
         for name in sorted(os.listdir(folder.parent)):
             other = folder.parent / name
-            if name.isdecimal() and other != folder and os.access(other, os.R_OK | os.X_OK) and other.is_dir():
+            if (
+                name_pattern(name) == pattern
+                and other != folder
+                and os.access(other, os.R_OK | os.X_OK)
+                and other.is_dir()
+            ):
                 yield other

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from ..containers import Container
 from ..errors import SpatialCorrError, error_at, some, warn
 from ..fields.draws import derive_seed
+from ..formats.foreign import foreign_format
 from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..options import Options
@@ -18,9 +20,10 @@ from ..reporting import brief
 from ..storage.manifest import MANIFEST_NAME, is_realization, read_manifest
 from ..storage.originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
 from .hints import refuse_swapped, where_seismograms_are
-from .names import list_folder, split_name
+from .names import list_folder, name_pattern, natural_order, split_name
+from .other_files import NOT_LISTED
 from .pieces import join_pieces
-from .runs import BAND_PART, NOT_LISTED, Run, read_run
+from .runs import BAND_PART, Run, read_run
 from .ruptures import Setting
 
 _HIDDEN = "the folder above it has seismograms of its own"
@@ -155,7 +158,7 @@ def rewritten_runs(top: Path) -> list[Path]:
             yield folder
         for name in list_folder(folder) if levels else ():
             is_run = name.isdecimal() or is_realization(name)
-            if (is_run or (folder == top and name[0].isdecimal())) and (folder / name).is_dir():
+            if (is_run or (folder == top and _is_beside_other_runs(top, name))) and _is_readable_folder(folder / name):
                 yield from search(folder / name, levels - 1)
 
     if found := {folder.resolve(): folder for folder in search(top, 3)}:
@@ -166,6 +169,11 @@ def rewritten_runs(top: Path) -> list[Path]:
             meant = index.parents[2 if pattern.endswith("[0-9]*") else 1]
             raise error_at(top, None, f"{cause}. Did you mean {os.path.normpath(meant)}?")
     raise error_at(top, None, cause)
+
+
+def _is_beside_other_runs(top: Path, name: str) -> bool:
+    """Whether a folder with a name in place of an id is taken for a run, as `_RunFinder` would take it."""
+    return bool(name_pattern(name)) or len(list(top.glob(f"*/{ORIGINALS_FOLDER}/{INDEX_NAME}"))) > 1
 
 
 class _RunFinder:
@@ -180,7 +188,8 @@ class _RunFinder:
         """By simulation id, with '' for a folder that holds seismograms itself."""
         own = self.runs_in(top)
         by_id = {"": own} if own else {}
-        for name in sorted(filter(str.isdecimal, list_folder(top)), key=int):
+        names = sorted(list_folder(top), key=natural_order)
+        for name in filter(str.isdecimal, names):
             folder = top / name
             if not folder.exists():
                 self.passed_over[folder] = "it is a link that leads nowhere"
@@ -190,7 +199,18 @@ class _RunFinder:
                 by_id[name] = runs
             elif folder.is_dir():
                 self.passed_over[folder] = "it holds no seismogram of a listed station, as after a failed run"
-        return by_id
+        if by_id:
+            return by_id
+        # Runs may have names in place of ids. A lone folder with no number in its name is more likely a level too high.
+        others = [name for name in names if not (name.isdecimal() or name.startswith((".", "spatialcorr_")))]
+        passed_over = dict(self.passed_over)
+        named = {
+            name: runs for name in others if _is_readable_folder(top / name) and (runs := self.runs_in(top / name))
+        }
+        if len(named) < 2 and not any(map(name_pattern, named)):
+            self.passed_over = passed_over
+            return {}
+        return named
 
     def runs_in(self, folder: Path) -> dict[str, Run]:
         """By the path of the realization's folder, with '' for the folder's own seismograms."""
@@ -221,6 +241,10 @@ class _RunFinder:
         return runs
 
 
+def _is_readable_folder(path: Path) -> bool:
+    return path.is_dir() and os.access(path, os.R_OK | os.X_OK)
+
+
 def _simulations(
     top: Path, ids: list[str], by_id: dict[str, dict[str, Run]], is_one_split_run: bool
 ) -> Iterator[Simulation]:
@@ -245,9 +269,14 @@ def _describe(sources: list[list[str]], simulations: list[Simulation]) -> str:
 
 def _nothing_found(folder: Path, stations: Stations, passed_over: dict[Path, str]) -> str:
     names = stations.required_names()
-    cause = f"no seismogram ([ID.]STATION[.vel|.acc|.dis].bbp, miniSEED or SAC) for any station: {some(names)}"
+    cause = (
+        f"no seismogram ([ID.]STATION[.vel|.acc|.dis].bbp, miniSEED, SAC, AT2 or netCDF) for any station: {some(names)}"
+    )
     if below := where_seismograms_are(folder, frozenset(names)):
         return f"{folder}: {cause}. They are further down. Did you mean {' or '.join(map(str, below[:3]))}?"
+    for path in itertools.islice(itertools.chain(sorted(folder.glob("*")), folder.glob("*/*")), 500):
+        if foreign := foreign_format(path):
+            return f"{path.parent}: {foreign}"
     if unlisted := [path.name for path, reason in passed_over.items() if reason == NOT_LISTED]:
         return f"{folder}: {cause}. It holds {some(unlisted, 3)}. Is {stations.source} the right station list?"
     reasons = "".join(f". {path.name} was passed over: {reason}" for path, reason in list(passed_over.items())[:3])

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import error_at
+from ..formats.at2 import is_at2
 from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.netcdf import is_netcdf
 from ..formats.text import plain_name
 
 ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
@@ -83,4 +85,26 @@ class Group:
 
     @property
     def is_bbp(self) -> bool:
-        return self.files[0].endswith(".bbp")
+        return self.kind == "bbp"
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.files[0])
+
+
+def kind_of(file_name: str) -> str:
+    """Of a seismogram's file: 'bbp', 'at2', 'netcdf', or else 'traces' for miniSEED and SAC."""
+    if file_name.endswith(".bbp"):
+        return "bbp"
+    return "at2" if is_at2(file_name) else "netcdf" if is_netcdf(file_name) else "traces"
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A key by which REL2 comes before REL10."""
+    return [(int(number or 0), text) for number, text in re.findall(r"([0-9]*)([^0-9]*)", name)] + [(0, name)]
+
+
+def name_pattern(folder_name: str) -> str | None:
+    """What the folders of one set of runs have in common, if the name has a number in it."""
+    pattern = re.sub(r"[0-9]+", "#", folder_name)
+    return pattern if pattern != folder_name else None

@@ -99,6 +99,9 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names:
         if file_checksum(run.folder / name) != written.get(found.prefix + name):
             raise error_at(run.folder / name, None, f"is not the file that {found.path} lists. Run `apply` again")
+    # Outputs in another format have other names than their inputs.
+    is_converted = "converted_to" in found.content
+    names = sorted(read) if is_converted else names
     folders = (each for each in _input_folders(found, inputs) if _holds(each / names[0], read[names[0]]))
     folder = next(folders, None)
     if folder is None:
@@ -108,7 +111,10 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names[1:]:
         if not _holds(folder / name, read[name]):
             raise error_at(folder / name, None, f"is gone or has changed since {run.folder} was made from it")
-    originals, realization = replace(run, folder=folder).containers(), int(found.prefix[1:-1] or 0)
+    source = (
+        read_run(folder, names, run.stations, run.found, Options()) if is_converted else replace(run, folder=folder)
+    )
+    originals, realization = source.containers(), int(found.prefix[1:-1] or 0)
     return Provenance(dict(found.content["options"]), realization, None, folder, originals, run.containers(), True)
 
 

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from ..containers import BbpFiles, Container, TraceFiles
+from ..containers import At2Files, BbpFiles, Container, NetcdfRows, TraceFiles
+from ..containers.netcdf_files import STATIONS_AT_ONCE
 from ..errors import some
+from ..formats.netcdf import read_contents
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file
 from ..options import Options
 from ..reporting import brief
 from ..storage.originals import Originals
-from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, record_stem, split_name
+from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, kind_of, record_stem, split_name
+from .other_files import NOT_LISTED, at2_groups, netcdf_groups
 from .traces import read_trace_folder
 
-NOT_LISTED = "its station is not in the list"
+_SECOND_KIND = "the folder has seismograms in another format too"
 BAND_PART = "it is only the low- or high-frequency part of a seismogram"
 
 
@@ -55,13 +58,17 @@ class Run:
         return dict(by_kind)
 
     def containers(self, sources: Mapping[str, Path] | None = None) -> list[Container]:
-        """One for each group. `sources` says where each file is, if some are read from elsewhere."""
+        """One for each group, or several for a netCDF file. `sources` has the files, if some lie elsewhere."""
         containers: list[Container] = []
         folder = self.folder.absolute()
         for group in self.groups:
             paths = tuple(sources[name].absolute() if sources else folder / name for name in group.files)
             if group.is_bbp:
                 containers.append(BbpFiles(group.stations[0], paths))
+            elif group.kind == "at2":
+                containers.append(At2Files(group.stations[0], paths))
+            elif group.kind == "netcdf":
+                containers += _netcdf_parts(group.stations, paths[0])
             else:
                 containers.append(TraceFiles(self.stations.named(group.stations), paths))
         return containers
@@ -82,8 +89,16 @@ class Run:
         return frozenset(name for name in self.other_names if name.endswith(ROTD_SUFFIXES))
 
 
+def _netcdf_parts(stations: tuple[str, ...], path: Path) -> Iterator[Container]:
+    row_of = {name: row for row, name in enumerate(read_contents(path).names)}
+    size = 5 * path.stat().st_size // len(row_of)  # of a station as text
+    for start in range(0, len(stations), STATIONS_AT_ONCE):
+        part = stations[start : start + STATIONS_AT_ONCE]
+        yield NetcdfRows(part, tuple(row_of[name] for name in part), path, size * len(part))
+
+
 def read_run(folder: Path, names: Sequence[str], stations: Stations, listed: frozenset[str], options: Options) -> Run:
-    """Sort a folder's `names`: its BBP files, or failing any, its miniSEED and SAC files."""
+    """Sort a folder's `names`. Its seismograms are of the first kind that it has: BBP, miniSEED or SAC, AT2, netCDF."""
     by_station: dict[str, dict[str, str]] = defaultdict(dict)
     passed_over, others = {}, []
     for name in names:
@@ -96,11 +111,19 @@ def read_run(folder: Path, names: Sequence[str], stations: Stations, listed: fro
     if not by_station:
         traces = read_trace_folder(folder, others, stations, options)
         groups = sorted(traces.groups, key=lambda group: group.stations)
+        passed_over |= traces.passed_over
+        for find in (at2_groups, netcdf_groups):
+            if not groups:
+                groups, reasons = find(folder, others, listed)
+                passed_over |= reasons
         taken = {name for group in groups for name in group.files}
-        others = [name for name in others if name not in taken and name not in traces.passed_over]
-        return Run(folder, folder, traces.stations, groups, others, passed_over | traces.passed_over)
+        others = [name for name in others if name not in taken and name not in passed_over]
+        passed_over |= {name: _SECOND_KIND for name in others if kind_of(name) != "traces"}
+        return Run(folder, folder, traces.stations, groups, others, passed_over)
     for name in others:
-        if not derived_kind(name) and is_trace_file(folder / name):
+        if kind_of(name) != "traces":
+            passed_over[name] = _SECOND_KIND
+        elif not derived_kind(name) and is_trace_file(folder / name):
             passed_over[name] = "miniSEED and SAC files are read only in a folder with no BBP files"
     groups = [Group((station,), tuple(files)) for station, files in sorted(by_station.items())]
     return Run(folder, folder, stations, groups, others, passed_over, _rivals(by_station))

@@ -12,6 +12,7 @@ from ..errors import SpatialCorrError
 from ..formats.bbp import MARK, read_start
 from ..formats.source import read_source
 from ..formats.workflow_file import Module, read_workflow
+from .names import name_pattern
 from .runs import Run
 from .workflows import argument_of
 
@@ -120,7 +121,7 @@ def source_of(run_folder: Path) -> dict[str, float]:
 
 def source_places(run_folder: Path) -> list[Path]:
     places = [run_folder / "param_files", run_folder]
-    if (folder := run_folder.resolve()).name.isdecimal():
+    if name_pattern((folder := run_folder.resolve()).name):
         places += [folder.parent.parent / "indata" / folder.name, folder.parent]
     return places
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at
-from ..formats.channels import recorded_at, sort_traces
+from ..formats.channels import recorded_at, sort_traces, why_unlisted
 from ..formats.stations import Stations
 from ..formats.trace_files import is_trace_file, read_trace_headers
 from ..options import Options
@@ -39,7 +39,7 @@ def read_trace_folder(folder: Path, file_names: Sequence[str], stations: Station
             stations_in[file_of[at]].add(sensor.station)
     reasons = dict.fromkeys(by_file, "it holds no samples")
     reasons |= {file_of[at]: "it holds no ground motion" for at in found.not_motion}
-    reasons |= {file_of[at]: "its station is not in the list" for at in found.unlisted}
+    reasons |= {file_of[at]: why_unlisted(traces[at], found) for at in found.unlisted}
     reasons |= {file_of[at]: f"station {traces[at].stats.station} has no horizontals" for at in found.no_horizontals}
     passed_over = {name: reason for name, reason in reasons.items() if name not in stations_in}
     return TraceFolder(_groups(stations_in), passed_over, recorded_at(traces, stations))

@@ -27,6 +27,7 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, "inspect", inspect, about, "inspect stations.stl outdata")
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="seismograms, or a folder of runs")
+    parser.add_argument("--json", action="store_true", help="print all of it as JSON, for scripts")
     add_options(parser, ["layout"])
 
     parser = command(
@@ -39,11 +40,10 @@ def add_commands(commands: Commands) -> None:
         "apply stations.stl outdata --in-place",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
-    parser.add_argument(
-        "input", type=Path, metavar="INPUT_DIR", help="BBP, miniSEED or SAC files, or an outdata folder"
-    )
+    parser.add_argument("input", type=Path, metavar="INPUT_DIR", help="a folder of seismograms, or of runs")
     add_output(parser, "DIR", "where to write; several realizations go into DIR/r0000 and so on", required=False)
     parser.add_argument("--in-place", action="store_true", help="rewrite the inputs, and keep their originals")
+    parser.add_argument("--format", metavar="bbp|netcdf|at2", help="of the output (default: that of the input)")
     add_options(parser, (name for name in OPTIONS if name not in ("overwrite", "target")), config=True)
 
     parser = command(
@@ -87,13 +87,22 @@ def demo(args: Namespace) -> None:
 def inspect(args: Namespace) -> None:
     from ..jobs.inspect import inspect
 
-    print(inspect(args.stations, args.folder, **given_options(args)))
+    found = inspect(args.stations, args.folder, **given_options(args))
+    print(found.to_json().decode().rstrip() if args.json else found)
 
 
 def apply(args: Namespace) -> None:
     from ..jobs.apply import apply
 
-    apply(args.stations, args.input, args.output, in_place=args.in_place, config=None, **given_options(args))
+    apply(
+        args.stations,
+        args.input,
+        args.output,
+        in_place=args.in_place,
+        format=args.format,
+        config=None,
+        **given_options(args),
+    )
 
 
 def restore(args: Namespace) -> None:

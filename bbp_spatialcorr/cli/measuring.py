@@ -22,7 +22,7 @@ def add_commands(commands: Commands) -> None:
         "measure stations.stl outdata --correlate --seed 4 --realizations 30 --output measures.csv",
         "measure stations.stl outdata --residuals --output residuals.csv",
     )
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="STATIONS DIR, or .bbp files")
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="STATIONS DIR, or .bbp or AT2 files")
     add_output(parser, "PATH", "the CSV file (default: print it), or the folder for another --format", required=False)
     parser.add_argument(
         "--format",
@@ -85,9 +85,14 @@ def export(args: Namespace) -> None:
 
 
 def measure(args: Namespace) -> None:
+    from ..formats.foreign import foreign_format
     from ..jobs.measure import measure
 
-    is_list_and_folder = len(args.inputs) == 2 and args.inputs[0].suffix != ".bbp"
+    is_list_and_folder = (
+        len(args.inputs) == 2
+        and args.inputs[0].suffix.lower() not in (".bbp", ".at2")
+        and not foreign_format(args.inputs[0])
+    )
     stations, folder = args.inputs if is_list_and_folder else (args.inputs, None)
     is_printed = args.output in (None, Path("-"))
     with silenced(is_printed):

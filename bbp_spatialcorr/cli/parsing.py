@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -41,13 +42,25 @@ def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
     args, unknown = parser.parse_known_args(_respelled(words))
     if unknown:
         word = unknown[0].partition("=")[0]
-        hint = f" {suggest(word, args.parser.flags())}" if word.startswith("-") else ""
-        if not hint and "--output" in args.parser.flags() and args.output == args.parser.get_default("output"):
+        hint = _like_flag(word, args.parser.flags()) if word.startswith("-") else ""
+        if (
+            not word.startswith("-")
+            and "--output" in args.parser.flags()
+            and args.output == args.parser.get_default("output")
+        ):
             hint = f" If that is where to write, give it as --output {word}"
         args.parser.error(f"unknown argument {word!r}.{hint}")
     if args.parser.needs_output and args.output is None:
         args.parser.error("--output is required. It says where to write the result")
     return args
+
+
+def _like_flag(word: str, flags: Sequence[str]) -> str:
+    """A hint, only if a flag is truly like the word. The dashes that they all share do not count."""
+    names, name = [flag[2:] for flag in flags if flag.startswith("--")], word.lstrip("-").lower()
+    longer = [each for each in names if len(name) > 2 and each.startswith(name)]
+    like = difflib.get_close_matches(name, names, 1, 0.75) or longer
+    return f" Did you mean '--{like[0]}'?" if like else ""
 
 
 def _respelled(words: Sequence[str]) -> list[str]:

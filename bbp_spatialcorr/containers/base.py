@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ..formats.waveform import Waveform
 from ..numerics import Floats
 from ..options import Options
 from ..waveforms.motion import Motion
@@ -21,7 +22,7 @@ class Container(Protocol):
 
     @property
     def file_names(self) -> tuple[str, ...]:
-        """The names of the files that the records are written as."""
+        """The names of the files that the records are written as, unless another format is asked for."""
 
     @property
     def size(self) -> int:
@@ -62,6 +63,9 @@ class Records(Protocol):
 
     def as_stored(self, station: str, quantity: str | None) -> tuple[Motion, float | None]:
         """The motion in its own units, and their size in cm if that is known. `quantity` chooses among its forms."""
+
+    def waveform(self, station: str) -> Waveform:
+        """For writing in another format: velocity, if there is a choice."""
 
     def tracks(self) -> list[Track]:
         """All that there is to filter."""

@@ -15,6 +15,7 @@ from ..formats.bbp import MARK, MAX_FILE_BYTES, Seismogram, format_bbp, parse_bb
 from ..formats.header import held_units, named_quantity
 from ..formats.text import read_bytes
 from ..formats.units import Units, parse_units
+from ..formats.waveform import Waveform
 from ..numerics import Floats
 from ..options import Options
 from ..storage.writing import checksum
@@ -119,6 +120,12 @@ class BbpRecords:
     def as_stored(self, station: str, quantity: str | None) -> tuple[Motion, float | None]:
         record = self._holding(quantity or "velocity")
         return replace(record.motion, values=record.seismogram.values), record.in_cm
+
+    def waveform(self, station: str) -> Waveform:
+        record = self._holding("velocity")
+        seismogram, units = record.seismogram, Units(record.motion.quantity, record.in_cm)
+        mark = self.remark or next((line[line.index(MARK) :] for line in seismogram.header if MARK in line), None)
+        return Waveform(seismogram.values, record.motion.dt_s, units, float(seismogram.time_s[0]), mark)
 
     def tracks(self) -> list[Track]:
         return [Track(self.station, [record.motion for record in forms]) for forms in self._same_motions]

@@ -12,11 +12,28 @@ import numpy as np
 
 from ..errors import SpatialCorrError, error_at
 from ..formats.bbp import file_name_for
-from ..formats.channels import FIRST, SECOND, VERTICAL, SortedTraces, sort_traces, stated_quantity, stated_size_in_cm
+from ..formats.channels import (
+    FIRST,
+    SECOND,
+    VERTICAL,
+    SortedTraces,
+    sort_traces,
+    split_channel,
+    stated_quantity,
+    stated_size_in_cm,
+)
 from ..formats.stations import Stations
 from ..formats.text import read_bytes
-from ..formats.trace_files import MAX_TRACE_FILE_BYTES, correlation_remarks, format_traces, mark_trace, parse_traces
+from ..formats.trace_files import (
+    MAX_TRACE_FILE_BYTES,
+    correlation_remarks,
+    format_traces,
+    free_sac_fields,
+    mark_trace,
+    parse_traces,
+)
 from ..formats.units import Units, parse_units
+from ..formats.waveform import Waveform
 from ..numerics import MIN_SAMPLES, Floats
 from ..options import Options
 from ..storage.writing import checksum
@@ -100,6 +117,10 @@ class TraceRecords:
         notes = unchanged_notes(self.held, self.sorted)
         given = self.options.quantity
         for at in self._filtered_places():
+            if "sac" in self.held[at].stats and not free_sac_fields(self.held[at]):
+                notes.append(
+                    "the SAC header has no free field for our mark, so only the manifest shows the correlation"
+                )
             stated = stated_quantity(self.held[at], by_channel=False)
             if given != "auto" and stated not in (None, given):
                 notes.append(f"the option quantity says {given}, and is followed, but the trace says {stated}")
@@ -137,6 +158,20 @@ class TraceRecords:
         if len(kinds) > 1:
             raise error_at(self.source, None, f"the traces of station {station} differ in their quantity or units")
         return replace(motions[0], values=np.concatenate([motion.values for motion in motions])), kinds.pop()[1]
+
+    def waveform(self, station: str) -> Waveform:
+        motion, in_cm = self.as_stored(station, None)
+        if in_cm is None:
+            raise error_at(self.source, None, f"the units of station {station}'s traces are unknown. {UNKNOWN_UNITS}")
+        first, second = (self.held[at] for at in self._components(station)[:2])
+        if [split_channel(trace.stats.channel)[1] for trace in (first, second)] != ["N", "E"]:
+            cause = f"{first.id} and {second.id} are not north and east, as the other formats have it"
+            raise error_at(self.source, None, f"{cause}. Rotate them first, as with Stream.rotate")
+        start_s = first.stats.starttime.timestamp
+        mark = self.remark or next(iter(correlation_remarks(first)), None)
+        return Waveform(
+            motion.values, motion.dt_s, Units(motion.quantity, in_cm), start_s if abs(start_s) < 86400 else 0.0, mark
+        )
 
     def tracks(self) -> list[Track]:
         places = self._filtered_places()
@@ -245,6 +280,8 @@ def unchanged_notes(traces: Sequence[Any], found: SortedTraces) -> list[str]:
         return ", ".join(sorted({traces[at].stats[key] for at in places}))
 
     notes = []
+    if matched := [f"{code} as {names[0]}" for code, names in found.cut_names.items() if len(names) == 1]:
+        notes.append(f"a station's name was cut short in its file, and is taken from the list: {', '.join(matched)}")
     if stations := listed("station", found.unlisted + found.no_horizontals):
         notes.append(f"stations that are not in the list, or have no horizontals, stay uncorrelated: {stations}")
     if channels := listed("channel", found.not_motion):

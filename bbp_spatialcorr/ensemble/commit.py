@@ -61,10 +61,9 @@ class Commit:
 
     def _inputs(self) -> dict[str, str]:
         plan = self._plan
-        inputs = {name: content for receipt in plan.receipts.values() for name, content in receipt.inputs.items()}
         if plan.destination.stage:
-            return {name: plan.originals.files[name]["original"] for name in inputs}
-        return inputs
+            return {name: plan.originals.files[name]["original"] for name in plan.inputs}
+        return plan.inputs
 
     def _details(self, given: Mapping[str, Any]) -> dict[str, Any]:
         plan, correlator = self._plan, self._plan.job.correlator
@@ -78,6 +77,8 @@ class Commit:
                 "stations": {"count": len(correlator.stations), "sha256": correlator.checksums["stations"]},
             }
         details |= {"stage": plan.destination.stage, "job": plan.identity, **given}
+        if plan.job.conversion:
+            details["converted_to"] = plan.job.conversion
         if plan.run and not plan.destination.stage:
             details["input_folder"] = str(plan.run.folder.resolve())
             if correlator is None:  # what showed that the run is correlated may not be in the files themselves

@@ -151,7 +151,11 @@ class Realizations:
         return self.original.perturbed(values, f"{MARK}: seed {draws.field.seed}, realization {draws.realizations[at]}")
 
     def __iter__(self) -> Iterator[Records]:
-        return (self[at] for at in range(len(self.draws.realizations) if self.draws else 1))
+        return (self[at] for at in range(len(self.numbers)))
+
+    @property
+    def numbers(self) -> Sequence[int]:
+        return self.draws.realizations if self.draws else [0]
 
     def with_settings(self, **changes: Any) -> Realizations:
         """The same draws, filtered otherwise: without the between-event term, say."""

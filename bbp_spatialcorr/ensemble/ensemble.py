@@ -173,8 +173,13 @@ class Ensemble:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         return replace(self, given={**self.given, **given})
 
-    def with_field(self, remember: bool = False, realizations: Sequence[int] | None = None) -> Ensemble:
-        """`correlated`, by the options that are set. `remember` is for callers whom a user may put in a loop."""
+    def with_field(
+        self, remember: bool = False, realizations: Sequence[int] | None = None, own_seed: bool = False
+    ) -> Ensemble:
+        """`correlated`, by the options that are set. `remember` is for callers whom a user may put in a loop.
+
+        `own_seed` says that the caller has given this ensemble a seed that no other gets.
+        """
         if self.correlator:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         options, first = self.options, self.simulations[0]
@@ -189,7 +194,7 @@ class Ensemble:
             seed = fresh_seed()
             log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
             warn_of_separate_fields(correlator, self.simulations, "drawn anew")
-        if not self.check_siblings() and options.seed is not None and remember:
+        if not self.check_siblings(own_seed) and options.seed is not None and remember:
             warn_of_repeated_field(first, correlator, seed, numbers[0])
         given = {**self.given, "seed": seed, "tau": correlator.options.tau}
         return replace(self, given=given, correlator=correlator, realizations=numbers)
@@ -204,7 +209,7 @@ class Ensemble:
         correlator.check_filters()
         return correlator
 
-    def check_siblings(self) -> bool:
+    def check_siblings(self, own_seed: bool = False) -> bool:
         """For a lone run among others: refuse a piece that would calibrate itself, and warn of a seed for them all.
 
         Returns whether it warned.
@@ -216,7 +221,9 @@ class Ensemble:
             cause = f"looks like a piece of a split run, since {other.name} beside it has other stations of its source"
             advice = f"A piece cannot calibrate itself. Give the folder above, {other.parent}, with the full list"
             raise error_at(self.folder, None, f"{cause}. {advice}")
-        return options.seed is not None and not options.field_stations and warn_of_siblings(self.folder, options.seed)
+        if own_seed or options.seed is None or options.field_stations:
+            return False
+        return warn_of_siblings(self.folder, options.seed)
 
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
         """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `damping`, `residuals` and options.
@@ -269,15 +276,17 @@ class Ensemble:
                     by_event[event][found.station] = traces
         return [obspy.Stream([trace for place in sorted(each) for trace in each[place]]) for each in by_event]
 
-    def write(self, output: PathLike, **options: object) -> Result:
+    def write(self, output: PathLike, format: str | None = None, **options: object) -> Result:
         """Write a folder of seismograms, as `apply` does. The options are `overwrite`, `workers` and `scheduler`.
+
+        `format` is 'bbp', 'netcdf' or 'at2'. By default files keep theirs, and netCDF, arrays and Streams become BBP.
 
         >>> len(Ensemble.read("stations.stl", "outdata").correlated(seed=1).write("written").files)
         96
         """
         from .writing import write_ensemble
 
-        return write_ensemble(self.with_running_options(options), Path(output), self.correlator)
+        return write_ensemble(self.with_running_options(options), Path(output), self.correlator, format)
 
     def with_running_options(self, options: Mapping[str, object]) -> Ensemble:
         """With further options, of which none may correlate."""

@@ -13,7 +13,7 @@ from ..catalog import Simulation
 from ..containers import Container, HeldTraces, Samples
 from ..containers.traces import quantity_of, unchanged_notes
 from ..errors import SpatialCorrError, some, warn
-from ..formats.channels import sort_traces
+from ..formats.channels import sort_traces, why_unlisted
 from ..formats.stations import Stations
 from ..formats.units import Units, parse_units
 from ..numerics import MIN_SAMPLES
@@ -94,6 +94,8 @@ def _by_station(traces: list[Any], source: str, stations: Stations, options: Opt
     for places, cause in ((found.unlisted, "is not in the station list"), (found.no_horizontals, "has no horizontals")):
         if places and not (options.skip_missing and found.sensors):
             trace = traces[places[0]]
+            if trace.stats.station in found.cut_names:
+                raise SpatialCorrError(f"{trace.id}: {why_unlisted(trace, found)}")
             raise SpatialCorrError(f"{trace.id}: station {trace.stats.station!r} {cause}. skip_missing passes over it")
     for note in unchanged_notes(traces, found):
         warn(note)
@@ -110,6 +112,10 @@ def _simulations(containers: Sequence[Sequence[Container]], ids: Iterable[object
     if isinstance(ids, str | int):
         ids = [ids]
     names = [str(each) for each in (range(len(containers)) if ids is None else ids)]
-    if not len(set(names)) == len(names) == len(containers) or not all(re.fullmatch(r"\d+", name) for name in names):
-        raise SpatialCorrError(f"ids must be {len(containers)} different whole numbers, not {some(names)}")
+    if not len(set(names)) == len(names) == len(containers) or not all(
+        re.fullmatch(r"\w[\w.+-]*", name) for name in names
+    ):
+        raise SpatialCorrError(
+            f"ids must be {len(containers)} different numbers or names for folders, not {some(names)}"
+        )
     return [Simulation(name, name, None, [], name, held) for name, held in zip(names, containers, strict=True)]

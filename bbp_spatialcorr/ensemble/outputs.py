@@ -15,7 +15,7 @@ from .corrections import Correction
 from .correlator import Realizations
 from .plan import Job, Plan
 from .render import Render
-from .traversal import Assignment, Traversal, corrections_of
+from .traversal import Assignment, Traversal, Work, corrections_of
 
 
 def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[Simulation, dict[str, Any]]:
@@ -28,19 +28,17 @@ def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[S
 
     total, remaining = sum(len(plan.groups) for plan in all_plans), sum(len(plan.to_do) for plan in all_plans)
     if remaining < total:
-        log.info("%d of %d stations are already done", total - remaining, total)
+        log.info("%d of %d %s are already done", total - remaining, total, "events" if job.conversion else "stations")
     unfinished = [simulation for simulation, pieces in plans.items() if any(plan.to_do for plan in pieces)]
     assignments = [_assignment(job, each, plans[each], corrections.get(each)) for each in unfinished]
     seconds_each = sum(plan.seconds() for plan in all_plans) / max(sum(each.records for each in assignments), 1)
     for done in Traversal(job.correlator, job.options, seconds_each)(assignments, with_warnings=False):
         simulation = unfinished[done.assignment]
         corrections[simulation] = done.correction
-        for receipt in done.outcomes:
-            receipt.correction = done.correction.checksum if done.correction else None
         for plan in plans[simulation]:
-            own = [each for names, each in zip(done.stations, done.outcomes, strict=True) if names[0] in plan.stations]
-            if own:
-                plan.note(own)
+            pairs = zip(done.stations, done.outcomes, strict=True)
+            if own := [outcome for names, outcome in pairs if not plan.stations.isdisjoint(names)]:
+                plan.take(done, own)
     if corrector is None:
         return {}
     about = {"name": Path(corrector.name).name, "sha256": corrector.checksum}
@@ -53,11 +51,14 @@ def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[S
 
 
 def _assignment(job: Job, simulation: Simulation, pieces: Sequence[Plan], correction: Correction | None) -> Assignment:
-    def render(container: Container) -> Render:
-        return next(plan for plan in pieces if container.stations[0] in plan.stations).render(container)
+    def render(container: Container) -> Work:
+        return next(plan for plan in pieces if not plan.stations.isdisjoint(container.stations)).render(container)
 
-    stations = {name for plan in pieces for group in plan.to_do for name in group.stations}
-    return Assignment(_at_sources(simulation, pieces), stations, render, pieces[0].seed, [job.realizations], correction)
+    remaining = [plan.remaining() for plan in pieces]
+    stations = {name for names, _ in remaining for name in names}
+    wanted = {number for names, numbers in remaining if names for number in numbers}
+    blocks = pieces[0].blocks([number for number in job.realizations if number in wanted])
+    return Assignment(_at_sources(simulation, pieces), stations, render, pieces[0].seed, blocks, correction)
 
 
 def _at_sources(simulation: Simulation, pieces: Sequence[Plan]) -> Simulation:

@@ -6,10 +6,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ..catalog import Group, Run, refuse_correlated
 from ..containers import Container
 from ..errors import SpatialCorrError
+from ..formats.stations import Stations
 from ..options import PATH_OPTIONS, Options
 from ..storage.access import check_replaceable, make_folder
 from ..storage.locks import WORK_FOLDER
@@ -19,6 +21,7 @@ from ..storage.writing import checksum, file_checksum, refuse_existing, refuse_i
 from .correlator import Correlator
 from .journal import Journal
 from .render import Receipt, Render
+from .traversal import Done, Work
 
 # A job's identity holds the last release that changed what a seed gives, so that later ones resume its work.
 _SEISMOGRAMS_AS_OF = "0.2.0"
@@ -34,6 +37,8 @@ class Job:
     options: Options
     correlator: Correlator | None
     realizations: Sequence[int]
+    stations: Stations  # those that are written
+    conversion: str | None = None  # the format, if it is not the records' own
 
 
 @dataclass(frozen=True)
@@ -55,21 +60,17 @@ class Destination:
 class Plan:
     """Made and used while the destination's folders are held by `workspace`.
 
-    The `records` are a run, or containers in memory. Only those of the `stations` are written.
+    The `records` are a run, or containers in memory. `event` is the name of their simulation.
     """
 
-    def __init__(
-        self, job: Job, records: Run | Sequence[Container], stations: frozenset[str], to: Destination, seed: int
-    ) -> None:
+    def __init__(self, job: Job, records: Run | Sequence[Container], to: Destination, seed: int, event: str) -> None:
         self.job, self.destination, self.seed, options = job, to, seed, job.options
+        self.event = event
         self.run = records if isinstance(records, Run) else None
         self.originals = self.run.originals if self.run else Originals(to.run_folder)
         self.sources = self._find_sources(self.run) if self.run else {}
         self.containers = records.containers(self.sources) if isinstance(records, Run) else records
-        self._container_of = {
-            Group(each.stations, each.file_names): each for each in self.containers if _is_wanted(each, stations)
-        }
-        self.groups = list(self._container_of)
+        self.groups = self.groups_of(self.containers, frozenset(job.stations.row_of))
         self.stations = frozenset(name for group in self.groups for name in group.stations)
 
         self.settings = replace(options, seed=seed).result_settings() if job.correlator else {}
@@ -77,7 +78,7 @@ class Plan:
         if len(job.realizations) < options.realizations:
             decisive["selected"] = list(job.realizations)
         checksums = job.correlator.checksums if job.correlator else {}
-        self.identity = checksum(repr([_SEISMOGRAMS_AS_OF, decisive, checksums, self.groups]).encode())
+        self.identity = checksum(repr([_SEISMOGRAMS_AS_OF, decisive, checksums, self.identifying_groups()]).encode())
         work = to.folder / WORK_FOLDER / self.identity[:16]
         self.pending, self.journal = work / "pending", Journal(work)
 
@@ -85,7 +86,7 @@ class Plan:
         if to.stage:
             check_replaceable([*(to.folder / name for name in self.sources), self.originals.kept / "file"])
         else:
-            places = [to.folder / name for group in self.groups for name in self._output_names(group)]
+            places = [to.folder / name for group in self.groups for name in self.output_names(group)]
             refuse_inputs(places, self.sources.values())
             if not (finished or self.journal.is_resumed):
                 refuse_existing([*places, to.manifest_path], options.overwrite)
@@ -112,6 +113,20 @@ class Plan:
     def outputs(self) -> dict[str, str]:
         return {name: content for receipt in self.receipts.values() for name, content in receipt.outputs.items()}
 
+    @property
+    def inputs(self) -> dict[str, str]:
+        return {name: content for receipt in self.receipts.values() for name, content in receipt.inputs.items()}
+
+    def groups_of(self, containers: Sequence[Container], stations: frozenset[str]) -> list[Group]:
+        """The units in which the work is done, and is resumed."""
+        self._container_of = {
+            Group(each.stations, each.file_names): each for each in containers if _is_wanted(each, stations)
+        }
+        return list(self._container_of)
+
+    def identifying_groups(self) -> object:
+        return self.groups
+
     def _find_sources(self, run: Run) -> dict[str, Path]:
         names = [name for group in run.groups for name in group.files]
         sources = run.uncorrelated_files() if self.destination.stage else {name: run.folder / name for name in names}
@@ -120,8 +135,9 @@ class Plan:
         return sources | {name: run.folder / name for group in run.groups for name in self._rotd_files(group)}
 
     def _verify_originals(self) -> None:
-        for name in (name for group in self.to_do for name in group.files if self.is_kept(name)):
-            self.originals.verified(name)
+        for group in self.to_do if self.destination.stage else ():
+            for name in filter(self.is_kept, group.files):
+                self.originals.verified(name)
 
     def _rotd_files(self, group: Group) -> tuple[str, ...]:
         """Inside a workflow, BBP's own later steps write these anew."""
@@ -130,7 +146,7 @@ class Plan:
     def is_kept(self, name: str) -> bool:
         return self.run is not None and self.sources[name].parent != self.run.folder
 
-    def _output_names(self, group: Group) -> list[str]:
+    def output_names(self, group: Group) -> list[str]:
         count = self.job.options.realizations
         return [output_name(name, realization, count) for name in group.files for realization in self.job.realizations]
 
@@ -140,6 +156,9 @@ class Plan:
         manifest = read_manifest(self.destination.manifest_path) if is_consulted else None
         if not manifest or manifest.get("job") != self.identity:
             return []
+        return self.receipts_in(manifest)
+
+    def receipts_in(self, manifest: Mapping[str, Any]) -> list[Receipt]:
         notes = defaultdict(list)
         for text, files in manifest.get("warnings", {}).items():
             for name in files:
@@ -148,7 +167,7 @@ class Plan:
         for group in self.groups:
             spectra = self._rotd_files(group)
             inputs = {name: manifest["inputs"].get(name, "") for name in (*group.files, *spectra)}
-            outputs = {name: manifest["outputs"].get(name, "") for name in (*self._output_names(group), *spectra)}
+            outputs = {name: manifest["outputs"].get(name, "") for name in (*self.output_names(group), *spectra)}
             correction = manifest.get("calibration", {}).get("correction")
             receipts.append(Receipt(group.files[0], inputs, outputs, notes[group.files[0]], correction=correction))
         return receipts
@@ -156,16 +175,17 @@ class Plan:
     def _is_intact(self, group: Group, receipt: Receipt) -> bool:
         """Whether earlier work is borne out by its inputs and outputs as they are now."""
         try:
-            if self.run:
-                same_inputs = all(self._is_same_input(name, then) for name, then in receipt.inputs.items())
-            else:
-                same_inputs = self._container_of[group].read(self.job.options).checksums() == receipt.inputs
-            return same_inputs and all(
+            return self.has_same_inputs(group, receipt) and all(
                 (file_checksum(self.pending / name) or file_checksum(self.destination.folder / name)) == then
                 for name, then in receipt.outputs.items()
             )
         except PermissionError:  # another user's unfinished work
             return False
+
+    def has_same_inputs(self, group: Group, receipt: Receipt) -> bool:
+        if self.run:
+            return all(self._is_same_input(name, then) for name, then in receipt.inputs.items())
+        return self._container_of[group].read(self.job.options).checksums() == receipt.inputs
 
     def _is_same_input(self, name: str, then: str) -> bool:
         if name not in self.sources:
@@ -189,7 +209,20 @@ class Plan:
         seconds = size * len(self.job.realizations) / _BYTES_PER_SECOND + spectra * _SECONDS_PER_SPECTRUM
         return seconds * len(to_do) / max(len(sample), 1)
 
-    def render(self, container: Container) -> Render:
+    def remaining(self) -> tuple[set[str], list[int]]:
+        """The stations and the realizations that are still to be made."""
+        return {name for group in self.to_do for name in group.stations}, list(self.job.realizations)
+
+    def blocks(self, realizations: Sequence[int]) -> list[Sequence[int]]:
+        return [realizations]
+
+    def take(self, done: Done, outcomes: Sequence[Any]) -> None:
+        """Note what `render` gave for some of this plan's containers."""
+        self.note(
+            [replace(each, correction=done.correction.checksum if done.correction else None) for each in outcomes]
+        )
+
+    def render(self, container: Container) -> Work:
         group, in_place = Group(container.stations, container.file_names), self.destination.stage is not None
         rotd_paths = [self.sources[name].absolute() for name in self._rotd_files(group)]
         return Render(group.files[0], self.pending.absolute(), self.job.options.realizations, in_place, rotd_paths)

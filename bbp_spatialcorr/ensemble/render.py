@@ -48,16 +48,12 @@ class Render:
     def __call__(self, realizations: Realizations) -> Receipt:
         original = realizations.original
         receipt = Receipt(self.first_file, original.checksums(), notes=list(dict.fromkeys(realizations.notes)))
-        numbers = realizations.draws.realizations if realizations.draws else [0]
-        for number, records in zip(numbers, realizations, strict=True):
+        for number, records in zip(realizations.numbers, realizations, strict=True):
             for file_name, content in self._files(original, records, receipt):
                 name = output_name(file_name, number, self.realization_count)
                 receipt.outputs[name] = checksum(content)
                 if self.pending:
-                    # A worker that outlived an earlier job may be writing the same file, so it appears only when whole.
-                    scratch = self.pending / f".{uuid.uuid4().hex}"
-                    write_pending(scratch, content, durable=self.in_place)
-                    os.replace(scratch, self.pending / name)
+                    write_whole(self.pending, name, content, durable=self.in_place)
         return receipt
 
     def _files(self, original: Records, records: Records, receipt: Receipt) -> Iterator[tuple[str, bytes]]:
@@ -67,6 +63,13 @@ class Render:
             # BBP computes its response spectra from the final velocity.
             velocities = (record for record in records.records if record.path.name.endswith(".vel.bbp"))
             yield from _rotd_files(self.rotd_paths, next(velocities, records.records[0]).motion, receipt)
+
+
+def write_whole(pending: Path, name: str, content: bytes, durable: bool = False) -> None:
+    """A worker that outlived an earlier job may be writing the same file, so it appears only when it is whole."""
+    scratch = pending / f".{uuid.uuid4().hex}"
+    write_pending(scratch, content, durable)
+    os.replace(scratch, pending / name)
 
 
 def _signatures(before: Motion, after: Motion) -> dict[str, str]:

@@ -22,13 +22,18 @@ given_fields: dict[tuple[int, str, int, str], Floats] = {}
 
 def warn_of_siblings(folder: Path, seed: int) -> bool:
     """A shell loop over runs would give them all one field. Returns whether it warned."""
-    others = (sibling for sibling in sibling_runs(folder) if any(sibling.glob("*.*")))
+    others = (sibling for sibling in sibling_runs(folder) if _holds_like_files(sibling, folder))
     if other := next(others, None):
         warn(
             f"{folder} stands beside other runs, such as {other.name}. If each is given --seed {seed}, they all get "
             f"the same field. Give the folder above, {other.parent}, and each gets its own"
         )
     return other is not None
+
+
+def _holds_like_files(sibling: Path, folder: Path) -> bool:
+    """Numbered folders are BBP's runs. Folders with names are taken for runs only if they hold seismograms."""
+    return any(sibling.glob("*.*" if folder.resolve().name.isdecimal() else "*.bbp"))
 
 
 def warn_of_repeated_field(simulation: Simulation, correlator: Correlator, seed: int, realization: int) -> None:

@@ -121,7 +121,7 @@ class Traversal:
             kept = _Kept(_MOST_BYTES_KEPT if len(assignment.blocks) > 1 else 0)
             for block in assignment.blocks:
                 draws = self.correlator and self.correlator.draws(assignment.seed, block, assignment.correction)
-                size = math.ceil(records / len(block))
+                size = math.ceil(records / len(block) / len(containers[0].stations)) if containers else 1
                 for start in range(0, len(containers), size):
                     part = containers[start : start + size]
                     works = [(container, assignment.work_on(container)) for container in part]

@@ -22,6 +22,7 @@ from ..storage.locks import WORK_FOLDER, workspace
 from ..storage.manifest import COPY, MANIFEST_NAME
 from ..storage.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
 from .commit import Commit
+from .converting import ConvertingPlan, conversion_for
 from .correlator import Correlator
 from .ensemble import Ensemble
 from .outputs import make_outputs
@@ -43,9 +44,13 @@ class Result:
 
 
 @os_errors_explained()
-def write_ensemble(ensemble: Ensemble, output: Path | None, correlator: Correlator | None) -> Result:
+def write_ensemble(
+    ensemble: Ensemble, output: Path | None, correlator: Correlator | None, format: object = None
+) -> Result:
     """To a folder that is laid out as the ensemble's is, or with no `output` in place. See `write_runs`."""
-    source = ensemble.folder
+    source, conversion = ensemble.folder, conversion_for(format, ensemble.simulations)
+    if conversion and output is None:
+        raise SpatialCorrError("netCDF files, and files in another format, cannot be written in place. Use --output")
     top = output or source
     assert top is not None
     if output and source and output.resolve() == source.resolve():
@@ -58,7 +63,7 @@ def write_ensemble(ensemble: Ensemble, output: Path | None, correlator: Correlat
     count = ensemble.options.realizations
     realizations = ensemble.realizations if ensemble.correlator else range(count)
     options = replace(ensemble.options, tau=correlator.options.tau) if correlator else ensemble.options
-    job = Job("apply" if correlator else COPY, options, correlator, realizations)
+    job = Job("apply" if correlator else COPY, options, correlator, realizations, ensemble.stations, conversion)
     return write_runs(ensemble, job, top, destination)
 
 
@@ -85,10 +90,12 @@ def write_runs(
             seed = _drawn_seed(top)
             warn_of_separate_fields(correlator, ensemble.simulations, "drawn anew")
         plans: dict[Simulation, list[Plan]] = defaultdict(list)
-        stations = frozenset(ensemble.stations.required_names())
+        kind = ConvertingPlan if job.conversion else Plan
         for simulation, run, destination in pieces:
+            if run and run.found.isdisjoint(ensemble.stations.row_of):
+                continue
             records = run or simulation.containers()
-            plans[simulation].append(Plan(job, records, stations, destination, simulation.seed(seed or 0)))
+            plans[simulation].append(kind(job, records, destination, simulation.seed(seed or 0), simulation.name))
         calibrations = make_outputs(job, plans)
         details: dict[Simulation, dict[str, Any]] = {simulation: {} for simulation in plans}
         for simulation in plans:
@@ -131,7 +138,12 @@ def _check_size(ensemble: Ensemble, job: Job, top: Path, in_place: bool) -> None
     advice = "Ask for fewer --realizations, or use `measure --correlate`, which writes none"
     # An interrupted or finished job has already taken some of its room.
     if not (top / WORK_FOLDER).exists():
-        size = scale * sum(container.size for container in sample) * (_GROWTH + in_place)
+        size = (
+            scale
+            * sum(container.size for container in sample)
+            * (_GROWTH + in_place)
+            / (5 if job.conversion == "netcdf" else 1)
+        )
         check_disk(size, top, what, "Make room" if in_place else advice)
     field_bytes = job.correlator.field_bytes if job.correlator else 0
     check_memory(files * _MEMORY_PER_OUTPUT + field_bytes * count, what, advice)
@@ -187,7 +199,7 @@ def _obsolete_by_folder(plans: Sequence[Plan], top: Path) -> dict[Path, list[Pat
         if paths := obsolete_outputs(top, names):
             obsolete[top] = [*paths, top / MANIFEST_NAME]
     # These may be the only correlated copies of other simulations, so they are not ours to delete.
-    others = sorted(path.parent.name for path in top.glob(f"[0-9]*/{MANIFEST_NAME}") if path.parent not in obsolete)
+    others = sorted(path.parent.name for path in top.glob(f"*[0-9]*/{MANIFEST_NAME}") if path.parent not in obsolete)
     if others:
         warn(f"{top} also holds an earlier job's output for other simulations: {some(others)}. Delete it if unwanted")
     return obsolete

@@ -44,6 +44,7 @@ class SortedTraces:
     unlisted: list[int]  # traces whose station is not in the list
     no_horizontals: list[int]  # traces of stations that have, at most, a vertical
     not_motion: list[int]  # such as a log, a clock's error or a mass position
+    cut_names: dict[str, list[str]]  # by a station code that is the start of longer names in the list, those names
 
 
 def split_channel(channel: str) -> tuple[str, str]:
@@ -56,11 +57,13 @@ def split_channel(channel: str) -> tuple[str, str]:
 def sort_traces(traces: Sequence[Any], stations: Stations) -> SortedTraces:
     """Only the traces' headers are needed."""
     names = set(stations.required_names())
-    result = SortedTraces([], [], [], [])
+    result = SortedTraces([], [], [], [], _cut_names(traces, names))
     by_station: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     networks: dict[str, str] = {}
     for at, trace in enumerate(traces):
         stats, station = trace.stats, station_of(trace, names)
+        if station is None and len(longer := result.cut_names.get(stats.station, [])) == 1:
+            station = longer[0]
         if station is None:
             result.unlisted.append(at)
         elif networks.setdefault(station, stats.network) != stats.network:
@@ -75,6 +78,25 @@ def sort_traces(traces: Sequence[Any], stations: Stations) -> SortedTraces:
         else:
             result.no_horizontals.extend(at for places in by_sensor.values() for at in places)
     return result
+
+
+def _cut_names(traces: Sequence[Any], names: set[str]) -> dict[str, list[str]]:
+    """miniSEED holds five characters of a name, and SAC eight. A name that has traces of its own is no candidate."""
+    matches = {(trace.stats.station, station_of(trace, names)) for trace in traces}
+    codes = {code for code, station in matches if station is None and len(code) in (5, 8)}
+    found: dict[str, list[str]] = defaultdict(list)
+    for name in sorted(names - {station for _, station in matches}) if codes else ():
+        for code in codes.intersection((name[:5], name[:8])):
+            found[code].append(name)
+    return dict(found)
+
+
+def why_unlisted(trace: Any, found: SortedTraces) -> str:
+    """A clause on a trace that is among the `unlisted`."""
+    if longer := found.cut_names.get(trace.stats.station):
+        cut = f"its station's name was cut to {trace.stats.station}, which could be {' or '.join(longer[:5])}"
+        return f"{cut}. Give the stations names of {len(trace.stats.station)} characters at most"
+    return "its station is not in the list"
 
 
 def station_of(trace: Any, names: set[str]) -> str | None:
@@ -110,7 +132,8 @@ def _sensors_of(
             not_motion += places
             continue
         try:
-            components = _components(own, [_orientation(trace, station, stations) for trace in own])
+            as_dip = _has_dip_as_cmpinc(own)
+            components = _components(own, [_orientation(trace, station, stations, as_dip) for trace in own])
         except SpatialCorrError:
             has_direction = any(split_channel(trace.stats.channel)[1] in "NEZ12" for trace in own)
             if is_seismometer and (has_direction or not is_slow):
@@ -127,13 +150,22 @@ def _has_seismometer_code(trace: Any) -> bool:
     return trace.stats.sampling_rate > 0 and (not is_seed_code or channel[1] in _SEISMOMETER_CODES)
 
 
-def _orientation(trace: Any, station: str, stations: Stations) -> tuple[float | None, float | None]:
+def _has_dip_as_cmpinc(traces: Sequence[Any]) -> bool:
+    """SAC's CMPINC is the angle from up, but some tools put SEED's dip there. The channels' letters give that away."""
+    angles = {split_channel(each.stats.channel)[1]: each.stats.get("sac", {}).get("cmpinc") for each in traces}
+    horizontals = [angle for letter, angle in angles.items() if letter not in _VERTICAL_LETTERS]
+    return horizontals == [0, 0] and all(
+        angle in (-90, 90) for letter, angle in angles.items() if letter in _VERTICAL_LETTERS
+    )
+
+
+def _orientation(trace: Any, station: str, stations: Stations, as_dip: bool) -> tuple[float | None, float | None]:
     """Azimuth and dip in degrees, from the station list or else from the SAC header."""
     stats = trace.stats
     azimuth, dip = stations.orientation(station, stats.location, stats.channel, stats.starttime.timestamp)
     sac = {key: float(value) for key in ("cmpaz", "cmpinc") if (value := stats.get("sac", {}).get(key, -12345)) > -999}
     if dip is None and "cmpinc" in sac:
-        dip = sac["cmpinc"] - 90
+        dip = sac["cmpinc"] if as_dip else sac["cmpinc"] - 90
     return sac.get("cmpaz") if azimuth is None else azimuth, dip
 
 

@@ -36,6 +36,10 @@ _OTHER_THINGS = re.compile(
 _OTHER_LENGTHS = re.compile(
     r"(?<![a-z])(depth|elev\w*|dist\w*|r_?(rup|jb)|coord\w*|location|position|grid|spacing|height|length|width)(?![a-z])"
 )
+_QUANTITY_WORDS = re.compile(
+    r"(?<![a-z])(accel|veloc|displac)(?:erations?|erograms?|ity|ities|ements?)(?![a-z])"
+    r"(?![ _-]?(?:model|struct|prof|file|mesh))"
+)
 _STATED_UNITS = re.compile(r"\bunits?(?: of \w+)? ?[=:] ?(\S+)$")
 _STATION = re.compile(r"\b(?:site|station(?:[ _](?:name|code|id))?|stat)\s*[:=]\s*([^\s,;]+)", re.IGNORECASE)
 
@@ -102,6 +106,9 @@ def held_units(
         if len({each.quantity for each in stated}) != 1:
             return None, []
         held = stated[0].quantity
+        if (worded := _worded_quantities(header)) and held not in worded:
+            cause = f"the header's words say {worded[0]}, but its units ({stated[0]}) are of {held}"
+            raise error_at(source, None, f"{cause}. Say which it is with --quantity")
     if given and (held == given.quantity or not given.is_of_gravity):
         return given.of(held), []
 
@@ -117,6 +124,14 @@ def held_units(
         return result, [f"{by} says {held}, but the header says {stated[0].quantity} ({stated[0]}). {taken}"]
     unknown = [] if stated else [word for line in header if (word := _read_line(line).unknown_units)]
     return result, [f"the header gives the units as {word!r}, which is not known. {taken}" for word in unknown[:1]]
+
+
+def _worded_quantities(header: Sequence[str]) -> list[str]:
+    """Those that the header names in words, leaving out what the motion was derived from, and other things."""
+    lines = (line.lower() for line in header if len(line) <= _LONGEST_LINE)
+    texts = (re.split(r"\b(?:from|integral|derivative|integrat\w+|differentiat\w+)\b", line)[0] for line in lines)
+    words = (word for text in texts if not _OTHER_THINGS.search(text) for word in _QUANTITY_WORDS.findall(text))
+    return [next(name for name in SUFFIX_QUANTITY.values() if name.startswith(word)) for word in words]
 
 
 @functools.lru_cache(maxsize=4096)

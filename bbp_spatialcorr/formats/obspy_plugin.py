@@ -92,13 +92,29 @@ def add_remark(trace: Any, remark: str | None) -> None:
         stats.bbp.header = [*stats.bbp.header[:-1], remark, *stats.bbp.header[-1:]]
 
 
-def write_format(stream: Any, file: Any, **_: Any) -> None:
-    """Write one station's N, E and Z traces. Dated traces are written from a time of zero."""
-    data = format_stream(stream, _name(file))
+def write_format(stream: Any, file: Any, quantity: str | None = None, units: str | None = None, **_: Any) -> None:
+    """Write one station's N, E and Z traces. Dated traces are written from a time of zero.
+
+    Traces that were neither read from a BBP file nor had their response removed need `units`, such as 'm/s'.
+    """
+    data = format_stream(stream, _name(file), _given_units(quantity, units, _name(file)))
     if isinstance(file, str | os.PathLike):
         Path(file).write_bytes(data)
     else:
         file.write(data)
+
+
+def _given_units(quantity: str | None, units: str | None, file_name: str) -> Units | None:
+    if units is None and quantity is None:
+        return None
+    parsed, named = parse_units(units or ""), named_quantity(file_name)
+    if parsed is None or quantity not in (None, *DERIVATIVES):
+        raise SpatialCorrError(f"give units such as 'm/s', and any quantity in words, not {units!r} and {quantity!r}")
+    # A bare length suits any quantity.
+    said = {each for each in (quantity, named, parsed.quantity != "displacement" and parsed.quantity) if each}
+    if len(said) > 1:
+        raise SpatialCorrError(f"{file_name}: its name, the quantity and the units say {' and '.join(sorted(said))}")
+    return Units(said.pop() if said else "displacement", parsed.in_cm)
 
 
 def format_stream(stream: Any, file_name: str, units: Units | None = None) -> bytes:
@@ -127,6 +143,10 @@ def _header_for(trace: Any, file_name: str) -> tuple[list[str], float]:
     header, units = list(read_with.get("header", [])), parse_units(read_with.get("units") or "")
     if any(": remove_response(" in step for step in trace.stats.get("processing", [])):
         header, units = [], parse_units("m")
+    elif "bbp" not in trace.stats:
+        raise SpatialCorrError(
+            f"{trace.id} states no units, and a BBP file must. Give them, as in write(name, format='BBP', units='m/s')"
+        )
     named, stated = named_quantity(file_name), stated_quantity(trace, by_channel=False)
     if named and stated not in (None, named):
         warn(f"{file_name} is named as {named}, and is written as such, but the traces say {stated}")

@@ -28,7 +28,7 @@ NAME_LABELS = (
 _KNOWN_HEADINGS = "lon, longitude or stlo; lat, latitude or stla; and name, station, site_id or kstnm"
 _LENGTH_UNITS = re.compile(r"(?<![a-z])(k?m|ft|feet|(kilo)?met(er|re)s?|utm|easting|northing)(?![a-z])", re.IGNORECASE)
 _POSITION_KEYS = {"x", "y", *map(column_key, LON_LABELS + LAT_LABELS)}
-_WEST_OR_SOUTH = re.compile(r"[(\[]\W*(deg\w*)?\W*(w|west|s|south)\W*[)\]]", re.IGNORECASE)
+_WEST_OR_SOUTH = re.compile(r"[(\[]\W*(deg[a-z]*)?[\W_]*(w|west|s|south)\W*[)\]]", re.IGNORECASE)
 
 
 def position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
@@ -43,6 +43,8 @@ def check_degrees(heading: Row, source: object) -> None:
         if _LENGTH_UNITS.search(label):
             cause = f"{label!r} is a length, but positions must be longitude and latitude in degrees. Convert them"
             raise error_at(source, line, cause)
+        if re.search(r"[(\[]\W*rad", label, re.IGNORECASE):
+            raise error_at(source, line, f"{label!r} is in radians, but positions must be in degrees. Convert them")
         if _WEST_OR_SOUTH.search(label):
             raise error_at(source, line, f"{label!r} must be given east or north instead, with a minus sign if need be")
 

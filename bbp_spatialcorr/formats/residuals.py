@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import SpatialCorrError, error_at, suggest, warn
+from ..errors import SpatialCorrError, error_at, some, suggest, warn
 from ..geometry import wrap_longitude
 from ..numerics import Axis, Floats
+from ..reporting import log
 from .places import LAT_LABELS, LON_LABELS, NAME_LABELS, check_degrees, read_position
 from .residual_tables import FileTable, combined
 from .residual_tables import ResidualTable as ResidualTable
 from .stations import Stations
-from .tables import Row, cell_at, find_column, format_csv, parse_table
+from .tables import Row, cell_at, find_column, format_csv, number_at, parse_table
 from .text import decode, finite_number, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 _LABELS = {
@@ -28,6 +29,8 @@ _LABELS = {
     "record": ("recid", "record_id", "record", "rsn"),
     "value": ("scaled_deltaW", "residual", "epsilon"),
 }
+_COMBINED_COMPONENTS = ("rotd50", "seas", "eas", "geom", "avgh", "gmrot50")
+_BAND_LETTERS: tuple[tuple[Axis, str], ...] = (("period", "t"), ("frequency", "f"))
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "-999", "-999.0", "-9999"}
 _NODE_LABELS: tuple[tuple[Axis | None, re.Pattern[str]], ...] = (
     (None, re.compile(r"([\d.,]+(?:e[+-]?\d+)?)")),
@@ -86,7 +89,9 @@ def _read(path: Path, layout: Layout, node: float | None) -> FileTable:
             "needs a heading row with lon and lat, then rows. Name other headings with --lon-column and --lat-column"
         )
         raise error_at(path, None, cause)
-    rows, (line, labels) = table.rows, table.header
+    rows, (line, labels) = _of_one_component(table.rows, table.header, path), table.header
+    band_axis, band_columns = _usable_band(labels)
+    layout = replace(layout, axis=layout.axis or band_axis)
     at = {role: _column(role, table.header, layout, path) for role in ("event", "lon", "lat", "magnitude", "record")}
     lon_at, lat_at = at["lon"] or 0, at["lat"] or 0
     check_degrees((line, [labels[lon_at], labels[lat_at]]), path)
@@ -114,8 +119,37 @@ def _read(path: Path, layout: Layout, node: float | None) -> FileTable:
         axis,
         {value: f"{path}, column {labels[column]!r}" for column, value in nodes.items()},
     )
+    if band_axis == axis:
+        bands = np.array([[number_at(row, column, labels[column], path) for column in band_columns] for row in rows])
+        lowest, highest = bands[:, :1], np.where(bands[:, 1:] > 0, bands[:, 1:], np.inf)  # -999 sets no limit
+        residuals.values[(residuals.nodes < lowest) | (residuals.nodes > highest)] = math.nan
+        usable = np.isfinite(residuals.values).any(axis=0)
+        residuals = replace(residuals, nodes=residuals.nodes[usable], values=residuals.values[:, usable])
     ids = None if record_at is None else ["".join(cells[record_at : record_at + 1]) for _, cells in rows]
     return FileTable(path, residuals, [number for number, _ in rows], ids)
+
+
+def _of_one_component(rows: list[Row], header: Row, path: Path) -> list[Row]:
+    """BBP's goodness-of-fit tables have a row for each component of a record. The combined one is taken."""
+    column = find_column(header[1], ("comp", "component"))
+    names = [] if column is None else [cell_at(row, column, "component", path).lower() for row in rows]
+    if len(set(names)) < 2:
+        return rows
+    chosen = next((name for name in _COMBINED_COMPONENTS if name in names), None)
+    if chosen is None:
+        cause = f"has rows of several components ({some(sorted(set(names)))}), which would count each record again"
+        raise error_at(path, header[0], f"{cause}. Keep those of one")
+    log.info("%s: of its components, only %s is used", path, chosen)
+    return [row for row, name in zip(rows, names, strict=True) if name == chosen]
+
+
+def _usable_band(labels: Sequence[str]) -> tuple[Axis | None, list[int]]:
+    """The columns that bound each record's usable band, which also say what the bare numbers of the heading are."""
+    for axis, letter in _BAND_LETTERS:
+        columns = [at for end in ("min", "max") if (at := find_column(labels, [f"{letter}_{end}"])) is not None]
+        if len(columns) == 2:
+            return axis, columns
+    return None, []
 
 
 def _column(role: str, header: Row, layout: Layout, path: Path) -> int | None:

@@ -26,7 +26,7 @@ from .epochs import (
     parse_inventory,
 )
 from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
-from .tables import find_column, parse_table
+from .tables import Row, find_column, parse_table
 from .text import PathLike, decode, one_line, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
@@ -178,6 +178,9 @@ def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stat
         rows, labels = table.rows, table.header[1]
         check_degrees(table.header, source)
         (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, NAME_LABELS)
+    elif _is_specfem_list(table.rows):
+        rows, labels = _named_as_specfem(table.rows), ["station", "network", "latitude", "longitude"]
+        name_at, lat_at, lon_at = 0, 2, 3
     else:
         (rows, lon_at, lat_at), labels = unheaded_rows(table, source), []
         name_at = 2 if any(len(cells) > 2 for _, cells in rows) else None
@@ -185,7 +188,7 @@ def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stat
         raise error_at(source, None, "lists no stations. Each line should read: longitude latitude name")
     assert lon_at is not None and lat_at is not None
     positions = [read_position(row, lon_at, lat_at, source) for row in rows]
-    if is_fdsn_heading(labels):
+    if table.header and is_fdsn_heading(labels):
         code_at = find_column(labels, ["station"]) or 0
         epochs = [
             fdsn_epoch(row, labels, read_name(row, code_at, source), position, source)
@@ -202,6 +205,21 @@ def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stat
     vs30_at = find_column(labels, _VS30_LABELS) if labels else 3
     vs30_m_s = None if vs30_at is None else _vs30("".join(cells[vs30_at : vs30_at + 1]) for _, cells in rows)
     return _checked(Stations(wrap_longitude(lons), lats, names, str(source), vs30_m_s=vs30_m_s))
+
+
+def _is_specfem_list(rows: Sequence[Row]) -> bool:
+    """Its columns are station, network, latitude, longitude, elevation and burial."""
+    cells = rows[0][1] if rows else []
+    return len(cells) == 6 and to_number(cells[1]) is None and None not in map(to_number, cells[2:])
+
+
+def _named_as_specfem(rows: Sequence[Row]) -> list[Row]:
+    """NETWORK.CODE, where two networks share a code."""
+    networks = Counter(code for code, *_ in {tuple(cells[:2]) for _, cells in rows})
+    return [
+        (line, [f"{cells[1]}.{cells[0]}", *cells[1:]] if networks[cells[0]] > 1 and cells[1:] else cells)
+        for line, cells in rows
+    ]
 
 
 def stations_from_inventory(inventory: Any, source: object = "the inventory") -> Stations:

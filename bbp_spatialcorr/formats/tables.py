@@ -22,6 +22,7 @@ Line = tuple[int, str]
 IsHeader = Callable[[list[str]], bool]
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
+_UNIT = re.compile(r"(dec\w*\.? ?)?(deg\w*\.?|°)[ _]?\w{0,5}|dd|k?m(/s(ec)?)?|ft|rad\w*|s|hz|g|ln", re.IGNORECASE)
 _LINES_SEARCHED = 50
 _SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)')
@@ -84,6 +85,7 @@ def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Seq
         if titles:
             title = titles[-1][0], _split_labels(dict(lines)[titles[-1][0]], delimiter)
     else:
+        header, rows = _with_row_of_units(header, rows)
         name_at = find_column(header[1], name_labels)
         if name_at == 0:
             rows = sorted(rows + _rows_among(comments, header, delimiter, source))
@@ -92,6 +94,22 @@ def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Seq
     above = [(number, line) for number, line in comments if rows and number < rows[0][0] and line.strip("#%-= \t")]
     last_comment = (above[-1][0], _comment_words(above[-1][1])) if above else None
     return Table(header, _without_totals(rows, name_at, source), delimiter, last_comment, title)
+
+
+def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
+    """A row of units under the heading becomes part of it, so that positions in km are still noticed."""
+    cells = [cell.strip("()[] ") for cell in rows[0][1]] if rows else []
+    known = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    if len(known) < 2 or any(to_number(cell) is not None for cell in cells):
+        return header, rows
+    # Where spaces separate the cells, an empty one is not seen, and nothing says which unit is whose.
+    if len(cells) != len(header[1]):
+        in_degrees = any(cell.lower().startswith(("d", "°")) for cell in known)
+        cells = ["" if in_degrees else known[0]] * len(header[1])
+    pairs = zip(header[1], cells, strict=True)
+    return (header[0], [f"{label} ({cell})" if cell and label[:1].isalpha() else label for label, cell in pairs]), rows[
+        1:
+    ]
 
 
 def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | None:

@@ -22,6 +22,9 @@ MAX_TRACE_FILE_BYTES = 2**31
 _SUFFIXES = (".mseed", ".miniseed", ".msd", ".ms", ".seed", ".sac")
 _MSEED_START = re.compile(rb"[\d \0]{6}[DRQM][ \0]")
 _SEED_VOLUME_START = re.compile(rb"\d{6}V ")
+# Faults of a record's header that lose no sample.
+_HARMLESS = r".*(fractional second|Number of blockettes in fixed header)"
+_NOISE_BLOCK = re.compile(rb"[\d ]{6} {122}")  # with which a recorder may fill the room between records
 _WRITABLE_ENCODINGS = ("ASCII", "INT16", "INT32", "FLOAT32", "FLOAT64", "STEIM1", "STEIM2")
 
 # SAC's header, by the byte at which each field starts.
@@ -29,7 +32,7 @@ _SAC_HEADER_BYTES = 632
 _SAC_VERSION = slice(304, 308)
 _SAC_BYTE_ORDERS = {b"\6\0\0\0": "<", b"\0\0\0\6": ">", b"\7\0\0\0": "<", b"\0\0\0\7": ">"}
 _SAC_DEPMIN, _SAC_DEPMAX, _SAC_DEPMEN = 4, 8, 224
-_SAC_USER_TEXTS = {"kuser2": 592, "kuser1": 584, "kuser0": 576}
+_SAC_SPARE_TEXTS = {"kuser2": 592, "kuser1": 584, "kuser0": 576, "kdatrd": 616, "kinst": 624, "kt9": 560, "kt8": 552}
 SAC_MARK = "spatcorr"
 
 # ObsPy's miniSEED library keeps its error handlers in global variables, and Python its warning filters.
@@ -66,6 +69,7 @@ def parse_traces(data: bytes, source: object, headonly: bool = False) -> list[An
     try:
         with _obspy() as obspy:
             warnings.simplefilter("error", obspy.io.mseed.InternalMSEEDWarning)  # all that a damaged record gets
+            warnings.filterwarnings("ignore", _HARMLESS)
             warnings.filterwarnings("ignore", "Sample spacing read from SAC")
             traces = list(obspy.read(io.BytesIO(data), headonly=headonly, **settings))
     except Exception as error:  # ObsPy lets each reader's own errors through
@@ -76,9 +80,16 @@ def parse_traces(data: bytes, source: object, headonly: bool = False) -> list[An
             raise error_at(source, None, "holds a spectrum or unevenly spaced samples, not a seismogram")
         if abs(stats.delta - stats.sac.delta) > 1e-6 * stats.sac.delta:  # ObsPy rounds it to microseconds
             stats.delta = float(stats.sac.delta)
-    elif len(data) % min(trace.stats.mseed.record_length for trace in traces):
+    elif _ends_in_mid_record(data, min(trace.stats.mseed.record_length for trace in traces)):
         raise error_at(source, None, "ends in the middle of a record: the file is truncated")
     return traces
+
+
+def _ends_in_mid_record(data: bytes, record_length: int) -> bool:
+    if len(data) % record_length == 0:
+        return False
+    noise = 128 * sum(bool(_NOISE_BLOCK.match(data, at)) for at in range(0, len(data), 128))
+    return (len(data) - noise) % record_length > 0
 
 
 def format_traces(original: bytes, traces: list[Any], changed: Mapping[int, Any]) -> bytes:
@@ -102,8 +113,11 @@ def format_traces(original: bytes, traces: list[Any], changed: Mapping[int, Any]
 def mark_trace(trace: Any) -> None:
     """Note in a free field of a trace's SAC header, if it has one, that the trace is correlated."""
     if "sac" in trace.stats and not _has_sac_mark(trace):
-        free = [name for name in _SAC_USER_TEXTS if trace.stats.sac.get(name, "").strip() in ("", "-12345")]
-        trace.stats.sac.update(dict.fromkeys(free[:1], SAC_MARK))
+        trace.stats.sac.update(dict.fromkeys(free_sac_fields(trace)[:1], SAC_MARK))
+
+
+def free_sac_fields(trace: Any) -> list[str]:
+    return [name for name in _SAC_SPARE_TEXTS if trace.stats.sac.get(name, "").strip() in ("", "-12345", SAC_MARK)]
 
 
 def correlation_remarks(trace: Any) -> list[str]:
@@ -114,7 +128,7 @@ def correlation_remarks(trace: Any) -> list[str]:
 
 
 def _has_sac_mark(trace: Any) -> bool:
-    return any(trace.stats.get("sac", {}).get(name) == SAC_MARK for name in _SAC_USER_TEXTS)
+    return any(trace.stats.get("sac", {}).get(name) == SAC_MARK for name in _SAC_SPARE_TEXTS)
 
 
 def _is_sac(data: bytes) -> bool:
@@ -134,7 +148,7 @@ def _format_sac(original: bytes, trace: Any) -> bytes:
     for start, values in pieces.items():
         piece = np.asarray(values, float32).tobytes()
         content[start : start + len(piece)] = piece
-    for name, start in _SAC_USER_TEXTS.items():
+    for name, start in _SAC_SPARE_TEXTS.items():
         if trace.stats.sac.get(name) == SAC_MARK:
             content[start : start + len(SAC_MARK)] = SAC_MARK.encode()
     return bytes(content)

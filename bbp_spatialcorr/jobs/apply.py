@@ -17,6 +17,7 @@ def apply(
     output: PathLike | None = None,
     *,
     in_place: bool = False,
+    format: str | None = None,
     config: PathLike | None = None,
     **options: object,
 ) -> Result:
@@ -27,9 +28,11 @@ def apply(
     stations
         The path of a station list or of StationXML, an ObsPy Inventory, or a table with name, lon and lat.
     input_dir
-        A folder of BBP, miniSEED or SAC files, or BBP's `outdata` with one folder for each simulation id.
+        A folder of seismograms, or BBP's `outdata` with one folder for each simulation id.
     output, in_place
         Give one: the folder to write to, or True to rewrite the inputs and keep their originals.
+    format
+        'bbp', 'netcdf' or 'at2'. By default the files keep their own, but netCDF becomes BBP.
     config, **options
         A YAML file of options, and options that override it. See docs/options.md.
 
@@ -54,4 +57,4 @@ def apply(
     # Unlike `correlated`, this leaves the seed and the marks to the writer, which knows of kept originals and of a
     # seed that an interrupted job drew.
     correlator = runs.new_correlator()
-    return write_ensemble(runs, None if output is None else Path(output), correlator)
+    return write_ensemble(runs, None if output is None else Path(output), correlator, format)

@@ -13,12 +13,12 @@ from ..arrays.estimators import delayed
 from ..arrays.figures import analysis_figure
 from ..catalog import read_catalog
 from ..catalog.hints import refuse_swapped
-from ..containers import BbpFiles
-from ..containers.bbp_files import Record, read_one
-from ..errors import error_at
+from ..containers.waveforms import motion_of
+from ..errors import error_at, warn_once_each
 from ..formats.stations import Stations
 from ..formats.supports import read_supports
 from ..formats.tables import format_csv
+from ..formats.waveform import Waveform
 from ..geometry import from_local_m
 from ..numerics import Floats
 from ..options import Options
@@ -33,14 +33,17 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     supports = read_supports(supports_path)
     stations = Stations(*from_local_m(supports.positions_m, (0.0, 0.0)), supports.names, str(supports_path))
     simulations = read_catalog(stations, folder, options).checked(options).simulations
-    if not simulations[0].runs[0].groups[0].is_bbp:
-        raise error_at(folder, None, "holds miniSEED or SAC. This command needs BBP files")
+    if simulations[0].runs[0].groups[0].kind == "traces":
+        raise error_at(folder, None, "holds miniSEED or SAC. This command needs BBP, AT2 or netCDF files")
 
     sets, dt_s = [], 0.0
     for simulation in progress(simulations, len(simulations), "Realizations"):
-        paths = {each.station: each.paths for each in simulation.containers() if isinstance(each, BbpFiles)}
-        records = [read_one(paths[name], options) for name in supports.names]
-        dt_s = dt_s or records[0].motion.dt_s
+        read = {
+            name: each.read(options, every_form=False) for each in simulation.containers() for name in each.stations
+        }
+        warn_once_each((each.source, note) for each in read.values() for note in each.notes)
+        records = [(read[name].source, read[name].waveform(name)) for name in supports.names]
+        dt_s = dt_s or records[0][1].dt_s
         sets.append(_on_one_clock(records, dt_s))
     analysis = analyze(sets, dt_s, supports.positions_m)
     velocity, azimuth = analysis.wave_passage()
@@ -68,13 +71,17 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     return analysis
 
 
-def _on_one_clock(records: list[Record], dt_s: float) -> Floats:
-    """Horizontal accelerations from the earliest start to the latest end."""
-    for record in records:
-        if abs(record.motion.dt_s / dt_s - 1) * len(record.seismogram.time_s) > 0.1:
-            raise error_at(record.path, None, f"its time step is {record.motion.dt_s:g} s, not {dt_s:g} s. Resample it")
-    start_s = min(record.seismogram.time_s[0] for record in records)
-    length = math.ceil(max(record.seismogram.time_s[-1] - start_s for record in records) / dt_s) + 1
-    if length > 4 * max(len(record.seismogram.time_s) for record in records):
-        raise error_at(records[0].path.parent, None, "the records' times do not overlap")
-    return np.array([delayed(r.motion.shaking[:2], (r.seismogram.time_s[0] - start_s) / dt_s, length) for r in records])
+def _on_one_clock(records: list[tuple[str, Waveform]], dt_s: float) -> Floats:
+    """Horizontal accelerations from the earliest start to the latest end. Each record comes with its file."""
+    for source, record in records:
+        if abs(record.dt_s / dt_s - 1) * record.values.shape[1] > 0.1:
+            raise error_at(source, None, f"its time step is {record.dt_s:g} s, not {dt_s:g} s. Resample it")
+    waveforms = [record for _, record in records]
+    start_s = min(each.start_s for each in waveforms)
+    ends_s = [each.start_s + (each.values.shape[1] - 1) * each.dt_s for each in waveforms]
+    length = math.ceil((max(ends_s) - start_s) / dt_s - 1e-9) + 1
+    if length > 4 * max(each.values.shape[1] for each in waveforms):
+        raise error_at(Path(records[0][0]).parent, None, "the records' times do not overlap")
+    return np.array(
+        [delayed(motion_of(each).shaking[:2], (each.start_s - start_s) / dt_s, length) for each in waveforms]
+    )

@@ -112,7 +112,9 @@ def export(
             raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
         given["seed"] = _seed(given)
         path, length = Path(scenarios), checked("years", years, integer(1, 10**9))
-        parts = sample_scenarios(path, Path(runs or path.parent), stations, length, given, prepare)
+        parts = sample_scenarios(
+            path, Path(runs or path.parent), stations, length, given, partial(prepare, own_seed=True)
+        )
         events, settings = [event for part in parts for event in part.events()], make_options(**_DEFAULTS | given)
     _say_choices(parts[0].ensemble, settings, len(events))
 
@@ -166,7 +168,12 @@ def _seed(given: Mapping[str, Any]) -> int:
 
 
 def _prepared(
-    first: object, folder: PathLike | None, given: Mapping[str, Any], inputs: Path | None, draws: bool
+    first: object,
+    folder: PathLike | None,
+    given: Mapping[str, Any],
+    inputs: Path | None,
+    draws: bool,
+    own_seed: bool = False,
 ) -> Ensemble:
     """The ensemble to export. `draws` says that stored fields will not do."""
     if isinstance(first, Ensemble) and first.correlator:
@@ -186,7 +193,7 @@ def _prepared(
                 cause = "its originals are from before site response, which new draws from them would lack"
                 advice = "Export it as it is, without --sites and options, or simulate it again without the step"
                 raise error_at(run.folder, None, f"{cause}. {advice}")
-    return ensemble.with_options(_DEFAULTS | dict(given)).with_field(remember=isinstance(first, Ensemble))
+    return ensemble.with_options(_DEFAULTS | dict(given)).with_field(isinstance(first, Ensemble), own_seed=own_seed)
 
 
 def _say_choices(first: Ensemble, options: Options, events: int) -> None:

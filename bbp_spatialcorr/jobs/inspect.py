@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
-from ..catalog.names import record_stem
+from ..catalog.names import kind_of, record_stem
 from ..errors import some
 from ..formats.bbp import named_quantity
+from ..formats.documents import format_json
 from ..formats.text import PathLike
 from ..options import make_options
 
+FORMAT_VERSION = 1
 _ROWS_SHOWN = 20
 
 
@@ -45,6 +47,40 @@ class Inspection:
             lines += [f"{'' if number else title + ':':13}{row}" for number, row in enumerate(rows)]
         return "\n".join(lines)
 
+    def to_json(self) -> bytes:
+        """All of it, with no list cut short."""
+        catalog = self.catalog
+        simulations = [
+            {
+                "name": simulation.name,
+                "source": simulation.source,
+                "realization": simulation.realization,
+                "missing": simulation.missing,
+                "runs": list(map(self._run_entry, simulation.runs)),
+            }
+            for simulation in catalog.simulations
+        ]
+        content = {
+            "folder": str(catalog.folder),
+            "layout": catalog.layout,
+            "assumed": catalog.assumption,
+            "stations": list(catalog.stations.required_names()),
+            "simulations": simulations,
+            "passed_over": {self._relative(path): reason for path, reason in catalog.passed_over.items()},
+            "problems": catalog.problems,
+        }
+        return format_json("inspection", FORMAT_VERSION, content)
+
+    def _run_entry(self, run: Run) -> dict[str, object]:
+        return {
+            "folder": self._relative(run.folder),
+            "files": {station: list(group.files) for group in run.groups for station in group.stations},
+            "correlated": self.correlations[run].correlated,
+            "evidence": self.correlations[run].evidence,
+            "originals_kept": run.originals.stage is not None,
+            "derived": run.derived,
+        }
+
     def _station_lines(self) -> list[str]:
         by_missing: dict[tuple[str, ...], list[Simulation]] = defaultdict(list)
         for simulation in self.catalog.simulations:
@@ -62,7 +98,7 @@ class Inspection:
         counts: dict[str, int] = defaultdict(int)
         for run in self.catalog.runs:
             for name in (name for group in run.groups for name in group.files):
-                counts[name.removeprefix(record_stem(name)) if name.endswith(".bbp") else ""] += 1
+                counts[name.removeprefix(record_stem(name)) if name.endswith(".bbp") else kind_of(name)] += 1
         return [f"{count:,} {_kind_of_file(ending)}" for ending, count in counts.items()]
 
     def _correlation_lines(self) -> list[str]:
@@ -96,8 +132,8 @@ class Inspection:
 
 
 def _kind_of_file(ending: str) -> str:
-    if not ending:
-        return "miniSEED or SAC"
+    if not ending.startswith("."):
+        return {"traces": "miniSEED or SAC", "at2": "AT2", "netcdf": "netCDF"}[ending]
     return f"BBP {ending}: {named_quantity('name' + ending) or 'the quantity that their headers state'}"
 
 

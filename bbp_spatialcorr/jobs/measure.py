@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,16 +12,21 @@ from typing import TextIO
 
 import numpy as np
 
+from ..catalog.names import kind_of
+from ..containers import At2Files, Container
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
 from ..ensemble.measuring import FEWER, EventValues, measure_residuals, measured, residual_selection
-from ..errors import Note, SpatialCorrError, os_errors_explained, warn_once_each
+from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
 from ..execution.parallel import mapped
+from ..formats.at2 import read_heading
+from ..formats.foreign import foreign_format
 from ..formats.residuals import format_residuals
 from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
+from ..formats.trace_files import is_trace_file
 from ..loss.stations import at_stations
 from ..loss.writer import write_export
 from ..measures.selection import Selection
@@ -143,20 +149,39 @@ def _measure_files(
     paths: list[Path], selection: Selection, target: Output, options: Options, inputs: list[object]
 ) -> Measurements:
     _refuse_taken(target, options, inputs)
-    function = partial(_file_values, selection=selection, options=options)
-    with mapped(function, [path.absolute() for path in paths], options, len(paths) * selection.seconds) as outcomes:
-        rows, notes = zip(*progress(outcomes, len(paths), "Records"), strict=True)
+    containers, function = _loose_containers(paths), partial(_file_values, selection=selection, options=options)
+    with mapped(function, containers.values(), options, len(paths) * selection.seconds) as outcomes:
+        rows, notes = zip(*progress(outcomes, len(containers), "Records"), strict=True)
     warn_once_each(itertools.chain(*notes))
-    values = np.array([rows])
-    names, columns = [str(path) for path in paths], [column.name for column in selection.columns]
+    values, names = np.array([rows]), [name for name, _ in containers]
+    columns = [column.name for column in selection.columns]
     table = format_csv(["file", *columns], ([name, *row.tolist()] for name, row in zip(names, values[0], strict=True)))
-    files = _write([table], len(paths), target, options, inputs)
+    files = _write([table], len(names), target, options, inputs)
     return Measurements(names, columns, [Event("", "", None)], values, files=files, meanings=selection.columns)
 
 
-def _file_values(path: Path, selection: Selection, options: Options) -> tuple[Floats, list[Note]]:
-    records = BbpFiles("", (path,)).read(options)
-    return selection.values(records.preferred.motion), [(records.source, note) for note in records.notes]
+def _loose_containers(paths: list[Path]) -> dict[tuple[str, int], Container]:
+    """By a name for its row, and its place. AT2 files of one earthquake and station make one record together."""
+    containers: dict[tuple[str, int], Container] = {}
+    together: dict[tuple[Path, str, str], list[Path]] = defaultdict(list)
+    for at, path in enumerate(paths):
+        if kind_of(path.name) == "at2":
+            heading = read_heading(path)
+            together[path.parent, heading.earthquake, heading.station].append(path)
+        elif cause := foreign_format(path):
+            raise error_at(path.parent, None, cause)
+        elif kind_of(path.name) == "netcdf" or is_trace_file(path):
+            raise error_at(path, None, f"is measured with its station list: measure STATIONS {path.parent}")
+        else:
+            containers[str(path), at] = BbpFiles("", (path.absolute(),))
+    for files in together.values():
+        containers[" ".join(map(str, files)), 0] = At2Files("", tuple(path.absolute() for path in files))
+    return containers
+
+
+def _file_values(container: Container, selection: Selection, options: Options) -> tuple[Floats, list[Note]]:
+    records = container.read(options)
+    return selection.values(records.motion("")), [(records.source, note) for note in records.notes]
 
 
 def _refuse_taken(target: Output, options: Options, inputs: list[object]) -> None:

@@ -45,6 +45,9 @@ def load_model(model: PathLike | Model = "wang2021") -> Model:
     if not path.exists():
         hint = suggest(str(model), built_in_models())
         raise SpatialCorrError(f"model {str(model)!r} is neither a file nor a built-in model. {hint}")
+    if path.suffix.lower() == ".npz":
+        cause = "is a calibration, and no model. Give it as --calibration. `calibrate` prints and draws what it holds"
+        raise error_at(path, None, cause)
     document, lines = (_read_mat(path), {}) if path.suffix.lower() == ".mat" else read_yaml(path)
     return _Reader(document, lines, path).model()
 

@@ -45,7 +45,8 @@ def workspace(folder: Path, inside: Iterable[Path] = ()) -> Iterator[Path]:
 
 def _run_folders_above(folder: Path) -> Iterator[Path]:
     for path in {Path(os.path.abspath(folder)), folder.resolve()}:
-        while path.name.removeprefix("r").isdecimal():
+        # A run with a name is known only by the work folder that a job above it has made there.
+        while path != path.parent and (path.name.removeprefix("r").isdecimal() or (path / WORK_FOLDER).exists()):
             path = path.parent
             yield path
 

@@ -55,7 +55,7 @@ def perturbation_checks(summary: Summary, kinds: Mapping[str, Residuals], study:
     psa = _distance_check("psa", "PSA correlation less Loth & Baker", summary, JUDGED, PSA_LIMIT.at(freedom))
     amount = _amount_check(summary, sigma, study.options.rho, freedom)
     if freedom < MIN_DEGREES_OF_FREEDOM:
-        why = f"it takes more perturbations, for {MIN_DEGREES_OF_FREEDOM} degrees of freedom in place of {freedom}"
+        why = f"it takes more --perturbations, for {MIN_DEGREES_OF_FREEDOM} independent fields in place of {freedom}"
         eas, across, psa, amount = (inconclusive(each, why) for each in (eas, across, psa, amount))
     if study.is_tailored or summary["reference"] != "wang2021":
         psa = not_judged(psa, "only the paper's model is meant to give this by itself")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..catalog import read_catalog
+from ..catalog.other_files import NOT_LISTED
 from ..containers import Records
 from ..ensemble import Ensemble
 from ..errors import error_at
@@ -16,6 +19,7 @@ from ..formats.tables import parse_table
 from ..formats.text import read_text, to_number
 from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
+from ..options import Options
 from .checks import Summary
 from .protocol import PERIODS_S, ln_measures, measure_study, moving
 from .statistics import pair_counts, pair_masks, pair_rows
@@ -26,7 +30,10 @@ FIT_PERIODS_S = (0.01, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1
 
 def read_recordings(stations: Stations, folder: Path) -> dict[str, Floats]:
     """ln RotD50 at `FIT_PERIODS_S` for each station that has a recording. It is NaN outside the usable band."""
-    recordings = Ensemble.read(stations, folder, skip_missing=True)
+    catalog = read_catalog(stations, folder, Options())
+    # The list may have been cut on purpose, and further recordings do no harm.
+    passed_over = {path: reason for path, reason in catalog.passed_over.items() if reason != NOT_LISTED}
+    recordings = Ensemble.of_catalog(replace(catalog, passed_over=passed_over), {"skip_missing": True})
     if len(recordings.simulations) > 1:
         raise error_at(folder, None, "holds several runs, where the recordings of one earthquake are needed")
     bands, frequencies_hz = usable_bands_hz(stations), 1 / np.array(FIT_PERIODS_S)

@@ -59,16 +59,21 @@ class Perturber:
         lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
         self._forms = [(form, form.rule_from(lead)) for form in forms]
         count = min(len(lead.values), (3 if settings.vertical else 2) - first_component)
+        self.notes = _band_notes(model, 0.5 / lead.dt_s)
+        self._is_idle = count <= 0  # a lone vertical that is not to be perturbed
+        if self._is_idle:
+            return
         self._rows = slice(first_component, first_component + count)
         self._motion, self._settings = replace(lead, values=lead.values[:count]), settings
         samples = lead.values.shape[1]
         length = padded_length(samples, lead.dt_s) if settings.protect_onset else samples
         self._gain = _shared_gain(model, settings, length, lead.dt_s)
         self._filter = self._new_filter(correction)
-        self.notes = _band_notes(model, 0.5 / lead.dt_s)
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
+        if self._is_idle:
+            return [form.values for form, _ in self._forms]
         change = self._filter(self._gain.logarithm(draw)[self._rows])
         return [form.plus_acceleration(change, rule) for form, rule in self._forms]
 

@@ -141,7 +141,7 @@ def test_the_engine_gives_a_loss_for_every_one_of_10_000_buildings(engine, runs,
     options = {"sites": tmp_path / "exposure.xml", "max_distance": 30, "measures": "SA(1.0)"}
     export(*runs, tmp_path / "fields", to="openquake", seed=1, realizations=10, **options)
     run_engine(engine, tmp_path)
-    losses = {row["asset_id"]: float(row["structural"]) for row in rows_of(next(tmp_path.glob("avg_losses*.csv")))}
+    losses = {row["id"]: float(row["structural"]) for row in rows_of(next(tmp_path.glob("avg_losses*.csv")))}
     wanted = loss_of(fields_of(tmp_path / "fields")[..., 0]).mean(axis=0) * 1000
     np.testing.assert_allclose([losses[row["id"]] for row in rows_of(assets)], wanted, rtol=1e-3, atol=1e-3)
 
@@ -178,7 +178,7 @@ def auto_populate(aim):
 
 
 def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
-    pelicun = provided("BBP_SPATIALCORR_TEST_PELICUN")
+    python = provided("BBP_SPATIALCORR_TEST_PELICUN_PYTHON")
     sites = {"lon": [-117.8, -117.79], "lat": [34.1, 34.1]}
     result = export(
         *runs, tmp_path / "grid", to="r2d", sites=sites, measures="PGA", seed=1, realizations=100, max_distance=30
@@ -200,7 +200,7 @@ def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
                 ",1-PGA-1-1\n" + "".join(f"{at},{9.81 * each}\n" for at, each in enumerate(values))
             )
             files = "--filenameDL", "AIM.json", "--demandFile", "response.csv", "--auto_script", folder / "auto.py"
-            call(folder, pelicun, *files, "--Realizations", realizations, *flags)
+            call(folder, python, "-m", "pelicun.tools.DL_calculation", *files, "--Realizations", realizations, *flags)
             samples.append(
                 pandas.read_csv(folder / "DEM_sample.zip", index_col=0).drop("Units").iloc[:, 0].astype(float)
             )

@@ -1,0 +1,140 @@
+"""One event's seismograms as a netCDF-4 file, which docs/formats.md describes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import error_at, optional_module
+from ..numerics import MIN_SAMPLES
+from ..version import __version__
+from .bbp import MARK, MAX_SAMPLES
+from .documents import check_version, format_name
+from .stations import Stations
+from .text import plain_name
+from .units import parse_units
+from .waveform import Waveform
+
+FORMAT_VERSION, FILE_NAME = 1, "seismograms.nc"
+
+_KIND = "seismograms"
+_COMPONENTS = ("north", "east", "up")
+_DIMENSIONS = ("station", "component", "sample")
+_CHUNK = 1024  # samples. Where the records differ in length, a chunk that is never written takes no room
+
+
+@dataclass(frozen=True)
+class Contents:
+    names: tuple[str, ...]
+    mark: str | None
+
+
+def is_netcdf(file_name: str) -> bool:
+    return file_name.lower().endswith(".nc") and not file_name.startswith(".")
+
+
+def check_libraries() -> None:
+    for name in ("h5netcdf", "h5py"):
+        optional_module(name, "netCDF")
+
+
+def write_netcdf(path: Path, stations: Stations, waveforms: Sequence[Waveform], event: str) -> None:
+    """The waveforms must all be of one quantity. They are stored in the units of the first."""
+    units, lengths = waveforms[0].units, [waveform.values.shape[1] for waveform in waveforms]
+    shape = len(waveforms), max(len(waveform.values) for waveform in waveforms), max(lengths)
+    coordinates = {
+        "lon": (stations.lons, "degrees_east"),
+        "lat": (stations.lats, "degrees_north"),
+        "dt": ([waveform.dt_s for waveform in waveforms], "s"),
+        "start": ([waveform.start_s for waveform in waveforms], "s"),
+        "npts": (lengths, "1"),
+    }
+    text = optional_module("h5py", "netCDF").string_dtype()
+    with optional_module("h5netcdf", "netCDF").File(path, "w") as file:
+        file.dimensions = dict(zip(_DIMENSIONS, shape, strict=True))
+        file.attrs.update(format=format_name(_KIND), format_version=FORMAT_VERSION, version=__version__, event=event)
+        if marks := dict.fromkeys(waveform.mark for waveform in waveforms if waveform.mark):
+            file.attrs["history"] = "; ".join(marks)
+        for name, labels in (("station", stations.required_names()), ("component", _COMPONENTS[: shape[1]])):
+            file.create_variable(name, (name,), text)[:] = np.array(labels, object)
+        for name, (values, its_units) in coordinates.items():
+            file.create_variable(name, ("station",), data=np.asarray(values)).attrs["units"] = its_units
+        chunks = (1, shape[1], _CHUNK) if sum(lengths) < 0.9 * shape[0] * shape[2] and shape[2] > _CHUNK else None
+        samples = file.create_variable("motion", _DIMENSIONS, "f4", fillvalue=np.nan, chunks=chunks)
+        samples.attrs.update(quantity=units.quantity, units=str(units), coordinates=" ".join(coordinates))
+    # h5py writes a station many times faster than h5netcdf does.
+    with optional_module("h5py", "netCDF").File(path, "r+") as file:
+        samples = file["motion"]
+        for row, waveform in enumerate(waveforms):
+            values = waveform.values * (waveform.units.in_cm / units.in_cm)
+            samples[row, : len(values), : values.shape[1]] = values
+
+
+def read_contents(path: Path) -> Contents:
+    with _opened(path) as file:
+        return Contents(_names(file), _mark(file))
+
+
+def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
+    with _opened(path) as file:
+        samples, mark = file["motion"], _mark(file)
+        units = parse_units(_text(samples.attrs["units"]))
+        if units is None or units.quantity != _text(samples.attrs["quantity"]):
+            raise ValueError("its units are not known, or are not of its quantity")
+        steps_s, starts_s, lengths = (file[name][:] for name in ("dt", "start", "npts"))
+        waveforms = []
+        for row in rows:
+            if not (MIN_SAMPLES <= lengths[row] <= min(samples.shape[2], MAX_SAMPLES) and 1e-9 < steps_s[row] < 1e6):
+                raise ValueError(f"the npts or dt of station {_names(file)[row]} is impossible")
+            values = samples[row, :, : int(lengths[row])].astype(float)
+            values = values[:2] if np.isnan(values[2:]).all() else values
+            if not np.isfinite(values).all():
+                raise ValueError(f"station {_names(file)[row]} has a sample that is NaN or infinity")
+            waveforms.append(Waveform(values, float(steps_s[row]), units, float(starts_s[row]), mark))
+        return waveforms
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    h5py = optional_module("h5py", f"{path}, being netCDF,")
+    try:
+        with h5py.File(path, "r", locking=False) as file:  # which many cluster file systems lack
+            if _text(file.attrs.get("format")) != format_name(_KIND):
+                cause = "is a netCDF file that this package did not write. Load it yourself"
+                raise error_at(path, None, f"{cause}, and use Ensemble.from_arrays")
+            check_version(np.ravel(file.attrs["format_version"])[0].item(), FORMAT_VERSION, path, None)
+            samples, components = file["motion"], tuple(map(_text, file["component"][:]))
+            axes = tuple(dimension[0].name.strip("/") for dimension in samples.dims)
+            if (
+                axes != _DIMENSIONS
+                or components not in (_COMPONENTS, _COMPONENTS[:2])
+                or "scale_factor" in samples.attrs
+            ):
+                raise ValueError("motion must be unpacked numbers by station, component (north, east, up) and sample")
+            yield file
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
+        raise error_at(path, None, f"this netCDF file is damaged or was altered ({error})") from None
+
+
+def _mark(file: Any) -> str | None:
+    """Other tools add lines of their own to the history."""
+    return next(
+        (line[line.index(MARK) :] for line in _text(file.attrs.get("history")).split("\n") if MARK in line), None
+    )
+
+
+def _names(file: Any) -> tuple[str, ...]:
+    names = tuple(plain_name(_text(name)) for name in file["station"][:])
+    if len(set(names)) < len(names):
+        raise ValueError("a station stands twice")
+    return names
+
+
+def _text(value: Any) -> str:
+    value = value.flat[0] if isinstance(value, np.ndarray) and value.size else value
+    return value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
