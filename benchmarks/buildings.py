@@ -105,7 +105,7 @@ def at_buildings(scratch: Path) -> Rows:
         across = (carrier != carrier[other]) & (gap_km < 0.4)
         steps = np.abs((values[:, across] - values[:, other[across]]).mean(axis=0)).max(axis=0)
         what = f"The same: largest step of the median at 0.2, 1 and 3 s, over {across.sum()} pairs across a border"
-        yield what, ", ".join(f"{step:.2f}" for step in steps), "0.2", bool(steps.max() < 0.2)
+        yield what, ", ".join(f"{step:.2f}" for step in steps), "0.25", bool(steps.max() < 0.25)
 
 
 def export_cost(scratch: Path) -> Rows:

@@ -136,4 +136,27 @@ def lazy(scratch: Path) -> Rows:
     yield what, f"{reading / looking:.1f} times the time ({reading:.1f} s)", "2 times", reading <= 2 * looking
 
 
-CASES = {case.__name__: case for case in (apply, lazy, scaling, vecchia, field, rotd, fit)}
+def netcdf(scratch: Path) -> Rows:
+    stations, folder = sdsu_run(scratch)
+    flags, kinds = ("--workers", 1, "--overwrite"), ("bbp", "netcdf")
+
+    def writing(kind: str) -> float:
+        shutil.rmtree(scratch / kind, ignore_errors=True)
+        return ours(
+            "apply", stations, folder, "--seed", 1, "--realizations", 30, "--format", kind, "-o", scratch / kind, *flags
+        )[0]
+
+    written_s = np.min([[writing(kind) for kind in kinds] for _ in range(3)], axis=0)
+    yield faster("Writing 30 realizations of 39 stations as netCDF, against text", *written_s, 1.5)
+    text, binary = (sum(path.stat().st_size for path in (scratch / kind).rglob("*.*")) for kind in kinds)
+    yield "Their size, against the text's", f"{binary / text:.2f}", "0.33", binary < text / 3
+    for what, wanted in (("PGA and PGV", "pga pgv"), ("PGA, PGV and SA at two periods", "pga pgv SA(0.3) SA(1)")):
+        jobs = [
+            ("measure", stations, scratch / kind, "--measures", wanted, "-o", scratch / "m.csv", *flags)
+            for kind in kinds
+        ]
+        measured_s = np.min([[ours(*job)[0] for job in jobs] for _ in range(3)], axis=0)
+        yield faster(f"Measuring {what} from them, against text", *measured_s, 1.5)
+
+
+CASES = {case.__name__: case for case in (apply, lazy, netcdf, scaling, vecchia, field, rotd, fit)}

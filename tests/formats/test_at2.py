@@ -107,7 +107,7 @@ def test_at2_files_keep_their_names_and_azimuths_and_are_marked(tmp_path):
         ("NPTS=    800", "NPTS=    798", "line 164: 800 samples"),
         (".0200 SEC", "0,02 SEC", "line 4: expected"),
         ("ACCELERATION TIME SERIES IN UNITS OF G", "VELOCITY TIME SERIES IN UNITS OF CM/S", "line 3: expected"),
-        ("0.0000000E+00", "          NaN", "line 5: 'NaN' is not a sample"),
+        ("0.0000000E+00", "NaN", "line 5: '-?NaN' is not a sample"),
     ],
 )
 def test_damage_is_named_at_once(old, new, cause):

@@ -70,7 +70,8 @@ def test_every_command_reads_it(tmp_path):
         done = tmp_path / f"{name}_done"
         apply(stations, tmp_path / name, done, calibration=learned.files[0], realizations=2, **NETCDF)
         found.append(measure(stations, done, measures="pga sa", periods=1).values)
-        assert validate(stations, done, perturbations=2).summaries[0]["checks"][-1]["result"] == "pass"
+        checks = validate(stations, done, perturbations=2).summaries[0]["checks"]
+        assert [each["result"] for each in checks if "calibration file" in each["title"]] == ["pass"]
     np.testing.assert_allclose(*found, rtol=1e-3)
     assert len(export(stations, done, tmp_path / "fields", to="openquake").events) == 6
     with pytest.raises(SpatialCorrError, match="cannot be written in place"):

@@ -141,7 +141,7 @@ def test_the_engine_gives_a_loss_for_every_one_of_10_000_buildings(engine, runs,
     options = {"sites": tmp_path / "exposure.xml", "max_distance": 30, "measures": "SA(1.0)"}
     export(*runs, tmp_path / "fields", to="openquake", seed=1, realizations=10, **options)
     run_engine(engine, tmp_path)
-    losses = {row["id"]: float(row["structural"]) for row in rows_of(next(tmp_path.glob("avg_losses*.csv")))}
+    losses = {row["asset_id"]: float(row["structural"]) for row in rows_of(next(tmp_path.glob("avg_losses-*.csv")))}
     wanted = loss_of(fields_of(tmp_path / "fields")[..., 0]).mean(axis=0) * 1000
     np.testing.assert_allclose([losses[row["id"]] for row in rows_of(assets)], wanted, rtol=1e-3, atol=1e-3)
 
@@ -163,7 +163,7 @@ def test_the_engine_s_annual_loss_is_the_sum_of_rate_times_mean_loss(engine, run
     own = "exposure_file = exposure.xml\nstructural_vulnerability_file = vulnerability.xml\nminimum_asset_loss = 0\n"
     (tmp_path / "fields" / "job.ini").write_text((tmp_path / "fields" / "job_settings.ini").read_text() + own)
     run_engine(engine, tmp_path / "fields")
-    annual = sum(float(row["structural"]) for row in rows_of(next(tmp_path.glob("fields/avg_losses*.csv"))))
+    annual = sum(float(row["structural"]) for row in rows_of(next(tmp_path.glob("fields/avg_losses-*.csv"))))
     print(f"The engine's average annual loss is {annual:.2f}; by the rates, {wanted:.2f} +- {variance**0.5:.2f}")
     assert annual == pytest.approx(wanted, abs=3 * variance**0.5)
     assert annual == pytest.approx(1000 * loss_of(fields_of(tmp_path / "fields")).sum() / years, rel=1e-3)

@@ -8,11 +8,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bbp_spatialcorr import SpatialCorrWarning, apply, inspect, load_model, read_bbp, restore, sample_field
+from bbp_spatialcorr import (
+    Ensemble,
+    SpatialCorrWarning,
+    apply,
+    inspect,
+    load_model,
+    read_bbp,
+    read_validation,
+    restore,
+    sample_field,
+)
 from bbp_spatialcorr.arrays import ArraySimulator
 from bbp_spatialcorr.calibration.likeness import weaknesses_of_version_1
+from bbp_spatialcorr.catalog.ruptures import Setting
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.storage.calibration_files import read_calibration
+from bbp_spatialcorr.storage.manifest import read_manifest
 from bbp_spatialcorr.storage.writing import checksum
 from bbp_spatialcorr.waveforms.motion import Motion
 from bbp_spatialcorr.waveforms.perturb import Perturber
@@ -96,3 +108,33 @@ def test_the_cliff_and_the_time_step_of_an_old_calibration_are_named():
     assert "own scatter in at 19 to 23 Hz" in weaknesses_of_version_1(uncut, [{"A": records}])[0]
     records[:, 18:] = records[:, 18:19]
     assert "another time step" in weaknesses_of_version_1(old, [{"A": records}])[0]
+
+
+V3 = V1.with_name("v3")
+
+
+def test_a_netcdf_file_and_the_manifest_of_a_run_that_calibrated_itself(tmp_path):
+    event = Ensemble.read(V3 / "stations.stl", V3 / "run")
+    wanted = json.loads((V3 / "samples.json").read_text())
+    assert (event.dt_s, event.units, str(event).endswith(", correlated")) == (pytest.approx(0.05), "cm/s", True)
+    np.testing.assert_allclose(event.to_array()[0, 1, :2, 60:100:4], wanted["self"], rtol=1e-6)
+    learned = read_manifest(V3 / "run" / "spatialcorr_manifest.json")["calibration"]
+    assert Setting.stored_in(learned).rupture.magnitude == 6 and len(learned["kept_share"]) == 32
+
+
+@pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+@pytest.mark.parametrize("way", ["self", "file"])
+def test_a_seed_gives_the_same_calibrated_seismograms(way):
+    options = (
+        {"calibration": "self", "source": "-117.9,34.1,8,6"}
+        if way == "self"
+        else {"calibration": V3 / "calibration.npz"}
+    )
+    found = Ensemble.read(V3 / "stations.stl", V3 / "plain").correlated(seed=1, **options).to_array()
+    np.testing.assert_allclose(found[0, 1, :2, 60:100:4], json.loads((V3 / "samples.json").read_text())[way], rtol=1e-3)
+
+
+def test_validation_results_of_version_3():
+    stored = read_validation(V3 / "validation.json")
+    assert [check["name"] for check in stored.summaries[0]["total"]["checks"]] == ["scatter", "correlation", "sd"]
+    assert "Baker & Jayaram" in stored.details()

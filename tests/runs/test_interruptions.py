@@ -62,7 +62,8 @@ def run_with_fault(action, fault, step):
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(
-    "job", ["output", "in place", "second seed", "fewer", "no originals", "restore", "restore among files", "step"]
+    "job",
+    ["output", "in place", "second seed", "fewer", "no originals", "restore", "restore among files", "step", "netcdf"],
 )
 def test_every_step(job, fault, tmp_path, monkeypatch, model):
     start, root = tmp_path / "start", tmp_path / "root"
@@ -83,6 +84,8 @@ def test_every_step(job, fault, tmp_path, monkeypatch, model):
         if job.startswith("restore"):
             if (folder / "spatialcorr_originals" / "index.json").exists():
                 restore(folder)
+        elif job == "netcdf":
+            apply(stations, folder, root / "out", seed=1, realizations=2, format="netcdf", model=model)
         elif job == "step":
             SpatialCorrelation(stations, sim_id=100, target="final", model=model).run()
         else:
