@@ -108,6 +108,27 @@ def at_buildings(scratch: Path) -> Rows:
         yield what, ", ".join(f"{step:.2f}" for step in steps), "0.25", bool(steps.max() < 0.25)
 
 
+def loss_table(scratch: Path) -> Rows:
+    """The last table of docs/loss.md. The engine's losses are those of this curve, as tests/loss shows."""
+    if not DATA:
+        return
+    stations, runs = unpacked("NR", scratch / "runs", slice(50))
+    count = len(write_buildings(stations, scratch / "assets.csv", 10_000))
+    common = {"to": "openquake", "sites": scratch / "assets.csv", "measures": "SA(1)", "seed": 4, "realizations": 10}
+    for what, options in {
+        "Nothing added": {"calibration": "none", "sigma": 0, "tau": 0},
+        "The paper's method": {"calibration": "none", "tau": 0},
+        "Calibrated": {"tau": 0},
+        "The defaults": {},
+    }.items():
+        export(stations, runs, scratch / "out", source=stations.with_suffix(".src"), **common, **options)
+        ln_sa = ln_fields(scratch / "out", count)[..., 0]
+        curve = [0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2], [0.001, 0.005, 0.03, 0.12, 0.35, 0.7, 0.95]
+        losses = 100 * np.interp(np.exp(ln_sa), *curve, left=0).mean(axis=1)
+        figures = losses.mean(), losses.std(ddof=1), np.percentile(losses, 95), ln_sa.std(axis=0).mean()
+        yield what, "{:.1f}% | {:.1f}% | {:.1f}% | {:.2f}".format(*figures), "none", True
+
+
 def export_cost(scratch: Path) -> Rows:
     if not DATA:
         return
@@ -141,4 +162,4 @@ def export_cost(scratch: Path) -> Rows:
     yield "100,000 sites × 100 events, one process", f"{seconds:.0f} s, {megabytes:.0f} MB", "none", True
 
 
-CASES = {case.__name__: case for case in (estimated, at_buildings, export_cost)}
+CASES = {case.__name__: case for case in (estimated, at_buildings, loss_table, export_cost)}

@@ -2,7 +2,7 @@
 
 For each of BBP's labels, such as NR, the folder ENSEMBLES holds a station list NR.stl, a source file NR.src, and an
 outdata folder NR of uncorrelated runs. The table is printed. OUTPUT gets events.png and total.png, and each
-calibration and result. A result that is already there is not computed again.
+result. A result that is already there is not computed again.
 """
 
 import sys
@@ -10,15 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bbp_spatialcorr import calibrate, read_validation, validate
-from bbp_spatialcorr.formats.source import read_source
+from bbp_spatialcorr import read_validation, validate
 from bbp_spatialcorr.plotting import panels, shared_legend, to_png
 from bbp_spatialcorr.validation.checks import Summary
 from bbp_spatialcorr.validation.events import EVENTS, Earthquake
 from bbp_spatialcorr.validation.statistics import BIN_EDGES_KM
 from bbp_spatialcorr.validation.total_figures import draw_total_correlation, psa_entry
 
-PAPER, CALIBRATED = "By the paper's method", "Calibrated"
+PAPER, CALIBRATED = "By the paper's method", "Each run calibrated alone"
 PERTURBATIONS, PERIOD_S, BIN = 3, 0.2, BIN_EDGES_KM.index(5)
 
 Ways = dict[str, Summary]  # one event's summaries, under PAPER and CALIBRATED
@@ -28,12 +27,8 @@ def summary_of(event: Earthquake, way: str, ensembles: Path, output: Path) -> Su
     stored = output / f"{event.label}_{'calibrated' if way == CALIBRATED else 'paper'}.json"
     if not stored.exists():
         stations, runs = ensembles / f"{event.label}.stl", ensembles / event.label
-        magnitude = read_source(ensembles / f"{event.label}.src")["magnitude"]
-        calibration = None
-        if way == CALIBRATED:
-            calibration = output / f"{event.label}.npz"
-            calibrate(stations, runs, calibration, magnitude=magnitude, figure=False, overwrite=True)
-        result = validate(stations, runs, magnitude=magnitude, calibration=calibration, perturbations=PERTURBATIONS)
+        source, calibration = ensembles / f"{event.label}.src", "self" if way == CALIBRATED else None
+        result = validate(stations, runs, source=source, calibration=calibration, perturbations=PERTURBATIONS)
         stored.write_bytes(result.to_json())
     return read_validation(stored).summaries[0]
 

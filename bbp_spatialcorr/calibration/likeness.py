@@ -42,7 +42,8 @@ def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_
     level = np.mean([each.mean(axis=(0, 1)) for each in residuals], axis=0)
     stations = sum(map(len, residuals)) / len(residuals)
     variance = calibration.between_sd**2 + calibration.within_sd**2 * (1 / stations - 1 / len(calibration.names))
-    allowed = np.maximum(limit * np.sqrt(variance * (1 / len(residuals) + 1 / sources)), 2 * _LEAST_SD)
+    least = 2 * _LEAST_SD + 1 / sources
+    allowed = np.maximum(limit * np.sqrt(variance * (1 / len(residuals) + 1 / sources)), least)
     worst = int(np.argmax(np.abs(level) / allowed))
     if abs(level[worst]) > allowed[worst]:
         return f"at {frequencies_hz[worst]:g} Hz their amplitudes are {np.exp(level[worst]):.2g} times the ensemble's"

@@ -135,7 +135,7 @@ def test_r2d_reads_the_records(r2d, tmp_path):
 
 
 def test_the_engine_gives_a_loss_for_every_one_of_10_000_buildings(engine, runs, tmp_path):
-    lons, lats = np.random.default_rng(1).uniform(0, 0.7, (2, 10_000)) + np.array([[-118], [34]])
+    lons, lats = np.mgrid[:100, :100].reshape(2, -1) * 0.007 + np.array([[-118], [34]])
     shutil.copytree(ROOT / "docs/loss_example", tmp_path, dirs_exist_ok=True)
     assets = write_exposure(tmp_path / "assets.csv", lons, lats)
     options = {"sites": tmp_path / "exposure.xml", "max_distance": 30, "measures": "SA(1.0)"}
@@ -190,16 +190,14 @@ def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
         samples = []
         for site, values in enumerate(given):
             (folder := tmp_path / f"{site}_{len(flags)}").mkdir()
-            (folder / "auto.py").write_text(_AUTO_POPULATE)
-            (folder / "AIM.json").write_text(
-                json.dumps(
-                    {"GeneralInformation": {"units": {"length": "m"}}, "Applications": {"DL": {"ApplicationData": {}}}}
-                )
-            )
+            (folder / "pelicun_config.py").write_text(_AUTO_POPULATE)
+            models = {"DL_Method": "User-provided Models", "custom_model_dir": str(folder)}
+            asset = {"GeneralInformation": {"units": {"length": "m"}}, "Applications": {"DL": {"ApplicationData": models}}}
+            (folder / "AIM.json").write_text(json.dumps(asset))
             (folder / "response.csv").write_text(
                 ",1-PGA-1-1\n" + "".join(f"{at},{9.81 * each}\n" for at, each in enumerate(values))
             )
-            files = "--filenameDL", "AIM.json", "--demandFile", "response.csv", "--auto_script", folder / "auto.py"
+            files = "--filenameDL", "AIM.json", "--demandFile", "response.csv"
             call(folder, python, "-m", "pelicun.tools.DL_calculation", *files, "--Realizations", realizations, *flags)
             samples.append(
                 pandas.read_csv(folder / "DEM_sample.zip", index_col=0).drop("Units").iloc[:, 0].astype(float)
