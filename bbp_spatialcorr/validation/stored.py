@@ -42,7 +42,9 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
             refuse_correlated(run, options)
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
         options = replace(options, seed=seed, tau=tau_for(simulations, options))
-    setting = sources[0].originals.setting or (setting_of(runs[:1], options) if options.calibration == SELF else None)
+    setting = sources[0].originals.setting
+    if setting is None and (options.source or options.calibration == SELF):
+        setting = setting_of(runs[:1], options)
     magnitude = _magnitude(runs[0], origins.get(runs[0])) if runs else None
     common = frozenset.intersection(*(source.originals.found for source in sources))
     study = Study(

@@ -173,7 +173,8 @@ _AUTO_POPULATE = """
 import pandas
 def auto_populate(aim):
     settings = {"Demands": {}, "Outputs": {"Demand": {"Sample": True}, "Format": {"CSV": True, "JSON": False}}}
-    return aim["GeneralInformation"], settings, pandas.DataFrame({"Units": ["ea"]}, ["none"])
+    components = pandas.DataFrame({"Units": "ea", "Location": 1, "Direction": 1, "Theta_0": 1}, ["wall"])
+    return aim["GeneralInformation"], settings, components
 """
 
 
@@ -192,15 +193,23 @@ def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
             (folder := tmp_path / f"{site}_{len(flags)}").mkdir()
             (folder / "pelicun_config.py").write_text(_AUTO_POPULATE)
             models = {"DL_Method": "User-provided Models", "custom_model_dir": str(folder)}
-            asset = {"GeneralInformation": {"units": {"length": "m"}}, "Applications": {"DL": {"ApplicationData": models}}}
+            asset = {
+                "GeneralInformation": {"units": {"length": "m"}},
+                "Applications": {"DL": {"ApplicationData": models}},
+            }
+            asset["outputs"] = {"IM": True, "EDP": True, "DM": False, "DV": False}
             (folder / "AIM.json").write_text(json.dumps(asset))
             (folder / "response.csv").write_text(
                 ",1-PGA-1-1\n" + "".join(f"{at},{9.81 * each}\n" for at, each in enumerate(values))
             )
-            files = "--filenameDL", "AIM.json", "--demandFile", "response.csv"
+            files = "--filenameDL", "AIM.json", "--demandFile", "response.csv", "--detailed_results", "true"
             call(folder, python, "-m", "pelicun.tools.DL_calculation", *files, "--Realizations", realizations, *flags)
             samples.append(
-                pandas.read_csv(folder / "DEM_sample.zip", index_col=0).drop("Units").iloc[:, 0].astype(float)
+                pandas.read_csv(folder / "DEM_sample.zip", index_col=0)
+                .drop("Units")
+                .filter(like="PGA")
+                .iloc[:, 0]
+                .astype(float)
             )
         return np.corrcoef(np.log(samples))[0, 1]
 

@@ -106,6 +106,7 @@ def test_the_magnitude_comes_from_the_source_file(outdata, tmp_path):
     (outdata[1] / "1" / "e.src").write_text("MAGNITUDE = 5\n")
     apply(*outdata, tmp_path / "out", seed=5)
     assert [measured(outdata[0], folder)[0].magnitude for folder in (outdata[1], tmp_path / "out")] == [5, 5]
+    assert measured(*outdata, source="-118,34,10,4.5")[0].magnitude == 4.5
 
 
 def test_correlated_records_without_originals_are_refused(run, tmp_path, cli):
