@@ -141,7 +141,7 @@ def new_at2(station: str, component: str, values_g: Floats, dt_s: float) -> tupl
         "GROUND MOTION IN THE LAYOUT OF THE PEER NGA DATABASE",
         f"Simulation, 1/1/1970, {one_line(station)}, {component}",
         "ACCELERATION TIME SERIES IN UNITS OF G",
-        f"NPTS={len(values_g):7d}, DT={dt_s:12.9f} SEC",
+        f"{len(values_g)}    {dt_s:.9f}    NPTS, DT",  # OpenSees reads both spellings, but pystrata only this one
     )
     heading = Heading(lines, "Simulation", station, component)
     return name_on_disk(f"{station}_{component}.AT2"), At2(heading, dt_s, values_g, G)
