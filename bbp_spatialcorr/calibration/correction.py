@@ -62,9 +62,8 @@ class Calibration:
         factors = (self.kept_share - 1) * residuals
         factors[:, :2] += self.restoring[rows, None]
         if self.carried is not None and self.carried.any():
-            factors += self.carried * residuals[:, :2, carrying_band(self.target.nodes)].mean(
-                axis=(1, 2), keepdims=True
-            )
+            low = residuals[:, :2, carrying_band(self.target.nodes)]
+            factors += self.carried * low.mean(axis=(1, 2), keepdims=True)
         if self.vertical_restoring is not None:
             factors[:, 2:] += self.vertical_restoring
         return np.asarray(np.nan_to_num(factors))  # a dead vertical gets none

@@ -40,7 +40,8 @@ def odd_offsets(residuals: Floats, frequencies_hz: Floats, lons: Floats, lats: F
 
 
 def odd_record_note(offset: float) -> str:
+    factor = float(f"{np.exp(offset):.2g}")
     return (
-        f"its low frequencies are {np.exp(offset):.2g} times what its neighbours lead one to expect. If it is in other "
+        f"its low frequencies are {factor:g} times what its neighbours lead one to expect. If it is in other "
         "units, or the list has it in the wrong place, mend that and run again"
     )

@@ -132,9 +132,7 @@ class TraceRecords:
                 raise error_at(self.source, None, f"{trace.id} is already correlated. {advice}")
 
     def motion(self, station: str) -> Motion:
-        motion, in_cm = self.as_stored(station, None)
-        if in_cm is None:
-            raise error_at(self.source, None, f"the units of station {station}'s traces are unknown. {UNKNOWN_UNITS}")
+        motion, in_cm = self._with_units(station)
         return replace(motion, values=motion.values * in_cm)
 
     def components(self, station: str, count: int) -> list[Motion]:
@@ -160,9 +158,7 @@ class TraceRecords:
         return replace(motions[0], values=np.concatenate([motion.values for motion in motions])), kinds.pop()[1]
 
     def waveform(self, station: str) -> Waveform:
-        motion, in_cm = self.as_stored(station, None)
-        if in_cm is None:
-            raise error_at(self.source, None, f"the units of station {station}'s traces are unknown. {UNKNOWN_UNITS}")
+        motion, in_cm = self._with_units(station)
         first, second = (self.held[at] for at in self._components(station)[:2])
         if [split_channel(trace.stats.channel)[1] for trace in (first, second)] != ["N", "E"]:
             cause = f"{first.id} and {second.id} are not north and east, as the other formats have it"
@@ -211,6 +207,12 @@ class TraceRecords:
     def checksums(self) -> dict[str, str]:
         contents = {name: content for name, (content, _) in self.read_files.items()} or self._bbp_file()
         return {name: checksum(content) for name, content in contents.items()}
+
+    def _with_units(self, station: str) -> tuple[Motion, float]:
+        motion, in_cm = self.as_stored(station, None)
+        if in_cm is None:
+            raise error_at(self.source, None, f"the units of station {station}'s traces are unknown. {UNKNOWN_UNITS}")
+        return motion, in_cm
 
     def _bbp_file(self) -> dict[str, bytes]:
         from ..formats.obspy_plugin import format_stream

@@ -80,10 +80,8 @@ class Measurements:
             if len(MEASURES.get(measure, ())) == 2:
                 dimensions.append("component")
                 coordinates["component"] = ["north", "east"]
-                values, ordinates = (
-                    values.reshape(*values.shape[:2], 2, len(ordinates) // 2),
-                    ordinates[: len(ordinates) // 2],
-                )
+                ordinates = ordinates[: len(ordinates) // 2]
+                values = values.reshape(*values.shape[:2], 2, len(ordinates))
             if axis := _axis_of(measure):
                 dimensions.append(axis)
                 coordinates[axis] = (axis, ordinates, {"units": "s" if axis == "period" else "Hz"})

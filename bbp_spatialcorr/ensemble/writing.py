@@ -138,12 +138,8 @@ def _check_size(ensemble: Ensemble, job: Job, top: Path, in_place: bool) -> None
     advice = "Ask for fewer --realizations, or use `measure --correlate`, which writes none"
     # An interrupted or finished job has already taken some of its room.
     if not (top / WORK_FOLDER).exists():
-        size = (
-            scale
-            * sum(container.size for container in sample)
-            * (_GROWTH + in_place)
-            / (5 if job.conversion == "netcdf" else 1)
-        )
+        growth = (_GROWTH + in_place) / (5 if job.conversion == "netcdf" else 1)
+        size = scale * growth * sum(container.size for container in sample)
         check_disk(size, top, what, "Make room" if in_place else advice)
     field_bytes = job.correlator.field_bytes if job.correlator else 0
     check_memory(files * _MEMORY_PER_OUTPUT + field_bytes * count, what, advice)

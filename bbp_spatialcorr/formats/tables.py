@@ -107,9 +107,8 @@ def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
         in_degrees = any(cell.lower().startswith(("d", "°")) for cell in known)
         cells = ["" if in_degrees else known[0]] * len(header[1])
     pairs = zip(header[1], cells, strict=True)
-    return (header[0], [f"{label} ({cell})" if cell and label[:1].isalpha() else label for label, cell in pairs]), rows[
-        1:
-    ]
+    labels = [f"{label} ({cell})" if cell and label[:1].isalpha() else label for label, cell in pairs]
+    return (header[0], labels), rows[1:]
 
 
 def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | None:

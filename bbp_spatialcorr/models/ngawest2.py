@@ -15,34 +15,25 @@ from numpy.typing import ArrayLike
 from ..numerics import Floats
 
 _MAGNITUDES = (4.5, 5.5, 6.0, 7.0)
-# The period in s, with PGA at 0.01 s; then at each magnitude the within-event sd, and the between-event sd.
+# The period in s, with PGA at 0.01 s; then the within-event sd at each magnitude.
 _TERMS = np.array(
     [
-        (0.01, 0.708, 0.522, 0.502, 0.502, 0.426, 0.371, 0.362, 0.343),
-        (0.1, 0.747, 0.566, 0.545, 0.545, 0.443, 0.442, 0.433, 0.415),
-        (0.2, 0.735, 0.571, 0.552, 0.552, 0.384, 0.363, 0.354, 0.336),
-        (0.3, 0.701, 0.583, 0.570, 0.570, 0.391, 0.324, 0.315, 0.296),
-        (0.5, 0.645, 0.610, 0.603, 0.603, 0.420, 0.310, 0.301, 0.282),
-        (1.0, 0.582, 0.626, 0.628, 0.628, 0.479, 0.364, 0.355, 0.337),
-        (2.0, 0.545, 0.611, 0.619, 0.619, 0.500, 0.391, 0.381, 0.363),
-        (3.0, 0.544, 0.605, 0.612, 0.612, 0.502, 0.401, 0.392, 0.374),
-        (5.0, 0.522, 0.591, 0.601, 0.601, 0.512, 0.400, 0.390, 0.372),
+        (0.01, 0.708, 0.522, 0.502, 0.502),
+        (0.1, 0.747, 0.566, 0.545, 0.545),
+        (0.2, 0.735, 0.571, 0.552, 0.552),
+        (0.3, 0.701, 0.583, 0.570, 0.570),
+        (0.5, 0.645, 0.610, 0.603, 0.603),
+        (1.0, 0.582, 0.626, 0.628, 0.628),
+        (2.0, 0.545, 0.611, 0.619, 0.619),
+        (3.0, 0.544, 0.605, 0.612, 0.612),
+        (5.0, 0.522, 0.591, 0.601, 0.601),
     ]
 )
 
 
 def phi(periods_s: ArrayLike, magnitude: float) -> Floats:
     """The within-event sd of ln RotD50. It is held at its ends, in period and in magnitude."""
-    return _interpolated(_TERMS[:, 1:5], periods_s, magnitude)
-
-
-def tau(periods_s: ArrayLike, magnitude: float) -> Floats:
-    """The between-event sd of ln RotD50, likewise."""
-    return _interpolated(_TERMS[:, 5:], periods_s, magnitude)
-
-
-def _interpolated(table: Floats, periods_s: ArrayLike, magnitude: float) -> Floats:
-    by_period = [np.interp(magnitude, _MAGNITUDES, row) for row in table]
+    by_period = [np.interp(magnitude, _MAGNITUDES, row) for row in _TERMS[:, 1:]]
     return np.asarray(np.interp(np.log(periods_s), np.log(_TERMS[:, 0]), by_period))
 
 
