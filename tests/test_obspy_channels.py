@@ -243,5 +243,6 @@ def test_compressed_files_keep_their_names(tmp_path):
 def test_a_correlated_stream_keeps_its_mark_as_bbp(from_bbp, name, tmp_path):
     stream = obspy.read(str(write_bbp(tmp_path / "A.vel.bbp", VALUES))) if from_bbp else stream_of("HHN HHE HHZ")
     stream = correlate_stream(stream, inventory_of(), seed=5)
-    (stream.differentiate() if ".acc" in name else stream).write(str(tmp_path / name), format="BBP")
+    told = {} if from_bbp else {"units": "cm/s"}
+    (stream.differentiate() if ".acc" in name else stream).write(str(tmp_path / name), format="BBP", **told)
     assert (tmp_path / name).read_text().count(f"{MARK}: seed 5") == 1

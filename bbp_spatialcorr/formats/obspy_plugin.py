@@ -144,9 +144,10 @@ def _header_for(trace: Any, file_name: str) -> tuple[list[str], float]:
     if any(": remove_response(" in step for step in trace.stats.get("processing", [])):
         header, units = [], parse_units("m")
     elif "bbp" not in trace.stats:
-        raise SpatialCorrError(
-            f"{trace.id} states no units, and a BBP file must. Give them, as in write(name, format='BBP', units='m/s')"
-        )
+        advice = "Give them, as in write(name, format='BBP', units='m/s')"
+        if named_quantity(file_name):
+            raise SpatialCorrError(f"{trace.id} states no units, and {file_name} would claim centimetres. {advice}")
+        warn(f"{trace.id} states no units, so {file_name} states none, and will be read as in centimetres. {advice}")
     named, stated = named_quantity(file_name), stated_quantity(trace, by_channel=False)
     if named and stated not in (None, named):
         warn(f"{file_name} is named as {named}, and is written as such, but the traces say {stated}")

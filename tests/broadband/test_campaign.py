@@ -46,11 +46,11 @@ def manifest(run):
 
 
 def imbalance(paths):
-    """The sd of ln(north / east) about each station's mean, for five runs of five stations.
+    """The sd of ln(north / east) about each station's mean, for runs of five stations.
 
     SDSU and its stand-in make it large. A field alone can only add to it, and a calibration takes much of it out.
     """
-    rms = np.array([np.diff(load(path)[1:3]).std(axis=1) for path in sorted(paths)]).reshape(5, 5, 2)
+    rms = np.array([np.diff(load(path)[1:3]).std(axis=1) for path in sorted(paths)]).reshape(-1, 5, 2)
     ratios = np.log(rms[..., 0] / rms[..., 1])
     return (ratios - ratios.mean(axis=0)).std()
 
@@ -149,8 +149,8 @@ def test_calibrating_reuses_the_simulations_and_finishes_the_runs_with_it(out, m
     assert (result.validation, result.passed) == (None, False)
 
     monkeypatch.delenv("STAND_IN_TROUBLE")
-    result = campaign(out, "NR", **settings)
-    assert (result.failures, len(simulated(out))) == ([], 3)
+    result = campaign(out, "NR", **settings | {"sources": 5})
+    assert (result.failures, len(simulated(out))) == ([], 6)
     assert result.validation.summaries[0]["total"]["required"]
     assert manifest(out / "NR" / "finished" / "10000001")["options"]["calibration"].endswith("NR/calibration.npz")
     assert imbalance(out.glob("NR/outdata/*/*.vel.bbp")) < 0.85 * imbalance(out.glob("NR/uncorrelated/*/*.bbp"))

@@ -12,6 +12,8 @@ FILES = {
     "comps/module.py": "import os\n\nclass Module(object):\n    def find(self, name):\n        return globals()[name]",
     "comps/run_bbp.py": f"#!{sys.executable}\nimport sys, module\nprint(module.Module().find(sys.argv[2]).__name__)\n",
     "tests/UnitTests.py": "import unittest\r\nTS = unittest.TestSuite()\r\nR = unittest.TextTestRunner().run(TS)\r\n",
+    "src/gcc.version": "12",
+    "src/gfortran.version": "12",
 }
 
 

@@ -75,11 +75,10 @@ def test_bbp_files_written_as_at2_hold_the_same_motion_in_g(run, tmp_path):
     found = [samples(tmp_path / "at2" / f"far_{name}.AT2") for name in ("000", "090", "UP")]
     np.testing.assert_allclose(found, wanted, atol=2e-5 * np.abs(wanted).max())
     assert (tmp_path / "at2" / "far_UP.AT2").read_text().splitlines()[3].split() == [
-        "NPTS=",
-        "800,",
-        "DT=",
+        "800",
         "0.020000000",
-        "SEC",
+        "NPTS,",
+        "DT",
     ]
     both = [measure(run[0], tmp_path / name, periods=[0.3, 1]).values for name in ("text", "at2")]
     np.testing.assert_allclose(*both, rtol=1e-3)

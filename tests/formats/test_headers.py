@@ -117,7 +117,7 @@ def test_one_motion_in_any_units_is_measured_and_perturbed_alike(tmp_path, cli):
     stations, motion = write_stations(tmp_path / "s.stl", {"A": (-118, 34)}), velocity()
     results, paths = [], []
     for number, (units, size) in enumerate({"cm/s/s": 1, "m/s²": 100, "g": 981}.items()):
-        folder = tmp_path / f"in{number}"
+        folder = tmp_path / str(number) / "in"
         paths.append(write_bbp(folder / "A.acc.bbp", differenced(motion, 0.02) / size, units=units))
         write_bbp(folder / "A.vel.bbp", motion * 10, units="mm/s")
         with warnings.catch_warnings():

@@ -63,12 +63,14 @@ def test_bbp_s_own_residual_table(tmp_path):
 def test_the_obspy_writer_invents_no_units(tmp_path):
     for name, told, cause in (
         ("x.vel.bbp", {}, "states no units"),
-        ("x.bbp", {}, "states no units"),
         ("x.acc.bbp", {"units": "m/s"}, "acceleration and velocity"),
     ):
         with pytest.raises(SpatialCorrError, match=cause):
             stream_of().write(str(tmp_path / name), format="BBP", **told)
     assert not snapshot(tmp_path)
+    with pytest.warns(SpatialCorrWarning, match="states none"):
+        stream_of().write(str(tmp_path / "bare.bbp"), format="BBP")
+    assert "cm" not in (tmp_path / "bare.bbp").read_text()
     for name, told, units in (
         ("x.vel.bbp", {"units": "m/s"}, "m/s"),
         ("x.bbp", {"quantity": "velocity", "units": "mm"}, "mm/s"),

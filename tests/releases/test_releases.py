@@ -101,10 +101,12 @@ def test_a_calibration(tmp_path):
 
 def test_the_cliff_and_the_time_step_of_an_old_calibration_are_named():
     old, _ = read_calibration(V1.with_name("v2") / "calibration.npz")
-    old = replace(old, made_from={"target_sigma": "given"}, kept_share=np.where(old.target.nodes < 1, 1.0, 0.2))
-    records = old.means[0].copy()
+    target = load_model("wang2021")
+    means, kept_share = -target.nodes[None, None], np.where(target.nodes < 1, 1.0, 0.2)
+    old = replace(old, target=target, means=means, kept_share=kept_share, made_from={"target_sigma": "given"})
+    records = means[0].copy()
     assert weaknesses_of_version_1(old, [{"A": records}]) == []
-    uncut = replace(old, kept_share=np.where(old.target.nodes > 18.5, 1.0, old.kept_share))
+    uncut = replace(old, kept_share=np.where(target.nodes > 18.5, 1.0, kept_share))
     assert "own scatter in at 19 to 23 Hz" in weaknesses_of_version_1(uncut, [{"A": records}])[0]
     records[:, 18:] = records[:, 18:19]
     assert "another time step" in weaknesses_of_version_1(old, [{"A": records}])[0]
