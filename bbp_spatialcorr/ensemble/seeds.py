@@ -32,8 +32,10 @@ def warn_of_siblings(folder: Path, seed: int) -> bool:
 
 
 def _holds_like_files(sibling: Path, folder: Path) -> bool:
-    """Numbered folders are BBP's runs. Folders with names are taken for runs only if they hold seismograms."""
-    return any(sibling.glob("*.*" if folder.resolve().name.isdecimal() else "*.bbp"))
+    """Numbered folders are BBP's runs. Folders with names are taken for runs only if they hold as many seismograms."""
+    if folder.resolve().name.isdecimal():
+        return any(sibling.glob("*.*"))
+    return 0 < len(list(sibling.glob("*.bbp"))) == len(list(folder.glob("*.bbp")))
 
 
 def warn_of_repeated_field(simulation: Simulation, correlator: Correlator, seed: int, realization: int) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from .bbp import MARK, MAX_SAMPLES
 from .documents import check_version, format_name
 from .stations import Stations
 from .text import plain_name
-from .units import parse_units
+from .units import Units, parse_units
 from .waveform import Waveform
 
 FORMAT_VERSION, FILE_NAME = 1, "seismograms.nc"
@@ -45,34 +47,50 @@ def check_libraries() -> None:
 
 def write_netcdf(path: Path, stations: Stations, waveforms: Sequence[Waveform], event: str) -> None:
     """The waveforms must all be of one quantity. They are stored in the units of the first."""
-    units, lengths = waveforms[0].units, [waveform.values.shape[1] for waveform in waveforms]
-    shape = len(waveforms), max(len(waveform.values) for waveform in waveforms), max(lengths)
-    coordinates = {
-        "lon": (stations.lons, "degrees_east"),
-        "lat": (stations.lats, "degrees_north"),
-        "dt": ([waveform.dt_s for waveform in waveforms], "s"),
-        "start": ([waveform.start_s for waveform in waveforms], "s"),
-        "npts": (lengths, "1"),
-    }
-    text = optional_module("h5py", "netCDF").string_dtype()
-    with optional_module("h5netcdf", "netCDF").File(path, "w") as file:
-        file.dimensions = dict(zip(_DIMENSIONS, shape, strict=True))
-        file.attrs.update(format=format_name(_KIND), format_version=FORMAT_VERSION, version=__version__, event=event)
+    units, components = waveforms[0].units, max(len(waveform.values) for waveform in waveforms)
+    clocks = tuple((each.dt_s, each.start_s, each.values.shape[1]) for each in waveforms)
+    path.write_bytes(_without_samples(tuple(stations.places()), clocks, components, units))
+    with optional_module("h5py", "netCDF").File(path, "r+") as file:
+        file.attrs["event"] = event
         if marks := dict.fromkeys(waveform.mark for waveform in waveforms if waveform.mark):
             file.attrs["history"] = "; ".join(marks)
-        for name, labels in (("station", stations.required_names()), ("component", _COMPONENTS[: shape[1]])):
+        samples, scaled = file["motion"], (each.values * (each.units.in_cm / units.in_cm) for each in waveforms)
+        if len({each.values.shape for each in waveforms}) == 1:
+            samples[...] = np.array(list(scaled), np.float32)
+        else:
+            for row, values in enumerate(scaled):
+                samples[row, : len(values), : values.shape[1]] = values
+
+
+@functools.lru_cache(maxsize=1)
+def _without_samples(
+    places: tuple[tuple[str, float, float], ...],
+    clocks: tuple[tuple[float, float, int], ...],
+    components: int,
+    units: Units,
+) -> bytes:
+    """What the events of a run have in common. Laying it out takes far longer than writing the samples does."""
+    (names, lons, lats), (steps_s, starts_s, lengths) = zip(*places, strict=True), zip(*clocks, strict=True)
+    shape = len(places), components, max(lengths)
+    coordinates = {
+        "lon": (lons, "degrees_east"),
+        "lat": (lats, "degrees_north"),
+        "dt": (steps_s, "s"),
+        "start": (starts_s, "s"),
+        "npts": (lengths, "1"),
+    }
+    text, content = optional_module("h5py", "netCDF").string_dtype(), io.BytesIO()
+    with optional_module("h5netcdf", "netCDF").File(content, "w") as file:
+        file.dimensions = dict(zip(_DIMENSIONS, shape, strict=True))
+        file.attrs.update(format=format_name(_KIND), format_version=FORMAT_VERSION, version=__version__)
+        for name, labels in (("station", names), ("component", _COMPONENTS[:components])):
             file.create_variable(name, (name,), text)[:] = np.array(labels, object)
         for name, (values, its_units) in coordinates.items():
             file.create_variable(name, ("station",), data=np.asarray(values)).attrs["units"] = its_units
         chunks = (1, shape[1], _CHUNK) if sum(lengths) < 0.9 * shape[0] * shape[2] and shape[2] > _CHUNK else None
         samples = file.create_variable("motion", _DIMENSIONS, "f4", fillvalue=np.nan, chunks=chunks)
         samples.attrs.update(quantity=units.quantity, units=str(units), coordinates=" ".join(coordinates))
-    # h5py writes a station many times faster than h5netcdf does.
-    with optional_module("h5py", "netCDF").File(path, "r+") as file:
-        samples = file["motion"]
-        for row, waveform in enumerate(waveforms):
-            values = waveform.values * (waveform.units.in_cm / units.in_cm)
-            samples[row, : len(values), : values.shape[1]] = values
+    return content.getvalue()
 
 
 def read_contents(path: Path) -> Contents:
