@@ -18,28 +18,20 @@ from ..numerics import Floats
 from ..options import Options
 from ..storage.writing import checksum
 from ..waveforms.motion import Motion
-from .base import DOUBLE_COUNTING, Track
+from .base import DOUBLE_COUNTING, InFiles, Track
 from .waveforms import WaveformRecords, motion_of, refuse_contrary_options
 
 _LEAST_ANGLE = 30.0  # in degrees between the horizontals, for north and east to follow from them
 
 
 @dataclass(frozen=True, eq=False)
-class At2Files:
+class At2Files(InFiles):
     station: str
     paths: tuple[Path, ...]
 
     @property
     def stations(self) -> tuple[str, ...]:
         return (self.station,)
-
-    @property
-    def file_names(self) -> tuple[str, ...]:
-        return tuple(path.name for path in self.paths)
-
-    @property
-    def size(self) -> int:
-        return sum(path.stat().st_size for path in self.paths if path.exists())
 
     def read(self, options: Options, every_form: bool = True) -> At2Records:
         contents = {path: read_bytes(path, MAX_FILE_BYTES) for path in self.paths}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from ..formats.waveform import Waveform
@@ -30,6 +31,20 @@ class Container(Protocol):
 
     def read(self, options: Options, every_form: bool = True) -> Records:
         """Without `every_form`, a station that has both velocity and acceleration has only one of them read."""
+
+
+class InFiles:
+    """For a `Container` that is the whole of some files."""
+
+    paths: tuple[Path, ...]
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        return tuple(path.name for path in self.paths)
+
+    @property
+    def size(self) -> int:
+        return sum(path.stat().st_size for path in self.paths if path.exists())
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,25 +20,17 @@ from ..numerics import Floats
 from ..options import Options
 from ..storage.writing import checksum
 from ..waveforms.motion import Motion
-from .base import DOUBLE_COUNTING, Track
+from .base import DOUBLE_COUNTING, InFiles, Track
 
 
 @dataclass(frozen=True, eq=False)
-class BbpFiles:
+class BbpFiles(InFiles):
     station: str
     paths: tuple[Path, ...]
 
     @property
     def stations(self) -> tuple[str, ...]:
         return (self.station,)
-
-    @property
-    def file_names(self) -> tuple[str, ...]:
-        return tuple(path.name for path in self.paths)
-
-    @property
-    def size(self) -> int:
-        return sum(path.stat().st_size for path in self.paths if path.exists())
 
     def read(self, options: Options, every_form: bool = True) -> BbpRecords:
         paths, best = self.paths, _preferred_file(self.paths)

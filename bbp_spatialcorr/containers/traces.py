@@ -38,14 +38,14 @@ from ..numerics import MIN_SAMPLES, Floats
 from ..options import Options
 from ..storage.writing import checksum
 from ..waveforms.motion import QUANTITIES, Motion
-from .base import DOUBLE_COUNTING, Track
+from .base import DOUBLE_COUNTING, InFiles, Track
 from .samples import BYTES_PER_SAMPLE
 
 UNKNOWN_UNITS = "Say what they are with --units, such as m/s"
 
 
 @dataclass(frozen=True, eq=False)
-class TraceFiles:
+class TraceFiles(InFiles):
     """The files of one station, or of several that share a file."""
 
     listed: Stations
@@ -54,14 +54,6 @@ class TraceFiles:
     @property
     def stations(self) -> tuple[str, ...]:
         return self.listed.required_names()
-
-    @property
-    def file_names(self) -> tuple[str, ...]:
-        return tuple(path.name for path in self.paths)
-
-    @property
-    def size(self) -> int:
-        return sum(path.stat().st_size for path in self.paths if path.exists())
 
     def read(self, options: Options, every_form: bool = True) -> TraceRecords:
         traces: list[Any] = []

@@ -15,7 +15,6 @@ from ..catalog.pieces import sibling_piece
 from ..containers import Container, HeldTraces, Records
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, suggest
 from ..execution.limits import check_memory
-from ..fields.draws import fresh_seed
 from ..formats.channels import recorded_at
 from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
@@ -23,13 +22,12 @@ from ..formats.trace_files import correlation_remarks
 from ..formats.units import Units
 from ..numerics import Floats
 from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options
-from ..reporting import log
 from ..storage.manifest import output_name
 from ..waveforms.motion import QUANTITIES, Motion
 from .correlator import Correlator, Realizations
 from .in_memory import array_simulations, as_streams, stream_simulations
 from .measurements import Event, Measurements
-from .seeds import warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
+from .seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
 from .traversal import Assignment, Traversal
 
 if TYPE_CHECKING:
@@ -191,8 +189,7 @@ class Ensemble:
                 correlator.corrector.settler(simulation)
         numbers, seed = realizations or range(options.realizations), options.seed
         if seed is None:
-            seed = fresh_seed()
-            log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
+            seed = announced_seed()
             warn_of_separate_fields(correlator, self.simulations, "drawn anew")
         if not self.check_siblings(own_seed) and options.seed is not None and remember:
             warn_of_repeated_field(first, correlator, seed, numbers[0])

@@ -9,7 +9,9 @@ import numpy as np
 from ..catalog import Simulation
 from ..catalog.hints import sibling_runs
 from ..errors import warn
+from ..fields.draws import fresh_seed
 from ..numerics import Floats
+from ..reporting import log
 from ..waveforms.signature import band_amplitudes
 from .correlator import Correlator
 
@@ -18,6 +20,13 @@ _SAME_RECORD = 0.02  # the sd of ln amplitude by which two forms of one record m
 
 # By seed, station list, realization and station: the shape of the spectrum that this process last gave that field.
 given_fields: dict[tuple[int, str, int, str], Floats] = {}
+
+
+def announced_seed() -> int:
+    """A new seed, for a user who gave none."""
+    seed = fresh_seed()
+    log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
+    return seed
 
 
 def warn_of_siblings(folder: Path, seed: int) -> bool:

@@ -16,9 +16,9 @@ from ..ensemble import Ensemble, Event
 from ..ensemble.ensemble import is_correlated
 from ..ensemble.measuring import FEWER, Ordinates, measure_all, measured
 from ..ensemble.originals import originals_of
+from ..ensemble.seeds import announced_seed
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
 from ..execution.limits import check_disk
-from ..fields.draws import fresh_seed
 from ..formats.text import PathLike
 from ..loss.buildings import building_sites, check_estimable, check_reach, estimated_fields, nearest_stations
 from ..loss.picture import ExportPicture
@@ -110,7 +110,8 @@ def export(
     else:
         if "realizations" in given:
             raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
-        given["seed"] = _seed(given)
+        if given.get("seed") is None:
+            given["seed"] = announced_seed()
         path, length = Path(scenarios), checked("years", years, integer(1, 10**9))
         parts = sample_scenarios(
             path, Path(runs or path.parent), stations, length, given, partial(prepare, own_seed=True)
@@ -158,13 +159,6 @@ def _checked_request(to: str, output: object, sites: object, scenarios: object, 
     if scenarios is not None and kind != "openquake":
         raise SpatialCorrError("only OpenQuake takes events with rates. For R2D, export one scenario at a time")
     return kind
-
-
-def _seed(given: Mapping[str, Any]) -> int:
-    if (seed := given.get("seed")) is None:
-        seed = fresh_seed()
-        log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
-    return int(seed)
 
 
 def _prepared(
