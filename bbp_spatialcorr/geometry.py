@@ -86,3 +86,8 @@ def from_local_m(positions_m: Floats, origin: tuple[float, float]) -> tuple[Floa
 
 def _metres_per_degree(lat: float) -> Floats:
     return np.asarray(np.radians(1000 * EARTH_RADIUS_KM) * np.array([np.cos(np.radians(lat)), 1.0]))
+
+
+def from_north_south(azimuth: float) -> float:
+    """The angle in degrees between a direction and the line from north to south."""
+    return abs((azimuth + 90) % 180 - 90)

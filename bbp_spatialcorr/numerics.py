@@ -79,3 +79,10 @@ def mean_of_numbers(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     """As `numpy.nanmean`, but with no warning where there is only NaN."""
     counts = np.isfinite(values).sum(axis=axis)
     return np.asarray(np.nansum(values, axis=axis) / np.where(counts, counts, np.nan))
+
+
+def nearest_nodes(nodes: Floats, wanted: tuple[float, ...]) -> list[int]:
+    """The places of the frequencies or periods to show: all of a few, or those nearest to the wanted ones."""
+    if len(nodes) <= len(wanted):
+        return list(range(len(nodes)))
+    return sorted({int(np.abs(np.log(nodes / value)).argmin()) for value in wanted})

@@ -16,7 +16,7 @@ from .errors import SpatialCorrError, error_at, suggest, warn
 from .fields.sampler import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
 from .formats.text import to_number
-from .formats.units import units_option
+from .formats.units import Units, parse_units, units_option
 from .geometry import coordinate_problem
 from .models.files import Model, built_in_models
 from .numerics import ByFrequency
@@ -250,6 +250,10 @@ class Options:
         return FilterSettings(**{setting.name: getattr(self, setting.name) for setting in fields(FilterSettings)})
 
     @property
+    def given_units(self) -> Units | None:
+        return parse_units(self.units) if self.units else None
+
+    @property
     def files(self) -> list[str]:
         """The files that these options name, which no output may replace."""
         return [path for name in PATH_OPTIONS for path in paths_in(name, getattr(self, name))]
@@ -293,6 +297,8 @@ FILTER_OPTIONS = (
 RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "units", "seed", "realizations", "factor", "field_stations")
 # Whoever sets one of these expects correlated records.
 CORRELATING_OPTIONS = (*FILTER_OPTIONS, "seed", "realizations", "factor", "field_stations", "allow_double_counting")
+READING_OPTIONS = ("quantity", "units", "layout", "skip_missing")
+EXECUTION_OPTIONS = ("workers", "scheduler")
 PATH_OPTIONS = ("model", "calibration", "source", "field_stations")
 
 
@@ -391,3 +397,8 @@ def format_options(options: Options) -> bytes:
     """An options file that repeats a run."""
     settings = {"format_version": FORMAT_VERSION, **options.result_settings()}
     return format_yaml(settings, inline_lists=False)
+
+
+def without_correlating(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of these options that only say how to read the records, and how to run."""
+    return {name: value for name, value in given.items() if name not in CORRELATING_OPTIONS}

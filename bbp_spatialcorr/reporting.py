@@ -8,7 +8,7 @@ import sys
 import textwrap
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -83,6 +83,11 @@ def progress(items: Iterable[T], total: int, label: str, size: Callable[[T], int
             log.info("%s: %d of %d", label, done, total)
             last_line = time.monotonic()
         yield item
+
+
+def number_rows(rows: Mapping[str, Any], columns: Sequence[int]) -> list[str]:
+    """The lines of a small table, each with its title and these columns of its numbers."""
+    return [f"{title:34}" + "".join(f"{values[at]:7.2f}" for at in columns) for title, values in rows.items()]
 
 
 def brief(cls: type[T]) -> type[T]:

@@ -7,7 +7,7 @@ from typing import Any
 from .ensemble import Ensemble
 from .errors import SpatialCorrError
 from .formats.text import PathLike
-from .options import CORRELATING_OPTIONS, make_options, merged_options
+from .options import make_options, merged_options, without_correlating
 
 
 def correlate_stream(
@@ -44,8 +44,7 @@ def correlate_stream(
     if make_options(**given).realizations != 1 or not isinstance(realization, int) or realization < 0:
         raise SpatialCorrError("a Stream holds one realization. Choose it with realization=0, 1, 2 and so on")
     given.pop("scheduler", None)
-    reading: dict[str, Any] = {name: value for name, value in given.items() if name not in CORRELATING_OPTIONS}
-    ensemble = Ensemble.from_streams([traces], stations, **reading).with_options(given)
+    ensemble = Ensemble.from_streams([traces], stations, **without_correlating(given)).with_options(given)
     (after,) = ensemble.with_field(remember=True, realizations=[realization]).to_streams()
     changed = {trace.id: trace for trace in after}
     return type(stream)([changed[trace.id] if trace.id in changed else trace.copy() for trace in traces])

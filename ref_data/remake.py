@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from bbp_spatialcorr.broadband.regression import CASES, SIM_ID, run_case
-from bbp_spatialcorr.formats.bbp import Seismogram, column_header, format_bbp
+from bbp_spatialcorr.formats.bbp import Seismogram, format_bbp
+from bbp_spatialcorr.formats.header import column_header
 from bbp_spatialcorr.validation.synthetic import LABEL, PointSource, stochastic_motion
 from bbp_spatialcorr.waveforms.motion import Motion
 

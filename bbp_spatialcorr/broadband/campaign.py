@@ -10,8 +10,16 @@ from pathlib import Path
 from ..errors import SpatialCorrError, suggest
 from ..execution.parallel import mapped
 from ..formats.text import PathLike
-from ..jobs.calibration_sources import MIN_SOURCES
-from ..options import FILTER_OPTIONS, Options, checked, convert_options, integer, make_options, read_options
+from ..jobs.calibration_sources import MIN_RUNS
+from ..options import (
+    EXECUTION_OPTIONS,
+    FILTER_OPTIONS,
+    Options,
+    checked,
+    integer,
+    make_options,
+    merged_options,
+)
 from ..reporting import brief, log, progress
 from ..storage.locks import workspace
 from ..validation.events import EVENTS
@@ -26,8 +34,7 @@ from .installation import data_folder, find_bbp
 from .packages import Package, event_package, region_package
 from .workflow import step_keywords
 
-STEP_OPTIONS = (*FILTER_OPTIONS, "factor", "target", "allow_double_counting")
-EXECUTION_OPTIONS = ("workers", "scheduler")
+_TAKEN_OPTIONS = (*FILTER_OPTIONS, "factor", "target", "allow_double_counting")
 _SECONDS_PER_RUN = 60.0  # a low guess, which is enough to have every core used
 
 
@@ -91,7 +98,7 @@ def campaign(
     []
     """
     top = Path(os.path.abspath(output))
-    given = (read_options(Path(config)) if config else {}) | convert_options(options)
+    given = merged_options(config or None, **options)
     execution = make_options(**{name: given.pop(name, None) for name in EXECUTION_OPTIONS})
     settings = Settings(
         method=_known_method(method),
@@ -107,8 +114,8 @@ def campaign(
             "BBP_VAL_DIR": str(data_folder("BBP_VAL_DIR")),
         },
     )
-    if calibrate and settings.sources < MIN_SOURCES:
-        raise SpatialCorrError(f"a calibration needs at least {MIN_SOURCES} sources. For one, use calibration self")
+    if calibrate and settings.sources < MIN_RUNS:
+        raise SpatialCorrError(f"a calibration needs at least {MIN_RUNS} sources. For one, use calibration self")
     if perturbations is not None:
         perturbations = checked("perturbations", perturbations, PERTURBATIONS)
     packages = _checked_packages(events, top, settings)
@@ -133,8 +140,8 @@ def _known_method(method: str) -> str:
 
 
 def _keywords(given: dict[str, object], calibrate: bool) -> dict[str, str]:
-    if others := [name for name in given if name not in STEP_OPTIONS]:
-        takes = ", ".join((*STEP_OPTIONS, *EXECUTION_OPTIONS))
+    if others := [name for name in given if name not in _TAKEN_OPTIONS]:
+        takes = ", ".join((*_TAKEN_OPTIONS, *EXECUTION_OPTIONS))
         raise SpatialCorrError(f"a campaign does not take the option {others[0]}. It takes {takes}")
     if calibrate and (
         replaced := [name for name in ("calibration", "model", "sigma", "target_sigma") if name in given]

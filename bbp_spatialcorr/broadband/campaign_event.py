@@ -16,7 +16,7 @@ from ..formats.source import read_source
 from ..formats.stations import parse_stations
 from ..formats.workflow_file import Workflow, parse_workflow, rewritten
 from ..jobs.calibrate import calibrate, checked_bins
-from ..jobs.calibration_sources import MIN_SOURCES
+from ..jobs.calibration_sources import MIN_RUNS
 from ..options import SELF, Options, with_paths
 from ..reporting import log
 from ..storage.writing import checksum, file_checksum, write_files
@@ -149,8 +149,8 @@ class EventFolder:
             for text in self.record.get("calibration warnings", []):
                 warn(text)
             return
-        if len(simulated) < MIN_SOURCES:
-            raise SpatialCorrError(f"only {len(simulated)} of its runs were simulated, and {MIN_SOURCES} are needed")
+        if len(simulated) < MIN_RUNS:
+            raise SpatialCorrError(f"only {len(simulated)} of its runs were simulated, and {MIN_RUNS} are needed")
         log.info("Calibrating %s on %d runs", self.label, len(simulated))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SpatialCorrWarning)

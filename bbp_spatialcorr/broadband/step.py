@@ -7,14 +7,13 @@ from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
 from ..catalog.ruptures import Setting, given_rupture
-from ..catalog.scenario import SITE_STEPS
-from ..catalog.workflows import has_all_segments, source_files
+from ..catalog.workflows import SITE_STEPS, has_all_segments, source_files
 from ..ensemble import Ensemble
 from ..ensemble.plan import Destination, Job
 from ..ensemble.seeds import warn_of_separate_fields
 from ..ensemble.writing import write_runs
 from ..errors import SpatialCorrError, error_at, warn
-from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.header import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
 from ..formats.stations import Stations, read_stations
 from ..formats.text import PathLike

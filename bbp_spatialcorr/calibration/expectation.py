@@ -9,9 +9,10 @@ import numpy as np
 from ..geostats.partition import about_mean
 from ..geostats.semivariogram import semivariances
 from ..geostats.totals import Scatter, Totals
+from ..models.coregionalization import structure_shapes
 from ..numerics import Floats, mean_of_numbers
 from .learning import Learned, structure_variances
-from .pairs import Bin, fit_structures, structure_shapes
+from .pairs import Bin, fit_structures
 
 _SHOWN_KM = np.concatenate([[0.1, 0.5], np.arange(1.0, 81)])
 

@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
+from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized, structure_shapes
 from ..numerics import Floats, mean_of_numbers
 from .amplitudes import held_upward, ln_eas
 from .correction import Calibration, carrying_band
 from .means import RunAmplitudes, StationMeans, smoothing_of, station_means
-from .pairs import nonnegative_least_squares, structure_shapes
+from .pairs import nonnegative_least_squares
 from .sharing import Neighbours
 from .trend import Trend
 

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..geometry import distances, to_points_km
-from ..models.coregionalization import exponential_kernel
+from ..models.coregionalization import structure_shapes
 from ..numerics import Floats, Integers
 
-BIN_EDGES_KM = (0, 1, 2, 3.5, 5, 10, 20, 40, 80)
+PAIR_EDGES_KM = (0, 1, 2, 3.5, 5, 10, 20, 40, 80)
 
 _ANCHORS = 256  # stations that are paired with all the others, which keeps the work linear in stations
 _PAIRS_PER_BIN = 1000
@@ -31,11 +30,11 @@ def pair_bins(lons: Floats, lats: Floats) -> list[Bin]:
     points = to_points_km(lons, lats)
     anchors = np.unique(np.linspace(0, len(points) - 1, _ANCHORS).round().astype(int))
     share = _PAIRS_PER_BIN if len(points) <= _ANCHORS else 16  # of one anchor, in one bin
-    found: list[list[Integers]] = [[] for _ in BIN_EDGES_KM[1:]]
+    found: list[list[Integers]] = [[] for _ in PAIR_EDGES_KM[1:]]
     is_unused = np.ones(len(points), bool)
     for anchor in anchors:
         is_unused[anchor] = False
-        which = np.searchsorted(BIN_EDGES_KM, distances(points[anchor, None], points)[0], side="right") - 1
+        which = np.searchsorted(PAIR_EDGES_KM, distances(points[anchor, None], points)[0], side="right") - 1
         for number, pairs in enumerate(found):
             others = _spread(np.flatnonzero((which == number) & is_unused), share)
             pairs.append(np.column_stack([np.full(len(others), anchor), others]))
@@ -51,26 +50,16 @@ def _spread(rows: Integers, most: int) -> Integers:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 
-def structure_shapes(distances_km: ArrayLike, ranges_km: Sequence[float]) -> Floats:
-    """The semivariogram of each structure at unit variance, with the nugget last: (distance, structure)."""
-    kernels = exponential_kernel(np.asarray(distances_km, dtype=float)[:, None], np.asarray(ranges_km, dtype=float))
-    return np.column_stack([1 - kernels, np.ones(len(kernels))])
-
-
 def fit_structures(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> Floats:
     """The variance of each structure, nugget last, that fits a semivariogram: (structure, frequency)."""
-    shapes, weights = _shapes_and_weights(gamma, bins, ranges_km)
+    shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
+    pairs = np.array([len(each.distances_km) for each in bins])
+    weights = np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
     # Where no pair is near enough to tell a short range from the nugget, this slight penalty chooses the nugget.
     penalty = 0.1 * np.eye(len(ranges_km), len(ranges_km) + 1)
     matrix = np.vstack([shapes * weights[:, None], penalty])
     columns = (np.append(np.nan_to_num(column) * weights, np.zeros(len(penalty))) for column in gamma.T)
     return np.transpose([nonnegative_least_squares(matrix, column) for column in columns])
-
-
-def _shapes_and_weights(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
-    shapes = np.array([structure_shapes(each.distances_km, ranges_km).mean(axis=0) for each in bins])
-    pairs = np.array([len(each.distances_km) for each in bins])
-    return shapes, np.sqrt(np.minimum(pairs, _FULL_WEIGHT_PAIRS)) * np.isfinite(gamma[:, 0])
 
 
 def nonnegative_least_squares(matrix: Floats, wanted: Floats) -> Floats:

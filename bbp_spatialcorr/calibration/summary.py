@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..geostats.totals import Scatter, Totals, totals_table
-from ..models.figures import nearest_nodes
-from ..numerics import Floats
+from ..numerics import Floats, nearest_nodes
+from ..reporting import number_rows
 from .correction import Calibration
 
 _TAU_HZ = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
@@ -32,14 +32,11 @@ def headline_text(calibration: Calibration, taus: tuple[Floats, Floats, Floats])
         "tau as published": taus[1],
         "tau that would make up the rest": taus[2],
     }
-    table = [
-        f"{title:34}" + "".join(f"{np.asarray(values)[at]:7.2f}" for at in shown) for title, values in rows.items()
-    ]
     tau_option = ",".join(f"{frequencies_hz[at]:g}:{taus[2][at]:.2f}" for at in shown)
     return "\n".join(
         [
             f"A calibration from {calibration.sources} sources at {len(calibration.names)} stations.",
-            *table,
+            *number_rows(rows, shown),
             f"Each station's mean keeps an error of up to {calibration.station_error:.2f} in ln amplitude.",
             f"To bring the between-event scatter to the published tau too, add: --tau {tau_option}",
         ]

@@ -17,15 +17,15 @@ PUBLISHED = "Bayless & Abrahamson (2019), widened to meet NGA-West2"
 # Hz, and the factor on the published sd of narrow-band EAS. An oscillator averages over frequencies, so that sd itself
 # would give response spectra that scatter a quarter less than NGA-West2's. Loss depends on the response spectra.
 _WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
-_LARGE_MAGNITUDE = 7.0
+_WIDENED_MAGNITUDE = 7.0  # at which those factors hold
 
 
 def widened_sd(frequencies_hz: Floats, magnitude: float) -> Floats:
     """The within-event sd of ln EAS that gives response spectra the sd of NGA-West2, at any magnitude."""
     periods_s = 1 / np.asarray(frequencies_hz)
-    by_magnitude = ngawest2.phi(periods_s, magnitude) / ngawest2.phi(periods_s, _LARGE_MAGNITUDE)
+    by_magnitude = ngawest2.phi(periods_s, magnitude) / ngawest2.phi(periods_s, _WIDENED_MAGNITUDE)
     widening = np.interp(frequencies_hz, *np.transpose(_WIDENING))
-    return np.asarray(bayless_abrahamson2019.phi(frequencies_hz, _LARGE_MAGNITUDE) * widening * by_magnitude)
+    return np.asarray(bayless_abrahamson2019.phi(frequencies_hz, _WIDENED_MAGNITUDE) * widening * by_magnitude)
 
 
 def check_target(model: CoregionalizationModel, rho: float, sigma: float | SigmaTable | None) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import error_at
 from ..formats.at2 import is_at2
-from ..formats.bbp import SUFFIX_QUANTITY
+from ..formats.header import SUFFIX_QUANTITY
 from ..formats.netcdf import is_netcdf
 from ..formats.text import plain_name
 

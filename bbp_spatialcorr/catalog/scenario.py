@@ -14,7 +14,7 @@ from ..formats.source import read_source
 from ..formats.workflow_file import Module, read_workflow
 from .names import name_pattern
 from .runs import Run
-from .workflows import argument_of
+from .workflows import RUPTURE_GENERATORS, SITE_STEPS, argument_of
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
 
@@ -29,14 +29,6 @@ _METHODS = {
     "IrikuraHF": "Irikura",
     "CSM": "CSM",
 }
-_GENERATORS = {
-    "Genslip": "Graves & Pitarka",
-    "SongRMGSS": "Song",
-    "SongRMGMS": "Song",
-    "IrikuraGenSrf": "Irikura",
-    "UCrmg": "UCSB",
-}
-SITE_STEPS = ("WccSiteamp", "SeismoSoil", "UCSite")
 _REGION_ARGUMENT = {"Jbsim": 4, "Hfsims": 4, "BBToolbox": 5, "Syn1D": 4, "ExSim": 3, "WccSiteamp": 2}
 _KINDS = {
     "method": "method",
@@ -100,7 +92,7 @@ def scenario_of(run: Run) -> Scenario:
         earthquake_of(run.run_folder),
         method or ("SDSU" if from_sdsu else ""),
         stage,
-        generator=next((name for step, name in _GENERATORS.items() if step in steps), ""),
+        generator=next((name for step, name in RUPTURE_GENERATORS.items() if step in steps), ""),
         site_step=site_step if stage == AFTER_SITE_RESPONSE else "",
         region=argument_of(modules, _REGION_ARGUMENT) or "",
     )

@@ -9,7 +9,14 @@ from pathlib import Path
 
 from ..formats.workflow_file import Module
 
-RUPTURE_GENERATORS = ("Genslip", "UCrmg", "SongRMGSS", "SongRMGMS", "IrikuraGenSrf")
+RUPTURE_GENERATORS = {
+    "Genslip": "Graves & Pitarka",
+    "SongRMGSS": "Song",
+    "SongRMGMS": "Song",
+    "IrikuraGenSrf": "Irikura",
+    "UCrmg": "UCSB",
+}
+SITE_STEPS = ("WccSiteamp", "SeismoSoil", "UCSite")
 SUMMED_SEGMENTS = (
     "is one segment of a rupture. The segments' seismograms are summed afterwards, and separate fields would partly "
     "cancel in the sum. Merge the segments first, then run `bbp-spatialcorr apply` on the merged seismograms"

@@ -6,9 +6,9 @@ from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..options import number
+from ..options import EXECUTION_OPTIONS, READING_OPTIONS, number
 from ..reporting import log
-from .parsing import EXECUTION_OPTIONS, Commands, add_options, add_output, add_value, command, given_options
+from .parsing import Commands, add_options, add_output, add_value, command, given_options
 
 
 def add_commands(commands: Commands) -> None:
@@ -34,7 +34,7 @@ def add_commands(commands: Commands) -> None:
     about = "for runs that apply wrote: the folder that they were made from, if it has moved"
     parser.add_argument("--inputs", type=Path, metavar="DIR", help=about)
     parser.add_argument("--figure", action=BooleanOptionalAction, default=True, help="draw the figure")
-    add_options(parser, ("rho", "vertical", "quantity", "units", "layout", "skip_missing", *EXECUTION_OPTIONS))
+    add_options(parser, ("rho", "vertical", *READING_OPTIONS, *EXECUTION_OPTIONS))
 
 
 def calibrate(args: Namespace) -> None:

@@ -6,9 +6,9 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..options import CORRELATING_OPTIONS, FILTER_OPTIONS, OPTIONS
+from ..options import CORRELATING_OPTIONS, EXECUTION_OPTIONS, FILTER_OPTIONS, OPTIONS, READING_OPTIONS
 from ..reporting import silenced
-from .parsing import EXECUTION_OPTIONS, Commands, Parser, add_numbers, add_options, add_output, command
+from .parsing import Commands, Parser, add_numbers, add_options, add_output, command
 
 
 def add_commands(commands: Commands) -> None:
@@ -37,7 +37,7 @@ def add_commands(commands: Commands) -> None:
     _add_measures(parser, about, "BBP's 63")
     add_numbers(parser, "--frequencies", "HZ", "for EAS and FAS (default: the 32 of wang2021)")
     parser.add_argument("--residuals", action="store_true", help="give ln EAS residuals across simulations, for fit")
-    add_options(parser, ("quantity", "units", "layout", "skip_missing", *EXECUTION_OPTIONS), config=True)
+    add_options(parser, (*READING_OPTIONS, *EXECUTION_OPTIONS), config=True)
     parser.add_argument(
         "--correlate",
         action="store_true",
@@ -67,7 +67,7 @@ def add_commands(commands: Commands) -> None:
     names = [name for name in CORRELATING_OPTIONS if name not in ("calibration", "tau")]
     add("--calibration", metavar="self|none|FILE", help="self (the default), none for the paper's method, or a file")
     add("--tau", metavar="SD|auto", help="the between-event sd to add (default auto: what the runs lack)")
-    add_options(parser, (*names, "quantity", "units", "layout", "skip_missing", *EXECUTION_OPTIONS), config=True)
+    add_options(parser, (*names, *READING_OPTIONS, *EXECUTION_OPTIONS), config=True)
 
 
 def _add_measures(parser: Parser, about: str, usual_periods: str) -> None:

@@ -10,12 +10,19 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import SpatialCorrError, suggest
-from ..options import OPTIONS, Converter, Options, checked, make_options, number, read_options, switch
+from ..options import (
+    OPTIONS,
+    Converter,
+    Options,
+    checked,
+    make_options,
+    number,
+    read_options,
+    switch,
+)
 
 Commands = Any  # argparse has no public name for a set of subparsers
 Handler = Callable[[argparse.Namespace], int | None]
-
-EXECUTION_OPTIONS = ("workers", "scheduler")
 
 
 class Parser(argparse.ArgumentParser):

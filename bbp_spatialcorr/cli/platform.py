@@ -7,9 +7,9 @@ from argparse import REMAINDER, Namespace
 from pathlib import Path
 
 from ..errors import SpatialCorrError
-from ..options import FILTER_OPTIONS, OPTIONS
+from ..options import EXECUTION_OPTIONS, FILTER_OPTIONS, OPTIONS
 from ..reporting import log
-from .parsing import EXECUTION_OPTIONS, Commands, Parser, add_options, add_output, command, given_options, group
+from .parsing import Commands, Parser, add_options, add_output, command, given_options, group
 
 
 def add_commands(commands: Commands) -> None:

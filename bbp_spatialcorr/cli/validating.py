@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SpatialCorrError
-from ..options import FILTER_OPTIONS
+from ..options import EXECUTION_OPTIONS, FILTER_OPTIONS, READING_OPTIONS
 from ..reporting import log
-from .parsing import EXECUTION_OPTIONS, Commands, add_options, add_output, command, given_options
+from .parsing import Commands, add_options, add_output, command, given_options
 
 _OF_RUNS = ("magnitude", "recordings", "inputs")
 _OF_ANY = ("sources", "perturbations", "reference", "require_total", "residuals", "bayless_abrahamson")
@@ -39,7 +39,7 @@ def add_commands(commands: Commands) -> None:
     add("--require-total", action="store_true", help="exit with 1 unless the finished ensemble passes too")
     add("--bayless-abrahamson", type=Path, metavar="MAT", help="BBP's empirical_coeff.mat, to draw its curves too")
     add("--residuals", action="store_true", help="also write the residuals of ln EAS, for `fit`")
-    reading = ("quantity", "units", "layout", "skip_missing", "allow_double_counting")
+    reading = (*READING_OPTIONS, "allow_double_counting")
     add_options(
         parser, (*FILTER_OPTIONS, "seed", "factor", "field_stations", *reading, *EXECUTION_OPTIONS), config=True
     )

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..errors import error_at, some
 from ..formats.at2 import At2, Heading, format_at2, parse_at2, with_remark
-from ..formats.bbp import MARK, MAX_FILE_BYTES
+from ..formats.bbp import MAX_FILE_BYTES, mark_in
 from ..formats.text import read_bytes
 from ..formats.waveform import Waveform
+from ..geometry import from_north_south
 from ..numerics import Floats
 from ..options import Options
 from ..storage.writing import checksum
@@ -61,7 +62,7 @@ def in_component_order(headings: Mapping[Path, Heading]) -> list[Path]:
         if abs((second - first) % 180 - 90) > 90 - _LEAST_ANGLE:
             cause = f"its azimuth, {second:g}°, is almost in line with that of {horizontals[0].name}, {first:g}°"
             raise error_at(horizontals[1], 2, cause)
-        if abs((second + 90) % 180 - 90) < abs((first + 90) % 180 - 90):
+        if from_north_south(second) < from_north_south(first):
             horizontals.reverse()
     return [*horizontals, *verticals]
 
@@ -104,8 +105,8 @@ class At2Records:
             values[:2] = np.linalg.solve(np.column_stack([np.cos(angles), np.sin(angles)]).round(15), values[:2])
         if records[-1].heading.points_down:
             values[2] *= -1
-        marks = (line[line.index(MARK) :] for record in records if MARK in (line := record.heading.lines[0]))
-        return Waveform(values, records[0].dt_s, records[0].units, mark=next(marks, None))
+        mark = mark_in(record.heading.lines[0] for record in records)
+        return Waveform(values, records[0].dt_s, records[0].units, mark=mark)
 
     def tracks(self) -> list[Track]:
         return [Track(self.station, [motion], at) for at, motion in enumerate(self.components(self.station, 3))]

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import error_at, warn
-from ..formats.bbp import MARK, MAX_FILE_BYTES, Seismogram, format_bbp, parse_bbp
+from ..formats.bbp import MAX_FILE_BYTES, Seismogram, format_bbp, mark_in, parse_bbp
 from ..formats.header import held_units, named_quantity
 from ..formats.text import read_bytes
-from ..formats.units import Units, parse_units
+from ..formats.units import Units
 from ..formats.waveform import Waveform
 from ..numerics import Floats
 from ..options import Options
@@ -67,13 +67,6 @@ class Record:
         seismogram = replace(self.seismogram, time_s=time_s, values=own_values)
         return replace(self, seismogram=seismogram, motion=replace(self.motion, values=values))
 
-    def formatted(self, remark: str | None) -> bytes:
-        """A BBP file always has a vertical, so one that is lacking is written as zeros."""
-        seismogram = self.seismogram
-        if len(seismogram.values) == 2:
-            seismogram = replace(seismogram, values=np.pad(seismogram.values, ((0, 1), (0, 0))))
-        return format_bbp(seismogram, remark)
-
 
 @dataclass(frozen=True, eq=False)
 class BbpRecords:
@@ -99,7 +92,7 @@ class BbpRecords:
 
     def refuse_if_marked(self, advice: str = DOUBLE_COUNTING) -> None:
         for record in self.records:
-            if any(MARK in line for line in record.seismogram.header):
+            if mark_in(record.seismogram.header):
                 raise error_at(record.path, None, f"its header says that it is already correlated. {advice}")
 
     def motion(self, station: str) -> Motion:
@@ -116,7 +109,7 @@ class BbpRecords:
     def waveform(self, station: str) -> Waveform:
         record = self._holding("velocity")
         seismogram, units = record.seismogram, Units(record.motion.quantity, record.in_cm)
-        mark = self.remark or next((line[line.index(MARK) :] for line in seismogram.header if MARK in line), None)
+        mark = self.remark or mark_in(seismogram.header)
         return Waveform(seismogram.values, record.motion.dt_s, units, float(seismogram.time_s[0]), mark)
 
     def tracks(self) -> list[Track]:
@@ -129,16 +122,13 @@ class BbpRecords:
         return BbpRecords(self.station, [changed[record] for record in self.records], self.source, remark)
 
     def traces(self, station: str) -> list[Any]:
-        from ..formats.obspy_plugin import add_remark, traces_of
+        from ..formats.obspy_plugin import traces_of
 
         record = self._holding("velocity")
-        traces = traces_of(record.seismogram, station, Units(record.motion.quantity, record.in_cm))
-        for trace in traces:
-            add_remark(trace, self.remark)
-        return traces
+        return traces_of(record.seismogram, station, Units(record.motion.quantity, record.in_cm), self.remark)
 
     def files(self) -> dict[str, bytes]:
-        return {record.path.name: record.formatted(self.remark) for record in self.records}
+        return {record.path.name: format_bbp(record.seismogram, self.remark) for record in self.records}
 
     def checksums(self) -> dict[str, str]:
         return {record.path.name: checksum(record.content) for record in self.records}
@@ -185,7 +175,7 @@ def _refuse_contrary_options(paths: Sequence[Path], options: Options) -> None:
         return
     if options.quantity not in ("auto", *named):
         raise error_at(paths[0], None, f"is named as {named[0]}, but the option quantity says {options.quantity}")
-    given = parse_units(options.units) if options.units else None
+    given = options.given_units
     if given and given.is_of_gravity and "acceleration" not in named:
         raise error_at(paths[0], None, f"is named as {named[0]}, but the option units ({given}) is of acceleration")
 

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import error_at
-from ..formats.bbp import Seismogram, column_header, file_name_for
+from ..formats.bbp import Seismogram, file_name_for
+from ..formats.header import column_header
 from ..formats.units import Units
 from ..numerics import Floats
 from ..options import Options

@@ -32,7 +32,7 @@ from ..formats.trace_files import (
     mark_trace,
     parse_traces,
 )
-from ..formats.units import Units, parse_units
+from ..formats.units import Units
 from ..formats.waveform import Waveform
 from ..numerics import MIN_SAMPLES, Floats
 from ..options import Options
@@ -244,7 +244,7 @@ class TraceRecords:
             return Motion(_checked_samples(trace)[None], float(trace.stats.delta), quantity_of(trace, self.options))
 
     def _in_cm(self, at: int, quantity: str) -> float | None:
-        given = parse_units(self.options.units) if self.options.units else None
+        given = self.options.given_units
         if given is None:
             return stated_size_in_cm(self.held[at])
         if given.is_of_gravity and quantity != "acceleration":
@@ -256,9 +256,8 @@ class TraceRecords:
 def quantity_of(trace: Any, options: Options) -> str:
     """By the option `quantity`, or else the trace, or else the option `units`."""
     quantity = stated_quantity(trace) if options.quantity == "auto" else options.quantity
-    given = parse_units(options.units) if options.units else None
-    if quantity is None and given and given.quantity != "displacement":  # a bare length suits any quantity
-        quantity = given.quantity
+    if quantity is None and options.given_units:
+        quantity = options.given_units.implied_quantity
     if quantity not in QUANTITIES:
         raise SpatialCorrError(
             f"{trace.id}: the quantity is {quantity or 'not stated'}. If it is acceleration, velocity or displacement, "

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import error_at
 from ..formats.at2 import G, format_at2, new_at2, with_remark
-from ..formats.bbp import Seismogram, column_header, file_name_for, format_bbp
-from ..formats.units import parse_units
+from ..formats.bbp import Seismogram, file_name_for, format_bbp
+from ..formats.header import column_header
 from ..formats.waveform import Waveform
 from ..numerics import Floats
 from ..options import Options
@@ -25,8 +25,10 @@ class WaveformRecords:
 
     waveforms: Mapping[str, Waveform]
     source: str
-    read: Mapping[str, str] = field(default_factory=dict)  # checksums by file name
-    notes: list[str] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        return []
 
     def refuse_if_marked(self, advice: str = DOUBLE_COUNTING) -> None:
         if any(waveform.mark for waveform in self.waveforms.values()):
@@ -57,24 +59,21 @@ class WaveformRecords:
         return replace(self, waveforms=changed)
 
     def traces(self, station: str) -> list[Any]:
-        from ..formats.obspy_plugin import add_remark, traces_of
+        from ..formats.obspy_plugin import traces_of
 
         waveform = self.waveforms[station]
-        traces = traces_of(_seismogram(waveform), station, waveform.units)
-        for trace in traces:
-            add_remark(trace, waveform.mark)
-        return traces
+        return traces_of(_seismogram(waveform), station, waveform.units, waveform.mark)
 
     def files(self) -> dict[str, bytes]:
         return {name: content for each in self.waveforms.items() for name, content in bbp_files_of(*each).items()}
 
     def checksums(self) -> dict[str, str]:
-        return dict(self.read)
+        return {}  # these records are part of a file, whose checksum the plan takes whole
 
 
 def refuse_contrary_options(waveform: Waveform, options: Options, source: object) -> None:
     """These formats state their quantity and units, and no option overrules that."""
-    given = parse_units(options.units) if options.units else None
+    given = options.given_units
     if options.quantity not in ("auto", waveform.units.quantity) or (given and given.in_cm != waveform.units.in_cm):
         cause = f"holds {waveform.units.quantity} in {waveform.units}, as its header says"
         raise error_at(source, None, f"{cause}. Leave out the options quantity and units")
@@ -85,9 +84,7 @@ def motion_of(waveform: Waveform) -> Motion:
 
 
 def bbp_files_of(station: str, waveform: Waveform) -> dict[str, bytes]:
-    """A BBP file always has a vertical, so one that is lacking is written as zeros."""
-    padded = replace(waveform, values=np.pad(waveform.values, ((0, 3 - len(waveform.values)), (0, 0))))
-    return {file_name_for(station, waveform.units.quantity): format_bbp(_seismogram(padded), waveform.mark)}
+    return {file_name_for(station, waveform.units.quantity): format_bbp(_seismogram(waveform), waveform.mark)}
 
 
 def at2_files_of(station: str, waveform: Waveform) -> dict[str, bytes]:

@@ -16,6 +16,7 @@ from ..catalog.ruptures import given_rupture
 from ..catalog.scenario import earthquake_of
 from ..containers import Container
 from ..models import bayless_abrahamson2019
+from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE
 from ..numerics import Floats, mean_of_numbers
 from ..options import AUTO, Options
 from ..reporting import log
@@ -26,7 +27,6 @@ from .traversal import Assignment, Traversal, Work
 
 _FREQUENCIES_HZ = np.array([0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 23])
 _MOST_RUNS, _MOST_STATIONS = 50, 200  # of one scenario, that are read
-_LARGE_MAGNITUDE = 6.0  # from here up, the published tau does not change
 
 
 def tau_for(simulations: Sequence[Simulation], options: Options) -> float | SigmaTable:
@@ -38,7 +38,7 @@ def tau_for(simulations: Sequence[Simulation], options: Options) -> float | Sigm
     for simulation in simulations:
         earthquake = earthquake_of(simulation.runs[0].run_folder) if simulation.runs else {}
         by_scenario[tuple(earthquake.items())].append(simulation)
-    magnitudes = [dict(earthquake).get("magnitude", _LARGE_MAGNITUDE) for earthquake in by_scenario]
+    magnitudes = [dict(earthquake).get("magnitude", LARGE_MAGNITUDE) for earthquake in by_scenario]
     if options.source or simulations[0].setting:
         setting = simulations[0].setting
         magnitudes = [(setting.rupture if setting else given_rupture(options.source or "")).magnitude]

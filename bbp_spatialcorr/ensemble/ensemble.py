@@ -79,7 +79,7 @@ class Ensemble:
         >>> Ensemble.read("stations.stl", "outdata")
         6 simulations × 16 stations, velocity, not correlated
         """
-        given = _without_correlating(config, options)
+        given = _reading_options(config, options)
         with os_errors_explained():
             return cls.of_arguments(stations, folder, given)
 
@@ -116,7 +116,7 @@ class Ensemble:
         >>> Ensemble.from_arrays(values, 0.01, stations, quantity="acceleration", units="m/s2")
         4 simulations × 2 stations, acceleration, not correlated
         """
-        given, listed = _without_correlating(None, options), as_stations(stations)
+        given, listed = _reading_options(None, options), as_stations(stations)
         return cls(listed, listed, array_simulations(values, dt_s, listed, ids, make_options(**given)), given)
 
     @classmethod
@@ -129,7 +129,7 @@ class Ensemble:
         >>> Ensemble.from_streams(streams, "stations.stl")
         2 simulations × 16 stations, velocity, not correlated
         """
-        given, traces = _without_correlating(None, options), as_streams(streams)
+        given, traces = _reading_options(None, options), as_streams(streams)
         listed = recorded_at(traces[0], as_stations(stations))
         simulations = stream_simulations(traces, listed, ids, make_options(**given))
         found = frozenset().union(*(simulation.found for simulation in simulations))
@@ -287,7 +287,7 @@ class Ensemble:
 
     def with_running_options(self, options: Mapping[str, object]) -> Ensemble:
         """With further options, of which none may correlate."""
-        return self.with_options(_without_correlating(None, options))
+        return self.with_options(_reading_options(None, options))
 
     @cached_property
     def options(self) -> Options:
@@ -403,7 +403,7 @@ class _Events(Sequence[Event]):
         return f"{counted(len(self), 'event')}: {', '.join(shown)}"
 
 
-def _without_correlating(config: PathLike | None, options: Mapping[str, object]) -> dict[str, Any]:
+def _reading_options(config: PathLike | None, options: Mapping[str, object]) -> dict[str, Any]:
     """Whoever sets such an option expects correlated records, and must not get them as they are."""
     given = merged_options(config, **options)
     if unused := [name for name in given if name in CORRELATING_OPTIONS]:
@@ -460,3 +460,8 @@ def _values_like(quantity: str, dt_s: float, in_cm: float | None, records: Recor
     if own_in_cm is None or in_cm is None:
         raise error_at(records.source, None, "only some of the records state their units. Give the option units")
     return motion.values_as(quantity) * (own_in_cm / in_cm)
+
+
+def folder_and_output(first: object, folder: Any, output: Any) -> tuple[Any, Any]:
+    """A job's second and third argument. An Ensemble stands for a list and a folder, so the output moves up by one."""
+    return (None, folder) if isinstance(first, Ensemble) and output is None else (folder, output)

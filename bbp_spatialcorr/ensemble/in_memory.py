@@ -15,7 +15,7 @@ from ..containers.traces import quantity_of, unchanged_notes
 from ..errors import SpatialCorrError, some, warn
 from ..formats.channels import sort_traces, why_unlisted
 from ..formats.stations import Stations
-from ..formats.units import Units, parse_units
+from ..formats.units import Units
 from ..numerics import MIN_SAMPLES
 from ..options import Options, checked, number
 
@@ -57,9 +57,8 @@ def _checked_array(values: Any, stations: Stations) -> Any:
 
 
 def _array_units(options: Options) -> Units:
-    units = parse_units(options.units) if options.units else None
-    # A bare length suits any quantity, as it does for files.
-    implied = units.quantity if units and units.quantity != "displacement" else None
+    units = options.given_units
+    implied = units.implied_quantity if units else None
     if options.quantity == "auto":
         if implied is None:
             warn("neither quantity nor units says what the values are, so they are taken as velocity")

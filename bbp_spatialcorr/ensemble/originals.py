@@ -8,7 +8,7 @@ from ..catalog import Run, Simulation, provenance_of, refuse_correlated
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container
 from ..errors import SpatialCorrError, error_at
-from ..options import CORRELATING_OPTIONS
+from ..options import without_correlating
 from .ensemble import Ensemble
 
 
@@ -29,7 +29,7 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
             runs.append(original_run)
         key = simulation.source if (simulation.seed_key or "").partition("/")[0] == simulation.source else None
         sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held)
-    given = {name: value for name, value in ensemble.given.items() if name not in CORRELATING_OPTIONS}
+    given = without_correlating(ensemble.given)
     return Ensemble(ensemble.listed, ensemble.stations, list(sources.values()), given, ensemble.folder), scenarios
 
 

@@ -14,7 +14,7 @@ from ..containers import BbpRecords, Records
 from ..errors import SpatialCorrError
 from ..formats.rotd import parse_rotd
 from ..formats.text import read_bytes
-from ..measures.intensity import G_CM_S2
+from ..formats.units import G_CM_S2
 from ..measures.response import response_spectrum
 from ..storage.manifest import output_name
 from ..storage.writing import checksum, write_pending

@@ -23,7 +23,7 @@ given_fields: dict[tuple[int, str, int, str], Floats] = {}
 
 
 def announced_seed() -> int:
-    """A new seed, for a user who gave none."""
+    """A new seed, for a user who gave none. It is said even when quiet, since no manifest may record it."""
     seed = fresh_seed()
     log.warning("no seed was given, so one was drawn: --seed %d repeats this run", seed)
     return seed

@@ -22,9 +22,9 @@ from ..containers import Records
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..models.files import load_samplable, model_checksum
-from ..numerics import Floats, mean_of_numbers
+from ..numerics import Floats, mean_of_numbers, nearest_nodes
 from ..options import SELF, Options
-from ..reporting import log
+from ..reporting import log, number_rows
 from .corrections import Amplitudes, Correction, Settler, amplitudes_of, odd_record_notes
 
 MIN_STATIONS = 15
@@ -89,7 +89,7 @@ class SelfCorrector:
         for note in dict.fromkeys(note for correction in corrections for note in correction.notes):
             warn(note)
         if len(corrections) == 1:
-            log.info("%s", describe(corrections[0].learned))
+            log.info("%s", _summary(corrections[0].learned))
         else:
             log.info("Calibrated each of %d runs from its own records", len(corrections))
 
@@ -178,9 +178,9 @@ def _record_of(learned: Learned) -> dict[str, Any]:
     }
 
 
-def describe(learned: Any) -> str:
+def _summary(learned: Any) -> str:
     """A `Correction`'s `learned`, as a small table."""
-    shown = sorted({int(np.abs(np.log(np.divide(learned["frequencies_hz"], hz))).argmin()) for hz in _SHOWN_HZ})
+    shown = nearest_nodes(np.array(learned["frequencies_hz"]), _SHOWN_HZ)
     stage = {True: "after site response", False: "before site response", None: "with site response unknown"}
     rows = {
         "frequencies_hz": "Hz",
@@ -189,6 +189,6 @@ def describe(learned: Any) -> str:
         "kept_share": "share of own scatter that is kept",
         "added_sigma": "sigma that is added",
     }
-    lines = [f"  {title:34}" + "".join(f"{learned[key][at]:7.2f}" for at in shown) for key, title in rows.items()]
+    lines = number_rows({f"  {title}": learned[key] for key, title in rows.items()}, shown)
     heading = f"Calibrated from the run's own {learned['stations']} stations, {stage[learned['site_response']]}"
     return "\n".join([f"{heading}. The source is {learned['source']}", *lines])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,10 +15,7 @@ from ..errors import SpatialCorrError, error_at
 from ..numerics import MIN_SAMPLES, Floats
 from ..reporting import brief
 from . import fixed_width
-from .header import SUFFIX_QUANTITY as SUFFIX_QUANTITY
-from .header import column_header as column_header
-from .header import held_units, is_east_first
-from .header import named_quantity as named_quantity
+from .header import SUFFIX_QUANTITY, held_units, is_east_first
 from .sample_rows import SampleRows, parse_rows
 from .text import COMMENT_MARKS, PathLike, decode, name_on_disk, one_line, read_bytes, to_number
 
@@ -72,6 +69,11 @@ def read_bbp(path: PathLike) -> Seismogram:
 def file_name_for(station: str, quantity: str) -> str:
     suffix = next(suffix for suffix, named in SUFFIX_QUANTITY.items() if named == quantity)
     return name_on_disk(f"{station}{suffix}.bbp")
+
+
+def mark_in(lines: Iterable[str]) -> str | None:
+    """The first line of a header that has our mark, from the mark on. It names the seed."""
+    return next((line[line.index(MARK) :] for line in lines if MARK in line), None)
 
 
 def read_start(path: PathLike) -> bytes:
@@ -196,9 +198,9 @@ def _printed_times(time_s: bytes) -> NDArray[np.uint32] | None:
 def format_bbp(record: Seismogram, remark: str | None = None) -> bytes:
     """A file that BBP's strictest reader takes: comments at column 0 and at the top, no blank line.
 
-    `remark` is added to the header, ahead of its last line.
+    `remark` is added to the header, ahead of its last line. A vertical that is lacking is written as zeros.
     """
-    north, east, up = record.values
+    north, east, up = record.values if len(record.values) == 3 else np.pad(record.values, ((0, 1), (0, 0)))
     horizontals = (east, north) if is_east_first(record.header, "the header") else (north, east)
     columns = [record.time_s, *horizontals, up]
     body: bytes | memoryview | None = None if record.long_digits else _print_short(record.time_s, columns[1:])

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import SpatialCorrError
+from ..geometry import from_north_south
 from .stations import Stations
 from .text import plain_name
 from .units import DERIVATIVES, parse_units
@@ -207,13 +208,9 @@ def _components(traces: list[Any], orientations: list[tuple[float | None, float 
                 f"{ids[first]} and {ids[second]} are not at right angles: their azimuths are "
                 f"{azimuths[first]:g}° and {azimuths[second]:g}°. Rotate them first"
             )
-        if _from_north_south(azimuths[second]) < _from_north_south(azimuths[first]):
+        if from_north_south(azimuths[second]) < from_north_south(azimuths[first]):
             first, second = second, first
     return dict(zip((FIRST, SECOND, VERTICAL), (first, second, *verticals), strict=False))
-
-
-def _from_north_south(azimuth: float) -> float:
-    return abs((azimuth + 90) % 180 - 90)
 
 
 def stated_quantity(trace: Any, by_channel: bool = True) -> str | None:

@@ -11,7 +11,7 @@ from datetime import datetime, timezone
 from typing import Any, TypeVar
 
 from ..errors import error_at
-from .tables import Row, cell_at, find_column, number_at
+from .tables import Row, cell_at, find_column, number_at, optional_cell
 from .text import plain_name
 
 
@@ -91,8 +91,7 @@ def fdsn_epoch(
     """A row of FDSN's text, at the level of stations or of channels."""
 
     def text(name: str) -> str:
-        at = find_column(labels, [name])
-        return row[1][at] if at is not None and at < len(row[1]) else ""
+        return optional_cell(row, find_column(labels, [name]))
 
     def angle(name: str) -> float | None:
         return number_at(row, find_column(labels, [name]) or 0, name, source) if text(name) else None

@@ -98,7 +98,7 @@ def held_units(
     stated, given = stated_units(header), parse_units(units) if units else None
     named = named_quantity(file_name)
     held = named or (None if quantity == "auto" else quantity)
-    if given and not named and given.quantity != "displacement":  # a bare length suits any quantity
+    if given and not named and given.implied_quantity:
         if held not in (None, given.quantity):
             raise error_at(source, None, f"the option units ({given}) is not of {held}, as the option quantity says")
         held = given.quantity

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import error_at, optional_module
 from ..numerics import MIN_SAMPLES
 from ..version import __version__
-from .bbp import MARK, MAX_SAMPLES
+from .bbp import MAX_SAMPLES, mark_in
 from .documents import check_version, format_name
 from .stations import Stations
 from .text import plain_name
@@ -141,9 +141,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _mark(file: Any) -> str | None:
     """Other tools add lines of their own to the history."""
-    return next(
-        (line[line.index(MARK) :] for line in _text(file.attrs.get("history")).split("\n") if MARK in line), None
-    )
+    return mark_in(_text(file.attrs.get("history")).split("\n"))
 
 
 def _names(file: Any) -> tuple[str, ...]:

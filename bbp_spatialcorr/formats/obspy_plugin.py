@@ -60,10 +60,12 @@ def read_format(file: Any, headonly: bool = False, **_: Any) -> Any:
         warn(f"{source}: {note}")
     stem = Path(Path(name).stem).stem if named_quantity(name) else Path(name).stem
     station = re.sub(r"^\d+\.(?=.)", "", stem) or stated_station(record.header) or ""
-    return obspy.Stream(traces_of(record, plain_name(station), units, headonly))
+    return obspy.Stream(traces_of(record, plain_name(station), units, headonly=headonly))
 
 
-def traces_of(record: Seismogram, station: str, units: Units | None, headonly: bool = False) -> list[Any]:
+def traces_of(
+    record: Seismogram, station: str, units: Units | None, remark: str | None = None, headonly: bool = False
+) -> list[Any]:
     import obspy
 
     quantity = units.quantity if units else None
@@ -79,6 +81,7 @@ def traces_of(record: Seismogram, station: str, units: Units | None, headonly: b
             "bbp": {"header": list(record.header), "quantity": quantity, "units": str(units) if units else None},
         }
         traces.append(obspy.Trace(header=stats) if headonly else obspy.Trace(values.copy(), stats))
+        add_remark(traces[-1], remark)
     return traces
 
 
@@ -110,8 +113,7 @@ def _given_units(quantity: str | None, units: str | None, file_name: str) -> Uni
     parsed, named = parse_units(units or ""), named_quantity(file_name)
     if parsed is None or quantity not in (None, *DERIVATIVES):
         raise SpatialCorrError(f"give units such as 'm/s', and any quantity in words, not {units!r} and {quantity!r}")
-    # A bare length suits any quantity.
-    said = {each for each in (quantity, named, parsed.quantity != "displacement" and parsed.quantity) if each}
+    said = {each for each in (quantity, named, parsed.implied_quantity) if each}
     if len(said) > 1:
         raise SpatialCorrError(f"{file_name}: its name, the quantity and the units say {' and '.join(sorted(said))}")
     return Units(said.pop() if said else "displacement", parsed.in_cm)

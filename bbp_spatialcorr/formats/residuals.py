@@ -15,10 +15,9 @@ from ..geometry import wrap_longitude
 from ..numerics import Axis, Floats
 from ..reporting import log
 from .places import LAT_LABELS, LON_LABELS, NAME_LABELS, check_degrees, read_position
-from .residual_tables import FileTable, combined
-from .residual_tables import ResidualTable as ResidualTable
+from .residual_tables import FileTable, ResidualTable, combined
 from .stations import Stations
-from .tables import Row, cell_at, find_column, format_csv, number_at, parse_table
+from .tables import Row, cell_at, find_column, format_csv, number_at, optional_cell, parse_table
 from .text import decode, finite_number, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 _LABELS = {
@@ -125,7 +124,7 @@ def _read(path: Path, layout: Layout, node: float | None) -> FileTable:
         residuals.values[(residuals.nodes < lowest) | (residuals.nodes > highest)] = math.nan
         usable = np.isfinite(residuals.values).any(axis=0)
         residuals = replace(residuals, nodes=residuals.nodes[usable], values=residuals.values[:, usable])
-    ids = None if record_at is None else ["".join(cells[record_at : record_at + 1]) for _, cells in rows]
+    ids = None if record_at is None else [optional_cell(row, record_at) for row in rows]
     return FileTable(path, residuals, [number for number, _ in rows], ids)
 
 
@@ -199,7 +198,7 @@ def _node_of_file(path: Path, node: float | None, layout: Layout) -> tuple[Axis,
 
 
 def _value(row: Row, column: int, labels: Sequence[str], path: Path) -> float:
-    cell = row[1][column] if column < len(row[1]) else ""
+    cell = optional_cell(row, column)
     try:
         if abs(value := float(cell)) < 100 and "_" not in cell:
             return value

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import error_at, warn
-from .tables import cell_at, find_column, number_at, parse_table
+from .tables import cell_at, find_column, number_at, optional_cell, parse_table
 from .text import read_text
 
 _LABELS = {
@@ -41,14 +41,12 @@ def read_scenario_list(path: Path) -> list[ListedScenario]:
     at = {role: find_column(labels, aliases) for role, aliases in _LABELS.items()}
     scenarios = []
     for row in table.rows:
-        line, cells = row
+        line = row[0]
         folder, rate = cell_at(row, at["folder"] or 0, "folder", path), number_at(row, at["rate"] or 0, "rate", path)
         if rate < 0:
             raise error_at(path, line, f"the rate is {rate:g}, but it must be 0 or more, in events per year")
         if rate > 1:
             warn(f"{path}, line {line}: a rate of {rate:g} is that many earthquakes a year. Is it a return period?")
-        source, stations = (
-            "".join(cells[where : where + 1]) if where is not None else "" for where in (at["source"], at["stations"])
-        )
+        source, stations = optional_cell(row, at["source"]), optional_cell(row, at["stations"])
         scenarios.append(ListedScenario(line, folder, rate, source, stations))
     return scenarios

@@ -26,7 +26,7 @@ from .epochs import (
     parse_inventory,
 )
 from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
-from .tables import Row, find_column, parse_table
+from .tables import Row, find_column, optional_cell, parse_table
 from .text import PathLike, decode, one_line, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 MAX_STATIONS = 2_000_000
@@ -197,13 +197,13 @@ def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stat
         return _from_epochs(epochs, source)
     names: tuple[str, ...] | None = None
     if name_at is not None and any_names:
-        names = tuple(plain_name("".join(cells[name_at : name_at + 1])) for _, cells in rows)
+        names = tuple(plain_name(optional_cell(row, name_at)) for row in rows)
     elif name_at is not None:
         names = read_names(rows, name_at, source)
     warn_of_guessed_names(names or (), data, source)
     lons, lats = np.array(positions).T
     vs30_at = find_column(labels, _VS30_LABELS) if labels else 3
-    vs30_m_s = None if vs30_at is None else _vs30("".join(cells[vs30_at : vs30_at + 1]) for _, cells in rows)
+    vs30_m_s = None if vs30_at is None else _vs30(optional_cell(row, vs30_at) for row in rows)
     return _checked(Stations(wrap_longitude(lons), lats, names, str(source), vs30_m_s=vs30_m_s))
 
 

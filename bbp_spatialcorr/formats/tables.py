@@ -51,11 +51,15 @@ def find_column(labels: Sequence[str], aliases: Iterable[str]) -> int | None:
     return next((keys.index(key) for key in map(column_key, aliases) if key in keys), None)
 
 
+def optional_cell(row: Row, column: int | None) -> str:
+    """Empty if the table has no such column, or the row stops short of it."""
+    return row[1][column] if column is not None and column < len(row[1]) else ""
+
+
 def cell_at(row: Row, column: int, what: str, source: object) -> str:
-    line, cells = row
-    if column >= len(cells) or not cells[column]:
-        raise error_at(source, line, f"the {what} (column {column + 1}) is missing")
-    return cells[column]
+    if cell := optional_cell(row, column):
+        return cell
+    raise error_at(source, row[0], f"the {what} (column {column + 1}) is missing")
 
 
 def number_at(row: Row, column: int, what: str, source: object) -> float:
@@ -178,7 +182,7 @@ def _check_width(rows: list[Row], width: int, delimiter: str, source: object) ->
 def _without_totals(rows: list[Row], name_at: int | None, source: object) -> list[Row]:
     kept = []
     for index, (number, cells) in enumerate(rows):
-        labels = [next(filter(None, cells), ""), cells[name_at] if name_at is not None and name_at < len(cells) else ""]
+        labels = [next(filter(None, cells), ""), optional_cell((number, cells), name_at)]
         is_at_the_end = index >= max(len(rows) - 3, 1)
         if any(map(_TOTAL.fullmatch, labels)) or (is_at_the_end and any(map(_SUMMARY.fullmatch, labels))):
             warn(f"{source}, line {number}: passing over a row of totals")

@@ -69,6 +69,11 @@ class Units:
         """Such units name no length, so they say nothing of a velocity or a displacement."""
         return self.quantity == "acceleration" and "g" in str(self)
 
+    @property
+    def implied_quantity(self) -> str | None:
+        """What units that a user gives say of the quantity. A bare length suits any, and says nothing."""
+        return None if self.quantity == "displacement" else self.quantity
+
     def of(self, quantity: str) -> Units:
         """Another quantity in the same unit of length, or in cm if these units name none."""
         return self if quantity == self.quantity else Units(quantity, 1.0 if self.is_of_gravity else self.in_cm)

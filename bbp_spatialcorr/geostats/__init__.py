@@ -1,6 +1,7 @@
 """From residuals to a correlation model."""
 
-from ..formats.residuals import Layout, ResidualTable, read_residuals
+from ..formats.residual_tables import ResidualTable
+from ..formats.residuals import Layout, read_residuals
 from .adjustment import Adjustment, adjust
 from .exponential import fit_range, fit_range_line
 from .goulard_voltz import Fit, goulard_voltz

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
-from ..formats.residuals import ResidualTable
+from ..formats.residual_tables import ResidualTable
 from ..geometry import distances, to_points_km
 from ..models.coregionalization import exponential_kernel
 from ..models.range_line import RangeLineModel

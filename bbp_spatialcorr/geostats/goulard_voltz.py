@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SpatialCorrError
-from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
+from ..models.coregionalization import CoregionalizationModel, normalized, structure_shapes
 from ..numerics import Floats, nearest_semidefinite
 from ..reporting import brief
 from .semivariogram import Semivariogram
@@ -27,7 +27,7 @@ class Fit:
 
     def gamma(self, distance_km: Floats) -> Floats:
         """The fitted semivariogram of Eq. 10 and Eq. 11, before normalizing: (distance, node, node)."""
-        return np.tensordot(_basis(self.ranges_km, distance_km).T, self.structures, 1)
+        return np.tensordot(structure_shapes(distance_km, self.ranges_km), self.structures, 1)
 
     def model(self, name: str, measure: str, credit: str = "") -> CoregionalizationModel:
         """Normalized to unit variance."""
@@ -36,13 +36,6 @@ class Fit:
         return CoregionalizationModel(
             name, data.nodes, self.ranges_km, unit[:-1], unit[-1], data.axis, measure, credit=credit
         )
-
-
-def _basis(ranges_km: Sequence[float], distance_km: Floats) -> Floats:
-    """The functions g(h) of Eq. 14: one for each range, and then the nugget's (Eq. 12)."""
-    return np.vstack(
-        [*(1 - exponential_kernel(distance_km, range_km) for range_km in ranges_km), np.ones(len(distance_km))]
-    )
 
 
 def goulard_voltz(
@@ -71,7 +64,7 @@ def goulard_voltz(
             f"{len(ranges_km) + nugget} unknowns. Use wider bins, a lower --min-pairs or fewer ranges"
         )
     used, size = known.any(axis=(1, 2)), len(data.nodes)
-    basis, weights = _basis(ranges_km, data.centres_km[used]), 1 / data.centres_km[used]
+    basis, weights = structure_shapes(data.centres_km[used], ranges_km).T.copy(), 1 / data.centres_km[used]
     # A missing value counts as met by the model. Each step then lowers a bound on WSS, and so WSS itself.
     known = known[used].reshape(-1, size * size)
     misfit = np.where(known, data.gamma[used].reshape(known.shape), 0.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import SpatialCorrError
-from ..formats.residuals import ResidualTable
+from ..formats.residual_tables import ResidualTable
 from ..numerics import Floats
 from ..reporting import brief
 

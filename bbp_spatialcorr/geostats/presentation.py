@@ -9,10 +9,9 @@ import numpy as np
 
 from ..formats.tables import format_csv
 from ..models.coregionalization import AXIS_UNITS, exponential_kernel
-from ..models.figures import nearest_nodes
 from ..models.files import load_model
 from ..models.range_line import RangeLineModel
-from ..numerics import Floats
+from ..numerics import Floats, nearest_nodes
 from ..plotting import COLOURS, panels, shared_legend
 from .adjustment import Adjustment
 from .goulard_voltz import Fit

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import SpatialCorrError, suggest
 from ..fields import draws
-from ..formats.residuals import ResidualTable
+from ..formats.residual_tables import ResidualTable
 from ..geometry import distances, to_points_km
 from ..numerics import Axis, Floats, Integers
 from ..reporting import brief

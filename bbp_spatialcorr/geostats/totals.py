@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..models.figures import nearest_nodes
-from ..numerics import Floats
+from ..numerics import Floats, nearest_nodes
 from ..plotting import AFTER, BEFORE, panels, shared_legend
 from ..reporting import brief
 

@@ -13,7 +13,7 @@ from ..containers.bbp_files import Record, read_one
 from ..errors import SpatialCorrError
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
-from ..formats.bbp import file_name_for
+from ..formats.bbp import file_name_for, format_bbp
 from ..formats.stations import Stations, format_stations
 from ..formats.supports import Supports, read_supports
 from ..geometry import checked_coordinates, from_local_m
@@ -56,7 +56,7 @@ def simulate_files(
         for realization in progress(realizations, options.realizations, "Realizations"):
             for support, values in zip(supports.names, simulator(seed, realization), strict=True):
                 remark = f"support {support} of an array by bbp_spatialcorr: seed {seed}, realization {realization}"
-                data = record.with_values(values).formatted(remark)
+                data = format_bbp(record.with_values(values).seismogram, remark)
                 checksums[file_name(support, realization)] = checksum(data)
                 yield data
 

@@ -19,24 +19,26 @@ from ..calibration.trend import apparent_source
 from ..catalog.ruptures import Setting, known_setting
 from ..ensemble import Ensemble
 from ..ensemble.correlator import warn_of_implausible
+from ..ensemble.ensemble import folder_and_output
 from ..ensemble.self_calibration import check_source_fits, pooled_levels, refuse_distant
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
 from ..geostats.totals import Totals, totals_figure
 from ..models import bayless_abrahamson2019
+from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import ByFrequency, Floats, mean_of_numbers
-from ..options import checked, make_options, merged_options, number
+from ..options import EXECUTION_OPTIONS, READING_OPTIONS, checked, make_options, merged_options, number
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
-from ..storage.writing import refuse_existing, refuse_inputs, write_files
+from ..storage.writing import refuse_taken, write_files
 from .calibration_sources import read_amplitudes, uncorrelated_sources, with_enough_sources
 
 _LEARNING_OPTIONS = ("model", "rho", "source", "target_sigma", "site_response", "vertical")
-_OTHER_OPTIONS = ("quantity", "units", "layout", "skip_missing", "overwrite", "workers", "scheduler")
+_OTHER_OPTIONS = (*READING_OPTIONS, *EXECUTION_OPTIONS, "overwrite")
 _NOTABLE_ERROR = 0.2  # of a station's mean, in ln amplitude
 
 
@@ -102,8 +104,7 @@ def calibrate(
     given = merged_options(target_sigma=target_sigma, **options)
     if others := [name for name in given if name not in (*_LEARNING_OPTIONS, *_OTHER_OPTIONS)]:
         raise SpatialCorrError(f"calibrate does not take {others[0]}. The wanted scatter is target_sigma")
-    if isinstance(stations, Ensemble) and output is None:
-        runs, output = None, runs
+    runs, output = folder_and_output(stations, runs, output)
     chosen = make_options(**given)
     reading = {name: value for name, value in given.items() if name in _OTHER_OPTIONS}
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
@@ -133,7 +134,7 @@ def calibrate(
         **asdict(scenario),
     }
     calibration = replace(learned.calibration, made_from=made_from)
-    published_tau = bayless_abrahamson2019.tau(target.nodes, 6.0 if magnitude is None else magnitude)
+    published_tau = bayless_abrahamson2019.tau(target.nodes, LARGE_MAGNITUDE if magnitude is None else magnitude)
     _warn_of_limits(calibration, totals)
 
     if places:
@@ -152,8 +153,7 @@ def _output_places(output: PathLike | None, figure: bool, inputs: list[object], 
     if path.suffix.lower() != ".npz":
         raise error_at(path, None, "a calibration is a NumPy archive, so its name must end in .npz")
     places = [path, path.with_suffix(".png")] if figure else [path]
-    refuse_inputs(places, inputs)
-    refuse_existing(places, overwrite)
+    refuse_taken(places, inputs, overwrite)
     return places
 
 

@@ -24,7 +24,7 @@ from ..formats.stations import Stations
 from ..numerics import Floats
 from ..storage.writing import checksum
 
-MIN_SOURCES = 2
+MIN_RUNS = 2
 _NEEDS_ORIGINALS = "A calibration is learned from uncorrelated runs: give the folder that these were made from"
 _BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 
@@ -44,15 +44,15 @@ def uncorrelated_sources(ensemble: Ensemble, inputs: Path | None) -> tuple[Ensem
 def with_enough_sources(sources: Ensemble) -> Ensemble:
     """The ensemble at those stations that enough of its simulations have."""
     count = len(sources.simulations)
-    if count < MIN_SOURCES:
-        cause = f"holds one source, and `calibrate` needs at least {MIN_SOURCES}"
+    if count < MIN_RUNS:
+        cause = f"holds one source, and `calibrate` needs at least {MIN_RUNS}"
         advice = "Give the outdata folder of more, or let the run calibrate itself with `apply --calibration self`"
         raise error_at(sources.folder or "the ensemble", None, f"{cause}. {advice}")
     counts = Counter(name for simulation in sources.simulations for name in simulation.found)
     names = sources.stations.required_names()
-    if rare := [name for name in names if counts[name] < MIN_SOURCES]:
-        warn(f"the calibration leaves out {some(rare)}, with uncorrelated records of under {MIN_SOURCES} sources")
-    return replace(sources, stations=sources.stations.named(name for name in names if counts[name] >= MIN_SOURCES))
+    if rare := [name for name in names if counts[name] < MIN_RUNS]:
+        warn(f"the calibration leaves out {some(rare)}, with uncorrelated records of under {MIN_RUNS} sources")
+    return replace(sources, stations=sources.stations.named(name for name in names if counts[name] >= MIN_RUNS))
 
 
 def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[Floats, dict[str, object]]:

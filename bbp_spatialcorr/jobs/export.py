@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog.scenario import SITE_STEPS, workflow_of
+from ..catalog.scenario import workflow_of
+from ..catalog.workflows import SITE_STEPS
 from ..ensemble import Ensemble, Event
-from ..ensemble.ensemble import is_correlated
+from ..ensemble.ensemble import folder_and_output, is_correlated
 from ..ensemble.measuring import FEWER, Ordinates, measure_all, measured
 from ..ensemble.originals import originals_of
 from ..ensemble.seeds import announced_seed
@@ -28,7 +29,18 @@ from ..loss.stations import finite_fields, station_sites
 from ..loss.writer import write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
-from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, checked, integer, make_options, merged_options, number
+from ..options import (
+    AUTO,
+    CORRELATING_OPTIONS,
+    SELF,
+    Options,
+    checked,
+    integer,
+    make_options,
+    merged_options,
+    number,
+    without_correlating,
+)
 from ..reporting import brief, log
 from .measure_request import FORMATS, selection_for
 
@@ -95,8 +107,7 @@ def export(
     >>> len(result.events), len(result.sites)
     (60, 2)
     """
-    if isinstance(stations, Ensemble) and output is None:
-        runs, output = None, runs
+    runs, output = folder_and_output(stations, runs, output)
     kind = _checked_request(to, output, sites, scenarios, years)
     selection, given = selection_for(kind, measures, periods, None, damping), merged_options(config, **options)
     buildings = None if sites is None else building_sites(sites)
@@ -172,8 +183,7 @@ def _prepared(
     """The ensemble to export. `draws` says that stored fields will not do."""
     if isinstance(first, Ensemble) and first.correlator:
         return Ensemble.of_arguments(first, folder, given)
-    reading = {name: value for name, value in given.items() if name not in CORRELATING_OPTIONS}
-    ensemble = Ensemble.of_arguments(first, folder, reading)
+    ensemble = Ensemble.of_arguments(first, folder, without_correlating(given))
     marked = [is_correlated(simulation) for simulation in ensemble.simulations]
     if any(marked) and not given.get("allow_double_counting"):
         asked = [name for name in given if name in CORRELATING_OPTIONS and name != "source"]

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..ensemble.correlator import Correlator
-from ..errors import error_at, warn
+from ..ensemble.seeds import announced_seed
+from ..errors import error_at
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..fields.sampler import Field, Sampler
@@ -18,11 +19,11 @@ from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
-from ..numerics import Floats
+from ..numerics import Floats, nearest_nodes
 from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
-from ..storage.writing import Content, refuse_existing, refuse_inputs, write_files
+from ..storage.writing import Content, refuse_taken, write_files
 from ..waveforms.gain import sigma_at
 
 COMPONENTS = ("north", "east", "up")
@@ -68,14 +69,13 @@ def export_field(
     if output.suffix.lower() not in (".npy", ".csv"):
         raise error_at(output, None, "the output's name must end in .npy or .csv")
     inputs = [stations.source, *options.files]
-    refuse_inputs(filter(None, [output, map_path]), inputs)
-    refuse_existing(filter(None, [output, map_path]), options.overwrite)
+    refuse_taken([output, map_path] if map_path else [output], inputs, options.overwrite)
     correlator = Correlator(stations, options)
     model = correlator.model.by_frequency()
     at = model.nodes if frequencies_hz is None else frequencies_hz
     interpolate = model.interpolation(at)
     scale = sigma_at(at, options.sigma, model) if scaled else 1.0
-    seed = fresh_seed() if options.seed is None else options.seed
+    seed = announced_seed() if options.seed is None else options.seed
 
     def draw(realization: int) -> Floats:
         """(station, component, frequency)"""
@@ -90,8 +90,6 @@ def export_field(
     if map_path:
         files[map_path] = _map(draw(0), stations, at, seed, scaled)
     write_files(files, options.overwrite, inputs)
-    if options.seed is None:  # said even when quiet, since no manifest records it
-        warn(f"no seed was given, so one was drawn: --seed {seed} repeats this field")
     log.info("Wrote %s (seed %d, model %s)", output, seed, correlator.model.name)
     log.info("Frequencies (Hz): %s", " ".join(f"{frequency:g}" for frequency in at))
 
@@ -125,7 +123,7 @@ def _csv(draw: Callable[[int], Floats], count: int, stations: Stations, at: Floa
 
 
 def _map(values: Floats, stations: Stations, at: Floats, seed: int, scaled: bool) -> bytes:
-    shown = sorted({int(np.abs(np.log(at / wanted)).argmin()) for wanted in (0.2, 1, 5)})
+    shown = nearest_nodes(at, (0.2, 1, 5))
     figure, grid = panels(1, len(shown), (4.4, 4.2))
     limit = float(np.quantile(np.abs(values[:, 0, shown]), 0.995)) or 1.0
     size = float(np.clip(60_000 / len(stations), 1, 60))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SpatialCorrError, warn
-from ..formats.residuals import ResidualTable
+from ..formats.residual_tables import ResidualTable
 from ..formats.text import PathLike
 from ..geostats import presentation
 from ..geostats.exponential import fit_range, fit_range_line, half_largest_separation_km

@@ -10,8 +10,8 @@ from pathlib import Path
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
 from ..catalog.names import kind_of, record_stem
 from ..errors import some
-from ..formats.bbp import named_quantity
 from ..formats.documents import format_json
+from ..formats.header import named_quantity
 from ..formats.text import PathLike
 from ..options import make_options
 

@@ -16,6 +16,7 @@ from ..catalog.names import kind_of
 from ..containers import At2Files, Container
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
+from ..ensemble.ensemble import folder_and_output
 from ..ensemble.measuring import FEWER, EventValues, measure_residuals, measured, residual_selection
 from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
@@ -33,7 +34,7 @@ from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options, make_options, merged_options
 from ..reporting import log, progress
-from ..storage.writing import refuse_existing, refuse_inputs, write_files
+from ..storage.writing import refuse_taken, write_files
 from .measure_request import checked_format, record_files, refuse_unused, selection_for
 
 Output = Path | TextIO | None
@@ -86,8 +87,7 @@ def measure(
     """
     given = merged_options(config, **options)
     chosen = make_options(**given)
-    if isinstance(stations, Ensemble) and output is None:
-        input_dir, output = None, input_dir
+    input_dir, output = folder_and_output(stations, input_dir, output)
     if not correlate:
         refuse_unused(given)
     target = Path(output) if isinstance(output, str | os.PathLike) else output
@@ -105,8 +105,8 @@ def measure(
     with os_errors_explained():
         ensemble = Ensemble.of_arguments(stations, input_dir, given)
         inputs = [config, *ensemble.input_files()]
-        if kind == "csv":
-            _refuse_taken(target, ensemble.options, inputs)
+        if kind == "csv" and isinstance(target, Path):
+            refuse_taken([target], inputs, ensemble.options.overwrite)
         if correlate:
             ensemble = ensemble.with_field(remember=isinstance(stations, Ensemble))
         rows, columns = len(ensemble.events) * len(ensemble.stations), len(selection.columns)
@@ -148,7 +148,8 @@ def _format_residuals(result: Measurements, stations: Stations, selection: Selec
 def _measure_files(
     paths: list[Path], selection: Selection, target: Output, options: Options, inputs: list[object]
 ) -> Measurements:
-    _refuse_taken(target, options, inputs)
+    if isinstance(target, Path):
+        refuse_taken([target], inputs, options.overwrite)
     containers, function = _loose_containers(paths), partial(_file_values, selection=selection, options=options)
     with mapped(function, containers.values(), options, len(paths) * selection.seconds) as outcomes:
         rows, notes = zip(*progress(outcomes, len(containers), "Records"), strict=True)
@@ -182,13 +183,6 @@ def _loose_containers(paths: list[Path]) -> dict[tuple[str, int], Container]:
 def _file_values(container: Container, selection: Selection, options: Options) -> tuple[Floats, list[Note]]:
     records = container.read(options)
     return selection.values(records.motion("")), [(records.source, note) for note in records.notes]
-
-
-def _refuse_taken(target: Output, options: Options, inputs: list[object]) -> None:
-    """Before the work, and not only after it."""
-    if isinstance(target, Path):
-        refuse_inputs([target], inputs)
-        refuse_existing([target], options.overwrite)
 
 
 def _write(table: Iterable[bytes], rows: int, target: Output, options: Options, inputs: list[object]) -> list[Path]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..ensemble import Measurements
 from ..errors import SpatialCorrError, counted, suggest
-from ..formats.residuals import Layout, ResidualTable, read_residuals
+from ..formats.residual_tables import ResidualTable
+from ..formats.residuals import Layout, read_residuals
 from ..formats.text import PathLike
 from ..geostats.semivariogram import Semivariogram, semivariogram
 from ..options import checked, integer, number

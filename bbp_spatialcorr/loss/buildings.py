@@ -24,7 +24,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..options import Options
 from ..reporting import progress
-from ..waveforms.gain import Gain
+from ..waveforms.gain import Gain, refuse_overflow
 from .carriers import ESTIMATED, GRID_HZ, Carriers, carriers_of
 from .shaking import Sites, sites_of
 
@@ -141,8 +141,7 @@ def _estimate(task: _Task) -> Floats:
         gains += _POWER * moves[rows, None]
         powers = np.exp(gains, out=gains).reshape(events, len(rows), -1)
         values[:, rows] += np.log(powers @ carriers.weights[station].T) / _POWER
-    if not values.max() < 50:
-        raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
+    refuse_overflow(values)
     return np.asarray(np.exp(values), np.float32)  # which hides the last-bit differences between BLAS builds
 
 

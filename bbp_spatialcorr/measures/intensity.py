@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.units import G_CM_S2 as G_CM_S2
+from ..formats.units import G_CM_S2
 from ..numerics import Floats
 
 

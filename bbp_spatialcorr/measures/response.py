@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SpatialCorrError
-from ..numerics import Complexes, Floats, fft_length
+from ..numerics import Complexes, Floats, fft_length, power
 from ..reporting import brief
 
 # The periods of BBP's RotD files.
@@ -54,17 +54,17 @@ def response_spectrum(
     spectrum = np.fft.rfft(values, length)
     spectrum[:, -1] /= 2  # at a higher sampling rate the Nyquist bin counts twice
     omega = 2 * np.pi * np.fft.rfftfreq(length, dt_s)
-    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
-    peaks = np.array([rotated_peaks(_response(spectrum, power, omega, 2 * np.pi / T, damping)) for T in periods]).T
+    powers = power(spectrum).sum(axis=0)
+    peaks = np.array([rotated_peaks(_response(spectrum, powers, omega, 2 * np.pi / T, damping)) for T in periods]).T
     return ResponseSpectrum(periods, peaks[:2], peaks[2], peaks[3])
 
 
-def _response(spectrum: Complexes, power: Floats, omega: Floats, natural: float, damping: float) -> Floats:
+def _response(spectrum: Complexes, powers: Floats, omega: Floats, natural: float, damping: float) -> Floats:
     """Pseudo-acceleration of an oscillator that starts at rest, sampled as finely as its content needs."""
     ratio = omega / natural
     stiffness, friction = 1 - ratio * ratio, 2 * damping * ratio
     gain_squared = 1 / (stiffness * stiffness + friction * friction)
-    energy = power * gain_squared
+    energy = powers * gain_squared
     summed = energy.cumsum()
     if summed[-1] == 0:
         return np.zeros((2, 1))

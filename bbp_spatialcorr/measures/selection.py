@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formats.units import G_CM_S2
 from ..numerics import Floats
 from ..waveforms.motion import Motion
 from .fourier import smoothed_spectra
-from .intensity import G_CM_S2, arias_intensity, cav, energy_times
+from .intensity import arias_intensity, cav, energy_times
 from .response import response_spectrum, rotated_peaks
 
 # In the table's order, each measure with the names and units of its columns.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics import Floats
 
+LARGE_MAGNITUDE = 6.0  # from here up nothing changes, so it serves where no magnitude is known
 # Hz; then at M4 and at M6 the between-event, the site-to-site and the within-site standard deviation.
 _TERMS = np.array(
     [

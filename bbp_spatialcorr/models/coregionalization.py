@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -159,3 +160,12 @@ def normalized(structures: Floats) -> tuple[Floats, Floats]:
     unit = structures * np.outer(scale, scale)
     unit[-1] += np.diag(sd == 0)
     return unit, sd
+
+
+def structure_shapes(distances_km: ArrayLike, ranges_km: Sequence[float]) -> Floats:
+    """The semivariogram of each structure at unit variance, with the nugget last: (distance, structure).
+
+    These are the functions g(h) of Eq. 14, and the nugget's is that of Eq. 12.
+    """
+    kernels = exponential_kernel(np.asarray(distances_km, dtype=float)[:, None], np.asarray(ranges_km, dtype=float))
+    return np.column_stack([1 - kernels, np.ones(len(kernels))])

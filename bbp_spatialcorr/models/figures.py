@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..numerics import Floats
+from ..numerics import nearest_nodes
 from ..plotting import COLOURS, literal, panels, shared_legend
 from .coregionalization import AXIS_UNITS, CoregionalizationModel
 from .files import Model
@@ -14,12 +14,7 @@ from .files import Model
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-def nearest_nodes(nodes: Floats, wanted: tuple[float, ...] = (0.1, 0.2, 0.5, 1, 2, 5)) -> list[int]:
-    """The nodes that a figure shows: all of a few, or those nearest to the paper's choice."""
-    if len(nodes) <= len(wanted):
-        return list(range(len(nodes)))
-    return sorted({int(np.abs(np.log(nodes / value)).argmin()) for value in wanted})
+_PAPERS_NODES = (0.1, 0.2, 0.5, 1, 2, 5)  # the frequencies in Hz that its figures show
 
 
 def describe(model: Model) -> str:
@@ -49,7 +44,7 @@ def model_figure(model: Model) -> Figure:
     """The content of Figures 3, 4 and 5 of Wang, Olsen & Day (2021)."""
     unit = AXIS_UNITS[model.axis]
     label = f"{model.axis.capitalize()} ({unit})"
-    shown = model.nodes[nearest_nodes(model.nodes)]
+    shown = model.nodes[nearest_nodes(model.nodes, _PAPERS_NODES)]
     joint = isinstance(model, CoregionalizationModel)
     figure, grid = panels(*((3, 3) if joint else (1, 2)))
     figure.suptitle(literal(f"{model.name} ({model.measure})"))

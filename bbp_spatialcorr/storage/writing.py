@@ -75,6 +75,12 @@ def refuse_inputs(places: Iterable[Path], inputs: Iterable[object]) -> None:
             raise error_at(place, None, f"is also {which}, which would be lost. Choose another output")
 
 
+def refuse_taken(places: Sequence[Path], inputs: Iterable[object], overwrite: bool) -> None:
+    """What `write_files` would refuse in the end, for a job to ask before its work."""
+    refuse_inputs(places, inputs)
+    refuse_existing(places, overwrite)
+
+
 def _entry(path: Path) -> tuple[int, int, str]:
     folder = path.parent.stat()
     return folder.st_dev, folder.st_ino, path.name

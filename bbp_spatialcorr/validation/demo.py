@@ -11,7 +11,8 @@ import numpy as np
 
 from ..containers.bbp_files import read_one
 from ..fields.draws import derive_seed
-from ..formats.bbp import Seismogram, column_header, format_bbp
+from ..formats.bbp import Seismogram, format_bbp
+from ..formats.header import column_header
 from ..formats.source import format_properties
 from ..formats.stations import format_stations
 from ..jobs.apply import apply

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..formats.units import G_CM_S2
 from ..geostats.partition import MIN_SOURCES
-from ..measures.intensity import G_CM_S2
 from ..numerics import Floats
 from .checks import Summary
 from .protocol import LnMeasures

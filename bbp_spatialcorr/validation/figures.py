@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..formats.units import G_CM_S2
 from ..measures import smoothed_eas
-from ..measures.intensity import G_CM_S2, energy_times
+from ..measures.intensity import energy_times
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
 from ..plotting import AFTER, BEFORE, TOTAL, literal, map_axes, panels, shared_legend

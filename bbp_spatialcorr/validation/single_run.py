@@ -17,9 +17,8 @@ from ..formats.stations import Stations
 from ..formats.tables import format_csv
 from ..measures import BBP_PERIODS_S
 from ..measures.summary import SCALARS, all_measures
-from ..models.figures import nearest_nodes
 from ..models.files import load_model
-from ..numerics import Floats
+from ..numerics import Floats, nearest_nodes
 from ..plotting import AFTER, BEFORE, DIVERGING, map_axes, panels, shared_legend, to_png
 from ..reporting import progress
 from ..storage.originals import Originals

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..calibration.target import widened_sd
-from ..models.bayless_abrahamson2019 import phi
+from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE, phi
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..waveforms.gain import SigmaTable, sigma_at
 from .study import Study
-
-_LARGE_MAGNITUDE = 6.0  # from here up, the published sd does not change
 
 
 @dataclass(frozen=True)
@@ -50,4 +48,4 @@ def target_of(
     size = f"M {magnitude:g}" if magnitude else "M 6 and above, since no magnitude is known"
     published = f"the sd of Bayless & Abrahamson (2019) and of NGA-West2 for {size}"
     basis = published if sigma is None else "the sd that was given as the target"
-    return Target(model, magnitude or _LARGE_MAGNITUDE, sigma, basis)
+    return Target(model, magnitude or LARGE_MAGNITUDE, sigma, basis)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..ensemble import Ensemble
+from ..ensemble.ensemble import folder_and_output
 from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
@@ -94,8 +95,7 @@ def validate(
     >>> validate(Ensemble.read("stations.stl", "outdata").correlated(seed=1), perturbations=30).verdict
     'pass'
     """
-    if isinstance(stations, Ensemble) and output is None:
-        runs, output = None, runs
+    runs, output = folder_and_output(stations, runs, output)
     return validate_events([EventRuns("runs", stations, runs, None, magnitude, recordings, inputs)], output, **settings)
 
 

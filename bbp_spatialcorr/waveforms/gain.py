@@ -46,6 +46,11 @@ def sigma_at(frequencies_hz: Floats, sigma: float | SigmaTable | None, model: Co
     return np.full(len(frequencies_hz), DEFAULT_SIGMA if sigma is None else sigma)
 
 
+def refuse_overflow(logarithms: Floats) -> None:
+    if not logarithms.max() <= 50:
+        raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
+
+
 def _lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> Floats:
     """What to take off ln amplitude, so that scatter with this sd keeps the measure that `preserve` names."""
     if preserve == "response":
@@ -91,8 +96,7 @@ class Gain:
         field -= self._lowering
         if draw.between is not None and self._settings.tau != 0:
             field += self._between_sd * self._on_grid(draw.between[None]) - self._between_lowering
-        if field.max() > 50:
-            raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
+        refuse_overflow(field)
         return field
 
     def linear_terms(self) -> tuple[Floats, Floats, Floats]:

@@ -207,7 +207,7 @@ def test_amplitudes_are_those_of_the_fourier_spectrum(model):
 
 def test_the_pairs_of_many_stations_are_bounded_and_reach_every_bin():
     bins = pairs.pair_bins(*np.random.default_rng(0).uniform(0, 1, (2, 5000)))
-    for each, low, high in zip(bins, pairs.BIN_EDGES_KM[:-1], pairs.BIN_EDGES_KM[1:], strict=True):
+    for each, low, high in zip(bins, pairs.PAIR_EDGES_KM[:-1], pairs.PAIR_EDGES_KM[1:], strict=True):
         assert 100 < len(each.distances_km) <= 1000
         assert low <= each.distances_km.min() <= each.distances_km.max() < high
 
