@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .models.files import load_model
     from .streams import correlate_stream
     from .validation.results import read_validation
+    from .validation.single_run import report
     from .validation.validate import EventRuns, validate, validate_events
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "read_bbp",
     "read_stations",
     "read_validation",
+    "report",
     "restore",
     "sample_field",
     "validate",
@@ -73,6 +75,7 @@ _MODULES = {
     "read_bbp": "formats.bbp",
     "read_stations": "formats.stations",
     "inspect": "jobs.inspect",
+    "report": "validation.single_run",
     "restore": "jobs.restore",
     "sample_field": "jobs.field",
     "EventRuns": "validation.validate",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import os
 import re
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .calibration.correction import Calibration
+from .conversions import Converter, checked, choice, integer, number, sigma_or_table, switch
 from .errors import SpatialCorrError, error_at, suggest, warn
 from .fields.sampler import FieldSettings
 from .formats.documents import check_version, format_yaml, read_yaml
@@ -19,7 +19,6 @@ from .formats.text import to_number
 from .formats.units import Units, parse_units, units_option
 from .geometry import coordinate_problem
 from .models.files import Model, built_in_models
-from .numerics import ByFrequency
 from .waveforms.gain import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
@@ -28,68 +27,6 @@ IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no 
 AUTO = "auto"  # as tau: the published one, less the runs' own
 SELF = "self"  # as the calibration: each run is calibrated from its own records
 _UNSET = ("null", "none", "~", "")
-
-Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
-
-
-def number(low: float, high: float = math.inf) -> Converter:
-    def convert(value: Any) -> float:
-        parsed = to_number(value.strip()) if isinstance(value, str) else value
-        is_number = isinstance(parsed, numbers.Real) and not isinstance(parsed, bool)
-        if parsed is None or not (is_number and math.isfinite(parsed) and low <= parsed <= high):
-            raise ValueError(f"a number from {low:g} to {high:g}" if high < math.inf else f"a number, {low:g} or more")
-        return float(parsed)
-
-    return convert
-
-
-def integer(low: int, high: int) -> Converter:
-    def convert(value: Any) -> int:
-        if isinstance(value, str):
-            digits = re.fullmatch(r"\+?(\d{1,30})(\.0*)?", value.strip(), re.ASCII)
-            value = int(digits[1]) if digits else None
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= 2.0 * high:
-            value = math.nan
-        if value % 1 != 0 or value > high:
-            raise ValueError(f"a whole number from {low} to {high:,}")
-        return int(value)
-
-    return convert
-
-
-def switch(value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ValueError("true or false")
-    return word in ("true", "yes", "on", "1")
-
-
-def _choice(*choices: str) -> Converter:
-    def convert(value: Any) -> str:
-        word = str(value).strip().lower()
-        if word not in choices:
-            raise ValueError(" or ".join(choices), suggest(word, choices))
-        return word
-
-    return convert
-
-
-def sigma_or_table(value: Any) -> float | SigmaTable:
-    if isinstance(value, ByFrequency) and value.frequencies_hz is not None:
-        value = zip(value.frequencies_hz.tolist(), value.tolist(), strict=True)
-    if isinstance(value, str) and ":" in value:
-        value = [pair.split(":") for pair in re.split(r"[,;]", value.strip("{} "))]
-    try:
-        if isinstance(value, str | numbers.Real):
-            return float(number(0)(value))
-        pairs = value.items() if isinstance(value, Mapping) else value
-        rows: list[Any] = [() if isinstance(pair, str) else pair for pair in pairs]
-        table = sorted((number(0)(frequency), number(0)(sigma)) for frequency, sigma in rows)
-        if table and len(dict(table)) == len(table):
-            return tuple(table)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("a number, 0 or more, or a table of distinct frequencies in Hz such as 0.1:0.4,10:0.6")
 
 
 def _tau(value: Any) -> float | SigmaTable | str:
@@ -149,7 +86,7 @@ def _option(default: Any, convert: Converter, about: str, metavar: str | None = 
 
 
 def _one_of(about: str, *choices: str) -> Any:
-    return _option(choices[0], _choice(*choices), f"{about} (default {choices[0]})", "|".join(choices))
+    return _option(choices[0], choice(*choices), f"{about} (default {choices[0]})", "|".join(choices))
 
 
 @dataclass(frozen=True)
@@ -196,7 +133,7 @@ class Options:
     rho: float = _option(0.7, number(-1, 1), "the correlation between a station's components (default 0.7)", "RHO")
     out_of_band: str = _option(
         "taper",
-        _choice("taper", "paper", "none"),
+        choice("taper", "paper", "none"),
         "what happens outside the model's band (default taper, or paper with --no-protect-onset)",
         "taper|paper|none",
     )
@@ -335,14 +272,6 @@ def convert_options(given: Mapping[str, object]) -> dict[str, Any]:
     return {k: convert_option(k, v) for k, v in given.items() if v is not None or k not in OPTIONS}
 
 
-def checked(name: str, value: object, convert: Converter) -> Any:
-    try:
-        return convert(value)
-    except ValueError as error:
-        takes, *hint = error.args
-        raise SpatialCorrError(" ".join([f"{name} must be {takes}, not {repr(value)[:200]}.", *hint])) from None
-
-
 def merged_options(config: object = None, **given: object) -> dict[str, Any]:
     """The options that the user set: those of the YAML file `config`, overridden by keywords that are not None."""
     values = {} if config is None else read_options(Path(checked("config", config, _text)))
@@ -388,7 +317,7 @@ def read_options(path: Path) -> dict[str, Any]:
         except SpatialCorrError as error:
             raise error_at(path, lines[key], str(error)) from None
         values[name] = with_paths(name, values[name], path.parent.joinpath)
-        if name == "calibration" and values[name] == SELF != text.strip().lower():
+        if name == "calibration" and values[name] == SELF and text.strip().lower() != SELF:  # pathlib drops "./"
             values[name] = f"./{SELF}"
     return values
 

@@ -87,7 +87,7 @@ def progress(items: Iterable[T], total: int, label: str, size: Callable[[T], int
 
 def number_rows(rows: Mapping[str, Any], columns: Sequence[int]) -> list[str]:
     """The lines of a small table, each with its title and these columns of its numbers."""
-    return [f"{title:34}" + "".join(f"{values[at]:7.2f}" for at in columns) for title, values in rows.items()]
+    return [f"{title:36}" + "".join(f"{values[at]:7.2f}" for at in columns) for title, values in rows.items()]
 
 
 def brief(cls: type[T]) -> type[T]:

@@ -69,7 +69,7 @@ def estimated(scratch: Path) -> Rows:
 def at_buildings(scratch: Path) -> Rows:
     if not DATA:
         return
-    places = write_buildings(DATA / "sdsu_ensembles" / "NR.stl", scratch / "assets.csv", 10_000)
+    places = write_buildings(DATA / "sdsu_ensembles" / "NR.stl", scratch / "buildings.csv", 10_000)
     points, model = to_points_km(*places.T), load_model("loth_baker2013")
     apart_km = distances(points[:1500])
     for runs in (1, 10):
@@ -80,7 +80,7 @@ def at_buildings(scratch: Path) -> Rows:
             folder,
             scratch / "out",
             to="openquake",
-            sites=scratch / "assets.csv",
+            sites=scratch / "buildings.csv",
             measures="SA(0.2) SA(1) SA(3)",
             **options,
         )
@@ -113,8 +113,8 @@ def loss_table(scratch: Path) -> Rows:
     if not DATA:
         return
     stations, runs = unpacked("NR", scratch / "runs", slice(50))
-    count = len(write_buildings(stations, scratch / "assets.csv", 10_000))
-    common = {"to": "openquake", "sites": scratch / "assets.csv", "measures": "SA(1)", "seed": 4, "realizations": 10}
+    count = len(write_buildings(stations, scratch / "buildings.csv", 10_000))
+    common = {"to": "openquake", "sites": scratch / "buildings.csv", "measures": "SA(1)", "seed": 4, "realizations": 10}
     for what, options in {
         "Nothing added": {"calibration": "none", "sigma": 0, "tau": 0},
         "The paper's method": {"calibration": "none", "tau": 0},
@@ -138,9 +138,9 @@ def export_cost(scratch: Path) -> Rows:
     few_s, many_s = (cpu_seconds(*job, "--realizations", count) for count in (2, 12))
     waveform_s = (many_s - few_s) / (50 * 38)
 
-    write_buildings(stations, scratch / "assets.csv", 10_000)
+    write_buildings(stations, scratch / "buildings.csv", 10_000)
     costs = [
-        ours(*job, "--sites", scratch / "assets.csv", "--realizations", count, "--workers", 1) for count in (20, 100)
+        ours(*job, "--sites", scratch / "buildings.csv", "--realizations", count, "--workers", 1) for count in (20, 100)
     ]
     each_s = costs[1][0] / (10_000 * 500)
     what = "A site and event at buildings, whole process with its writing, against one more by the waveforms"
@@ -157,8 +157,8 @@ def export_cost(scratch: Path) -> Rows:
         "within 10%",
         costs[1][1] < 1.1 * costs[0][1],
     )
-    write_buildings(stations, scratch / "assets.csv", 100_000)
-    seconds, megabytes = ours(*job, "--sites", scratch / "assets.csv", "--realizations", 20, "--workers", 1)
+    write_buildings(stations, scratch / "buildings.csv", 100_000)
+    seconds, megabytes = ours(*job, "--sites", scratch / "buildings.csv", "--realizations", 20, "--workers", 1)
     yield "100,000 sites × 100 events, one process", f"{seconds:.0f} s, {megabytes:.0f} MB", "none", True
 
 

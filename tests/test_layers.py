@@ -15,7 +15,7 @@ LAYERS = [
     {"fields"},
     {"waveforms"},
     {"measures", "geostats"},
-    {"arrays", "calibration"},
+    {"arrays", "calibration", "conversions"},
     {"options"},
     {"storage", "execution"},
     {"containers"},

@@ -96,7 +96,7 @@ class SupportScatter:
         """
         count = self._trials(_TRIAL_RECORDS // places)
         total = np.zeros((len(pairs[0]), len(estimators.window_frequencies(self._window, self._dt_s))))
-        for number in progress(range(count), count, "Trial runs"):
+        for number in progress(range(count), count, "Making trial runs on the record"):
             seen = self._seen(simulate(draws.numbered_keys(places, "trial", number)))
             for row, first, second in zip(total, *pairs, strict=True):
                 row += measure(seen[first], seen[second]).mean(axis=(0, 1))

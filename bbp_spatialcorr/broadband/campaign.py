@@ -7,19 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..conversions import checked, integer
 from ..errors import SpatialCorrError, suggest
 from ..execution.parallel import mapped
 from ..formats.text import PathLike
 from ..jobs.calibration_sources import MIN_RUNS
-from ..options import (
-    EXECUTION_OPTIONS,
-    FILTER_OPTIONS,
-    Options,
-    checked,
-    integer,
-    make_options,
-    merged_options,
-)
+from ..options import EXECUTION_OPTIONS, FILTER_OPTIONS, Options, make_options, merged_options
 from ..reporting import brief, log, progress
 from ..storage.locks import workspace
 from ..validation.events import EVENTS
@@ -171,7 +164,7 @@ def _checked_packages(events: str | Sequence[str] | None, top: Path, settings: S
 def _simulate(folders: Sequence[EventFolder], execution: Options) -> list[Failure]:
     runs = [run for folder in folders for run in folder.runs]
     left = [run for run in runs if not run.uncorrelated.exists()]
-    return _run_all(campaign_runs.simulate, left, len(runs), "Simulating", execution)
+    return _run_all(campaign_runs.simulate, left, len(runs), "Simulating with BBP", execution)
 
 
 def _calibrate(folders: Sequence[EventFolder], execution: Options) -> list[Failure]:
@@ -190,7 +183,7 @@ def _finish(folders: Sequence[EventFolder], execution: Options) -> list[Failure]
         folder.forget_runs_finished_otherwise()
     runs = [run for folder in folders for run in folder.runs if run.uncorrelated.exists()]
     left = [run for run in runs if not run.finished.exists()]
-    return _run_all(campaign_runs.finish, left, len(runs), "Correlating", execution)
+    return _run_all(campaign_runs.finish, left, len(runs), "Correlating and finishing with BBP", execution)
 
 
 def _run_all(

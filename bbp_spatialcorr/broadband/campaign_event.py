@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog.workflows import expanded
-from ..ensemble.self_calibration import refuse_few
+from ..ensemble.calibration_checks import refuse_few
 from ..errors import SpatialCorrError, SpatialCorrWarning, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source

@@ -42,8 +42,8 @@ def unmet_needs(variables: Mapping[str, str], output: Path, method: str, plots: 
     for pattern in (*METHOD_PROGRAMS[method], "ucb/rotd50/rotd100"):
         if not any(os.access(program, os.X_OK) for program in (bbp / "src").glob(pattern)):
             unmet.append(f"BBP's program src/{pattern} is not built. Run make in {bbp / 'src'}")
-    for name in _MAP_DATA if plots else ():
-        if not (bbp / name).is_file():
+    for name in _MAP_DATA:
+        if plots and not (bbp / name).is_file():
             unmet.append(f"BBP's maps need {bbp / name}, which is missing. Fetch it, or use --no-plots")
     # No workflow that BBP's builder writes by default has the SeismoSoil step.
     findings = [version_finding(bbp), *python_findings(bbp, sys.executable, unused=["PySeismoSoil"])]

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog.workflows import expanded
+from ..conversions import checked, integer
 from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.text import PathLike
-from ..options import MAX_SEED, checked, integer
+from ..options import MAX_SEED
 from ..reporting import messages_to
 
 

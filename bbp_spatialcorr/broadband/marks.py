@@ -24,7 +24,10 @@ _REWRITING_STEPS = ("WccSiteamp", "SeismoSoil", "CopySeismograms", "UCSite", "UC
 
 
 def carry_marks(steps: MutableMapping[str, Any] | None = None) -> None:
-    """Extend the rewriting steps in this process. `steps` is the namespace of BBP's `module.py`."""
+    """Extend the rewriting steps in this process, and the index page. `steps` is the namespace of BBP's `module.py`.
+
+    The block that `platform install` writes into BBP calls this by its name and module, so neither may change.
+    """
     if steps is None:
         steps = getattr(sys.modules.get("module"), "__dict__", {})
     for name in _REWRITING_STEPS:

@@ -12,7 +12,7 @@ from ..calibration.correction import Calibration
 from ..calibration.target import check_target
 from ..catalog.ruptures import GIVE_SOURCE, Setting, given_rupture
 from ..catalog.workflows import SUMMED_SEGMENTS, argument_of, lone_segment, source_file, source_files, staged_path
-from ..ensemble.self_calibration import MIN_STATIONS, refuse_distant, refuse_few, refuse_piece
+from ..ensemble.calibration_checks import MIN_STATIONS, refuse_distant, refuse_few, refuse_piece
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import read_stations
 from ..formats.text import read_bytes

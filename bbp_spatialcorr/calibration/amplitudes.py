@@ -73,7 +73,9 @@ def check_levels(residuals: Floats, sources: Sequence[object]) -> None:
     """Refuse a record that is dead in both horizontals. `residuals` are one simulation's, about the stations' usual."""
     highest = residuals.max(axis=(1, 2))
     below_others = (residuals - np.median(residuals, axis=(0, 1))).max(axis=(1, 2))
-    for row in np.flatnonzero((below_others < _FAR_BELOW) | (highest < 2 * _DEAD))[:1]:
+    is_dead = (below_others < _FAR_BELOW) | (highest < 2 * _DEAD)
+    if is_dead.any():
+        row = int(is_dead.argmax())
         raise SpatialCorrError(
             f"{sources[row]}: the record is dead: at every frequency it is under a hundredth of what is usual at this "
             "station. Simulate it again, mend its units, or take the station out of the list"

@@ -27,8 +27,10 @@ def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floa
     ]
     if how := _difference(calibration, residuals, _STANDARD_ERRORS):
         return how
+    if len(residuals) == 1:
+        return None
     # One odd run hides in the mean of many. Each gets a wider limit, since many are looked at.
-    for number, each in enumerate(residuals if len(residuals) > 1 else (), 1):
+    for number, each in enumerate(residuals, 1):
         if how := _difference(calibration, [each], _STANDARD_ERRORS + 1):
             return f"in simulation {number} of {len(residuals)}, {how}"
     return None

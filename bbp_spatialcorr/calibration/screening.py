@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..geometry import distances, to_points_km
-from ..numerics import Floats
+from ..numerics import Floats, mean_of_numbers
 from .amplitudes import held_upward
 
 _LOW_HZ = 0.5  # up to here a simulation has little noise, and neighbours shake alike
@@ -45,3 +45,9 @@ def odd_record_note(offset: float) -> str:
         f"its low frequencies are {factor:g} times what its neighbours lead one to expect. If it is in other "
         "units, or the list has it in the wrong place, mend that and run again"
     )
+
+
+def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:
+    """One number for each station. Low frequencies hold the radiation pattern, and high ones the noise."""
+    low, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
+    return 0.7 * low + 0.3 * high

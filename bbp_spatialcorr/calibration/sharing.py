@@ -65,7 +65,9 @@ class Neighbours:
     def kriged(self, residuals: Floats, share: Floats) -> Floats:
         """The part of (station, frequency) `residuals` that neighbours have in common."""
         smooth = np.zeros_like(residuals)
-        for tile in self._tiles if share.any() else ():
+        if not share.any():
+            return smooth
+        for tile in self._tiles:
             signal = np.outer(tile.eigenvalues, share)
             kept = tile.eigenvectors.T @ residuals[tile.rows] * signal / (signal + 1 - share)
             smooth[tile.rows[: tile.own]] = tile.eigenvectors[: tile.own] @ kept

@@ -1,17 +1,25 @@
-"""What a calibration does and where it falls short, in words and tables."""
+"""What `calibrate` reports: the scatter that it expects to leave, and where that falls short, in words and tables."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..geostats.partition import about_mean
+from ..geostats.semivariogram import semivariances
 from ..geostats.totals import Scatter, Totals, totals_table
-from ..numerics import Floats, nearest_nodes
+from ..models.coregionalization import structure_shapes
+from ..numerics import Floats, mean_of_numbers, nearest_nodes
 from ..reporting import number_rows
 from .correction import Calibration
+from .learning import Learned, structure_variances
+from .pairs import Bin, fit_structures
 
 _TAU_HZ = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
 _JUDGED_KM, _JUDGED_HZ = (5, 80), (0.2, 10)
 _NOTABLE_MISS = 0.2
+_SHOWN_KM = np.concatenate([[0.1, 0.5], np.arange(1.0, 81)])
 
 
 def summary_text(calibration: Calibration, totals: Totals, taus: tuple[Floats, Floats, Floats]) -> str:
@@ -61,3 +69,25 @@ def shortfalls(totals: Totals) -> list[str]:
         "The simulation's own scatter is kept there, "
         "since it is correlated, or narrow in frequency, or no larger than the target's"
     ]
+
+
+def expected_totals(learned: Learned, bins: Sequence[Bin]) -> Totals:
+    """`bins` are pairs of the ensemble's stations."""
+    target = learned.calibration.target
+
+    def structures(ln_eas: Floats) -> Floats:
+        gamma = semivariances(about_mean(ln_eas, np.nanmean), [each.pairs for each in bins])
+        return fit_structures(gamma, bins, target.ranges_km)
+
+    def scatter(variances: Floats) -> Scatter:
+        total = np.maximum(variances.sum(axis=0), 1e-300)
+        return Scatter(np.sqrt(total), 1 - structure_shapes(_SHOWN_KM, target.ranges_km) @ variances / total)
+
+    each = structures(learned.before), structures(learned.after) + learned.added, structure_variances(target)
+    return Totals(target.nodes, _SHOWN_KM, *map(scatter, each))
+
+
+def between_event_sd(learned: Learned) -> Floats:
+    """Of the ensemble's ln EAS. A calibration leaves the event terms as they are."""
+    event_terms = mean_of_numbers(about_mean(learned.before, np.nanmean), 1)
+    return np.asarray(np.sqrt(mean_of_numbers(event_terms**2, 0)))

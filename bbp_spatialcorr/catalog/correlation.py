@@ -10,18 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..containers import DOUBLE_COUNTING, BbpFiles
+from ..containers import DOUBLE_COUNTING, BbpFiles, HeldTraces
 from ..errors import SpatialCorrError, error_at
 from ..formats.bbp import MARK, read_start
 from ..formats.netcdf import read_contents
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
-from ..formats.trace_files import SAC_MARK
+from ..formats.trace_files import SAC_MARK, correlation_remarks
 from ..options import Options
 from ..storage.manifest import COPY, STEP_MANIFEST, find_manifest
 from ..storage.originals import ORIGINALS_FOLDER, Originals
 from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
 from .hints import sibling_runs
+from .layout import Simulation
 from .names import Group, kind_of
 from .runs import Run
 
@@ -107,12 +108,14 @@ def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | 
     if found is None:
         return None
     if found.content.get("command") == COPY:
-        traces = list(names) if found.content.get("correlated") else []
+        covered = list(names) if found.content.get("correlated") else []
     else:
-        traces = [name for name in names if not name.endswith(".bbp")]
-    made = set(found.content["outputs"].values())
-    for name in traces:
-        if file_checksum(run.folder / name) in made if verify else found.prefix + name in found.content["outputs"]:
+        covered = [name for name in names if not name.endswith(".bbp")]
+    outputs = found.content["outputs"]
+    made = set(outputs.values())
+    for name in covered:
+        is_ours = file_checksum(run.folder / name) in made if verify else found.prefix + name in outputs
+        if is_ours:
             return Correlation(True, "its manifest says that it is already correlated", run.folder / name)
     return None
 
@@ -120,8 +123,8 @@ def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | 
 def _by_spectra(run: Run, groups: Sequence[Group], options: Options) -> Correlation | None:
     """Files that another program has made from our output."""
     originals = run.originals
-    for group in groups:
-        for name in () if group.is_bbp else set(group.files) & set(originals.files):
+    for group in (group for group in groups if not group.is_bbp):
+        for name in set(group.files) & set(originals.files):
             if not originals.is_known(name, file_checksum(run.folder / name)):
                 evidence = f"has changed since it was correlated. If it was simulated anew, delete {originals.kept}"
                 return Correlation(True, evidence, run.folder / name)
@@ -161,3 +164,10 @@ def _by_sibling(run: Run) -> Correlation | None:
                         True, f"it is a copy of {theirs}, which is already correlated", run.folder / ours
                     )
     return None
+
+
+def is_correlated(simulation: Simulation) -> bool:
+    if simulation.runs:
+        return any(correlation_of(run).correlated for run in simulation.runs)
+    first = simulation.containers()[0]
+    return isinstance(first, HeldTraces) and any(map(correlation_remarks, first.traces))

@@ -18,8 +18,7 @@ from ..options import Options
 from ..reporting import brief
 from ..storage.originals import Originals
 from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, kind_of, record_stem, split_name
-from .other_files import NOT_LISTED, at2_groups, netcdf_groups
-from .traces import read_trace_folder
+from .other_files import NOT_LISTED, at2_groups, netcdf_groups, read_trace_folder
 
 _SECOND_KIND = "the folder has seismograms in another format too"
 BAND_PART = "it is only the low- or high-frequency part of a seismogram"

@@ -14,18 +14,24 @@ from ..errors import SpatialCorrError, os_errors_explained
 from ..reporting import messages_to
 from ..storage.signals import terminate_as_interrupt
 from ..version import __version__
-from . import arrays, calibrating, correlating, fitting, measuring, platform, validating
+from . import arrays, correlating, fitting, measuring, models, platform, validating
 from .parsing import Parser, parse
 
 BAD_INPUT, INTERRUPTED = 2, 130  # and 1 is a check that failed
+_SECTIONS = {
+    "main commands": ("demo", "apply", "report", "export"),
+    "in the Broadband Platform (BBP)": ("platform", "workflow"),
+    "looking at runs": ("inspect", "validate", "measure"),
+    "further commands": ("restore", "calibrate", "fit", "adjust", "model", "field", "array"),
+}
 
 
 def build_parser() -> Parser:
     about = "Add spatial correlation to simulated ground motions (Wang, Olsen & Day, 2021)."
     parser = Parser(prog="bbp-spatialcorr", description=about, epilog="example:\n  bbp-spatialcorr demo")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_commands()
-    for module in (correlating, calibrating, platform, measuring, validating, fitting, arrays):
+    commands, parser.command_sections = parser.add_commands(), _SECTIONS
+    for module in (correlating, platform, measuring, validating, fitting, models, arrays):
         module.add_commands(commands)
     return parser
 

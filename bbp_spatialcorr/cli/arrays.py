@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
 
-from ..options import number
+from ..conversions import number
 from .parsing import Commands, add_options, add_output, add_value, command, group, options_of
 
 _EFFECTS = {
@@ -20,8 +20,9 @@ def add_commands(commands: Commands) -> None:
     example = (
         "array simulate 100.s01.vel.bbp supports.csv --output bridge --seed 1 --apparent-velocity 2500 --azimuth 90"
     )
-    actions = group(commands, "array", "Closely spaced supports (Ancheta et al., 2011).", example)
-    parser = command(actions, "simulate", simulate, "Make one record for each support, from one record.", example)
+    actions = group(commands, "array", "Make or analyze motions for closely spaced supports.", example)
+    about, main = "Make one record for each support, from one record.", "output seed apparent-velocity azimuth"
+    parser = command(actions, "simulate", simulate, about, example, main=main)
     parser.add_argument(
         "record", type=Path, metavar="RECORD", help="a .bbp file of acceleration, velocity or displacement"
     )

@@ -1,15 +1,23 @@
-"""demo, inspect, apply, restore, field and model."""
+"""demo, inspect, apply, restore and calibrate."""
 
 from __future__ import annotations
 
 from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ..options import OPTIONS
+from ..conversions import number
+from ..options import EXECUTION_OPTIONS, OPTIONS, READING_OPTIONS
 from ..reporting import log
-from .parsing import Commands, add_numbers, add_options, add_output, command, given_options, group, options_of
+from .parsing import (
+    Commands,
+    add_options,
+    add_output,
+    add_value,
+    command,
+    given_options,
+    options_of,
+)
 
 
 def add_commands(commands: Commands) -> None:
@@ -17,13 +25,13 @@ def add_commands(commands: Commands) -> None:
         commands,
         "demo",
         demo,
-        "Make test motions to try the commands on. This needs no data and no BBP.",
+        "Try the main commands on test motions. This needs no data and no BBP.",
         "demo --output demo",
     )
     add_output(parser, "DIR", "where to leave the files (default spatialcorr_demo)", False, "spatialcorr_demo")
     add_options(parser, ["seed"])
 
-    about = "Say what a folder holds: its simulations and stations, and whether they are correlated."
+    about = "Say what a folder holds, and whether it is correlated."
     parser = command(commands, "inspect", inspect, about, "inspect stations.stl outdata")
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="seismograms, or a folder of runs")
@@ -34,10 +42,11 @@ def add_commands(commands: Commands) -> None:
         commands,
         "apply",
         apply,
-        "Add spatial correlation to a folder of seismograms.",
-        "apply stations.stl outdata --output correlated --seed 1",
+        "Add spatial correlation to a run, or to a folder of runs.",
         "apply stations.stl outdata --calibration self --output calibrated --seed 1",
+        "apply stations.stl outdata --output correlated --seed 1",
         "apply stations.stl outdata --in-place",
+        main="output in-place calibration source seed realizations format",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
     parser.add_argument("input", type=Path, metavar="INPUT_DIR", help="a folder of seismograms, or of runs")
@@ -55,33 +64,36 @@ def add_commands(commands: Commands) -> None:
 
     parser = command(
         commands,
-        "field",
-        field,
-        "Export the random field alone, without any seismograms.",
-        "field sites.csv --output field.npy --seed 1 --realizations 100 --frequencies 0.2 1 5 --map field.png",
+        "calibrate",
+        calibrate,
+        "Learn a calibration file from several runs of one scenario.",
+        "calibrate stations.stl outdata --output c.npz --magnitude 6.7",
+        main="output source magnitude",
     )
-    parser.add_argument("stations", type=Path, metavar="SITES", help="a station list; names are optional")
-    add_output(parser, "FILE", "a .npy file (realization, site, component, frequency) or a .csv file")
-    add_numbers(parser, "--frequencies", "HZ", "where to give the field (default: the model's own)")
-    parser.add_argument("--scaled", action="store_true", help="multiply by sigma; implied by --sigma")
-    parser.add_argument("--map", type=Path, metavar="PNG", help="also draw the first realization")
-    names = ("model", "sigma", "rho", "vertical", "seed", "realizations", "factor", "field_stations")
-    add_options(parser, names, config=True)
-
-    models = group(commands, "model", "Look at correlation models.", "model show wang2021")
-    command(models, "list", list_models, "Name the built-in models.", "model list")
-    parser = command(
-        models, "show", show_model, "Print a model, and plot it.", "model show wang2021 --output model.png"
+    parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list")
+    about = "an outdata folder: uncorrelated runs of one scenario, two or more"
+    parser.add_argument("runs", type=Path, metavar="RUNS", help=about)
+    add_output(
+        parser, "FILE", "the calibration, ending in .npz; a figure of the same name goes beside it", required=False
     )
-    parser.add_argument("name", nargs="?", default="wang2021", metavar="MODEL", help="a built-in model or a file")
-    add_output(parser, "FILE", "a .png file for the figure, or a .yaml file for the model itself", required=False)
+    about = "the magnitude, which sets the wanted scatter (default: that in the runs' source file)"
+    add_value(parser, "--magnitude", number(0, 10), "M", about)
+    add_options(parser, ("source", "target_sigma", "site_response"))
+    parser.add_argument(
+        "--model", metavar="MODEL", help="the wanted correlation: a model or its file (default wang2021)"
+    )
+    about = "for runs that apply wrote: the folder that they were made from, if it has moved"
+    parser.add_argument("--inputs", type=Path, metavar="DIR", help=about)
+    parser.add_argument("--figure", action=BooleanOptionalAction, default=True, help="draw the figure")
+    add_options(parser, ("rho", "vertical", *READING_OPTIONS, *EXECUTION_OPTIONS))
 
 
 def demo(args: Namespace) -> None:
     from ..validation.demo import demo
 
     options = options_of(args)
-    log.info("Now look at %s", demo(args.output, 1 if options.seed is None else options.seed, options.overwrite))
+    picture = demo(args.output, 1 if options.seed is None else options.seed, options.overwrite)
+    log.info("\nNow look at %s, and at %s", picture, args.output / "report" / "report.html")
 
 
 def inspect(args: Namespace) -> None:
@@ -111,39 +123,11 @@ def restore(args: Namespace) -> None:
     restore(args.folder, bool(args.overwrite))
 
 
-def field(args: Namespace) -> None:
-    from ..formats.stations import read_stations
-    from ..jobs.field import export_field
+def calibrate(args: Namespace) -> None:
+    from ..jobs.calibrate import calibrate
 
-    options = options_of(args)
-    frequencies = np.array(args.frequencies) if args.frequencies else None
-    scaled = args.scaled or options.sigma is not None
-    export_field(read_stations(args.stations), args.output, options, frequencies, scaled, args.map)
-
-
-def list_models(_: Namespace) -> None:
-    from ..models.figures import describe
-    from ..models.files import built_in_models, load_model
-
-    for name in built_in_models():
-        print(describe(load_model(name)).partition("\n")[0])
-
-
-def show_model(args: Namespace) -> None:
-    from ..errors import error_at
-    from ..models.figures import describe, model_figure
-    from ..models.files import format_model, load_model
-    from ..plotting import to_png
-    from ..storage.writing import write_files
-
-    model = load_model(args.name)
-    print(describe(model))
+    given: dict[str, Any] = {name: getattr(args, name) for name in ("magnitude", "inputs", "figure")}
+    given.update(given_options(args))
+    log.info("%s", calibrate(args.stations, args.runs, args.output, **given).details())
     if args.output is None:
-        log.info("\nFor the figure, add --output model.png")
-        return
-    if args.output.suffix.lower() not in (".png", ".yaml", ".yml"):
-        raise error_at(args.output, None, "the output's name must end in .png or .yaml")
-    is_figure = args.output.suffix.lower() == ".png"
-    content = to_png(model_figure(model)) if is_figure else format_model(model)
-    write_files({args.output: content}, bool(args.overwrite), inputs=[args.name])
-    log.info("Wrote %s", args.output)
+        log.info("To keep the calibration, add --output FILE.npz")

@@ -6,7 +6,7 @@ from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..options import integer, number, sigma_or_table
+from ..conversions import integer, number, sigma_or_table
 from ..reporting import log
 from .parsing import Commands, Parser, add_numbers, add_options, add_output, add_value, command
 
@@ -28,6 +28,7 @@ def add_commands(commands: Commands) -> None:
         "Fit a correlation model to residuals.",
         "fit residuals.csv --output my_model.yaml",
         "fit data_T001.csv data_T100.csv --exponential --output ranges.yaml",
+        main="output ranges total",
     )
     _add_table_flags(parser, is_fit=True)
     add_numbers(parser, "--ranges", "KM", "the ranges of the model's exponential parts (default 10 100)")
@@ -51,6 +52,7 @@ def add_commands(commands: Commands) -> None:
         adjust,
         "Make the model that brings partly correlated simulations to a target.",
         "adjust residuals.csv --target-sigma 0.6 --output adjusted.yaml",
+        main="output target-sigma model",
     )
     _add_table_flags(parser, is_fit=False)
     about = "the wanted within-event standard deviation of ln Fourier amplitude (EAS), or a table HZ:SD,HZ:SD"

@@ -21,6 +21,7 @@ def add_commands(commands: Commands) -> None:
         "measure 100.s01.vel.bbp --periods 0.2 1 --frequencies 1",
         "measure stations.stl outdata --correlate --seed 4 --realizations 30 --output measures.csv",
         "measure stations.stl outdata --residuals --output residuals.csv",
+        main="output measures periods frequencies damping correlate",
     )
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="STATIONS DIR, or .bbp or AT2 files")
     add_output(parser, "PATH", "the CSV file (default: print it), or the folder for another --format", required=False)
@@ -41,7 +42,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--correlate",
         action="store_true",
-        help="perturb the records in memory first, as apply would. The options below need this",
+        help="perturb the records in memory first, as apply would. A calibration and a seed need this",
     )
     add_options(parser, ("seed", "realizations", *FILTER_OPTIONS, "factor", "field_stations", "allow_double_counting"))
 
@@ -49,9 +50,10 @@ def add_commands(commands: Commands) -> None:
         commands,
         "export",
         export,
-        "Give a loss tool the shaking at the stations or at every building, calibrated and correlated.",
+        "Give OpenQuake or R2D the shaking at every building, or at the stations.",
         "export stations.stl outdata --to openquake --sites buildings.csv --realizations 100 --output fields",
         "export stations.stl --scenarios rates.csv --years 100000 --to openquake --sites buildings.csv --output fields",
+        main="to output sites realizations seed measures source",
     )
     add = parser.add_argument
     add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")

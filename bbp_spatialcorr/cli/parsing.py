@@ -5,44 +5,97 @@ from __future__ import annotations
 import argparse
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..conversions import Converter, checked, number, switch
 from ..errors import SpatialCorrError, suggest
 from ..options import (
+    CORRELATING_OPTIONS,
+    EXECUTION_OPTIONS,
     OPTIONS,
-    Converter,
+    READING_OPTIONS,
     Options,
-    checked,
     make_options,
-    number,
     read_options,
-    switch,
 )
 
 Commands = Any  # argparse has no public name for a set of subparsers
 Handler = Callable[[argparse.Namespace], int | None]
 
 
+_ARGUMENT_FORMS = {"?": "[{}]", "*": "[{}]", "+": "{} ..."}  # by argparse's nargs
+_CALIBRATING = ("calibration", "source", "site_response", "target_sigma")
+# The sections of a command's help, after its main options and its own further ones.
+_FLAG_SECTIONS = {
+    "the calibration": _CALIBRATING,
+    "the random field and the filter": [name for name in CORRELATING_OPTIONS if name not in _CALIBRATING],
+    "reading the seismograms": READING_OPTIONS,
+    "running": ("overwrite", "keep_originals", "config", *EXECUTION_OPTIONS, "quiet", "help"),
+}
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
-        self.command_names: Iterable[str] = ()
+        super().__init__(allow_abbrev=False, **settings)
+        self.commands: Mapping[str, Parser] = {}
         self.needs_output = False
+        self.main_flags: Sequence[str] = ()  # which most people need, and which the help shows first
+        self.command_sections: Mapping[str, Sequence[str]] = {}
 
     def add_commands(self) -> Commands:
-        commands = self.add_subparsers(metavar="COMMAND", required=True)
-        self.command_names = commands.choices
+        commands = self.add_subparsers(metavar="COMMAND", required=True, prog=self.prog)
+        self.commands = commands.choices
         return commands
 
     def flags(self) -> list[str]:
         return [flag for action in self._actions for flag in action.option_strings]
 
+    def format_help(self) -> str:
+        """In sections, with what most people need first."""
+        formatter = argparse.RawDescriptionHelpFormatter(self.prog, max_help_position=32)
+        arguments = [action for action in self._actions if not action.option_strings]
+        flags = [action for action in self._actions if action.option_strings]
+        sections = self._command_sections() if self.commands else {"arguments": arguments}
+        sections |= _flag_sections(flags, self.main_flags)
+        formatter.add_text(f"usage: {self._usage(arguments, flags)}")
+        formatter.add_text(self.description)
+        for title, actions in sections.items():
+            formatter.start_section(title)
+            formatter.add_arguments(actions)
+            formatter.end_section()
+        formatter.add_text(self.epilog)
+        return formatter.format_help()
+
+    def _usage(self, arguments: Sequence[argparse.Action], flags: Sequence[argparse.Action]) -> str:
+        words = [_ARGUMENT_FORMS.get(str(each.nargs), "{}").format(each.metavar) for each in arguments]
+        required = [each for each in flags if each.required or (self.needs_output and each.dest == "output")]
+        words += [f"{each.option_strings[0]} {each.metavar}" for each in required]
+        return " ".join([self.prog, *words, "[options]"])
+
+    def _command_sections(self) -> dict[str, list[argparse.Action]]:
+        sections = self.command_sections or {"commands": list(self.commands)}
+        return {
+            title: [argparse.Action([], name, help=self.commands[name].description) for name in names]
+            for title, names in sections.items()
+        }
+
     def error(self, message: str) -> NoReturn:
-        if self.command_names and (word := re.search(r"invalid choice: '(.*?)'", message)):
-            message = f"unknown command {word[1]!r}. {suggest(word[1], self.command_names)}"
+        if self.commands and (word := re.search(r"invalid choice: '(.*?)'", message)):
+            message = f"unknown command {word[1]!r}. {suggest(word[1], self.commands)}"
         raise SpatialCorrError(f"{message}\nSee: {self.prog} --help")
+
+
+def _flag_sections(flags: Sequence[argparse.Action], main: Sequence[str]) -> dict[str, list[argparse.Action]]:
+    by_name = {each.dest.replace("_", "-"): each for each in flags}
+    if not main:
+        return {"options": list(flags)}
+    sections = {"main options": [by_name.pop(name) for name in main], "further options": []}
+    for title, names in _FLAG_SECTIONS.items():
+        sections[title] = [by_name.pop(flag) for name in names if (flag := name.replace("_", "-")) in by_name]
+    sections["further options"] += by_name.values()
+    return sections
 
 
 def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
@@ -81,7 +134,9 @@ def _respelled(words: Sequence[str]) -> list[str]:
             if option and option.metadata["convert"] is switch:
                 if not equals and rest and rest[0].lower() in ("true", "false", "on", "off", "yes", "no"):
                     equals, value = "=", rest.pop(0)
-                name, equals, value = f"no-{name}" if equals and not checked(name, value, switch) else name, "", ""
+                if equals and not checked(name, value, switch):
+                    name = f"no-{name}"
+                equals = value = ""
             if name == "source":  # whose value may open with a minus sign, or be several files
                 values = [value] if equals else [rest.pop(0)] if rest and not rest[0].startswith("--") else []
                 while rest and re.search(r"\.src(\.txt)?$", rest[0]):
@@ -95,13 +150,15 @@ def _respelled(words: Sequence[str]) -> list[str]:
 def group(commands: Commands, name: str, about: str, example: str) -> Commands:
     """A command that has commands of its own."""
     epilog = f"example:\n  bbp-spatialcorr {example}"
-    return commands.add_parser(name, help=about, description=about, epilog=epilog).add_commands()
+    return commands.add_parser(name, description=about, epilog=epilog).add_commands()
 
 
-def command(commands: Commands, name: str, run: Handler, about: str, *examples: str) -> Parser:
+def command(commands: Commands, name: str, run: Handler, about: str, *examples: str, main: str = "") -> Parser:
+    """`main` names the flags that most people need, with spaces between them."""
     epilog = "example:" + "".join(f"\n  bbp-spatialcorr {example}" for example in examples)
-    parser: Parser = commands.add_parser(name, help=about, description=about, epilog=epilog)
+    parser: Parser = commands.add_parser(name, description=about, epilog=epilog)
     parser.add_argument("--quiet", "-q", action="store_true", help="print only warnings, errors and results")
+    parser.main_flags = main.split()
     parser.set_defaults(run=run, parser=parser)
     return parser
 

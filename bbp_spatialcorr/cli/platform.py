@@ -49,7 +49,8 @@ def _add_campaign(actions: Commands) -> None:
         campaign,
         "Simulate validation events with BBP, correlate them, and validate the result. Run it again to resume.",
         "platform campaign --event NR --sources 2 --max-stations 4 --output trial",
-        "platform campaign --all --calibrate --output seven_events",
+        "platform campaign --all --calibration self --output seven_events",
+        main="output event all sources max-stations calibration no-plots",
     )
     parser.add_argument("--output", "-o", type=Path, metavar="DIR", required=True, help="the folder for everything")
     events = parser.add_mutually_exclusive_group(required=True)
@@ -75,8 +76,9 @@ def _add_workflow_commands(commands: Commands) -> None:
         "add",
         add,
         "Add the step at the right place in a workflow, or update its options.",
-        "workflow add 100.xml --output correlated.xml --report",
+        "workflow add 100.xml --output correlated.xml --calibration self --report",
         "workflow add cluster_run/Xml --in-place --sigma 0.4",
+        main="output in-place calibration report",
     )
     parser.add_argument("paths", nargs="+", type=Path, metavar="XML", help="workflow files, or folders of them")
     add_output(parser, "PATH", "a file, or a folder if there are several", required=False)
@@ -127,7 +129,8 @@ def run(args: Namespace) -> None:
     from ..broadband.installation import find_bbp
     from ..broadband.registration import run_platform
 
-    run_platform(find_bbp(args.bbp_dir), args.arguments[args.arguments[:1] == ["--"] :])
+    arguments = args.arguments[1:] if args.arguments[:1] == ["--"] else args.arguments
+    run_platform(find_bbp(args.bbp_dir), arguments)
 
 
 def campaign(args: Namespace) -> int:

@@ -45,7 +45,8 @@ class Samples:
     def read(self, options: Options, every_form: bool = True) -> BbpRecords:
         given = self.values() if callable(self.values) else self.values
         values = np.ma.filled(given.astype(float, order="C"), np.nan)
-        for component, sample in np.argwhere(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            component, sample = np.argwhere(~np.isfinite(values))[0]
             raise error_at(self.source, None, f"sample {sample} of component {component} is NaN, infinity or masked")
         time_s = np.arange(values.shape[1]) * self.dt_s
         seismogram = Seismogram(time_s, values, (column_header(self.units.quantity, self.units.in_cm),))

@@ -65,7 +65,8 @@ def _own_variance(simulations: Sequence[Simulation], options: Options) -> Floats
 
     levels: list[dict[str, Floats]] = [{} for _ in simulations]
     assignments = [Assignment(_before_rewriting(simulation), stations, work_on) for simulation in simulations]
-    for done in Traversal(None, options, 0.001, "Reading", every_form=False)(assignments, with_warnings=False):
+    traversal = Traversal(None, options, 0.001, "Reading seismograms for the between-event scatter", every_form=False)
+    for done in traversal(assignments, with_warnings=False):
         for found in done.outcomes:
             levels[done.assignment] |= found
     values = np.array([[each[name] for name in sorted(stations)] for each in levels])

@@ -24,8 +24,9 @@ from ..formats.waveform import Waveform
 from ..storage.manifest import output_name
 from ..storage.writing import checksum, file_checksum
 from .correlator import Realizations
+from .journal import Receipt
 from .plan import Plan
-from .render import Receipt, write_whole
+from .render import write_whole
 from .traversal import Done, Work
 
 FORMATS = ("bbp", "netcdf", "at2")

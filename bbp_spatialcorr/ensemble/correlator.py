@@ -74,7 +74,7 @@ class Correlator:
     def sampler(self) -> Sampler:
         """Built once, and only if there is something to draw."""
         if self.factor == "vecchia":
-            log.info("Drawing the field at %d sites by the vecchia factor, a close approximation", len(self.full))
+            log.info("Drawing the field at %d sites by a close approximation (--factor vecchia)", len(self.full))
         full, target = self.full, self.corrector.target if self.corrector else None
         return Sampler(self.model, full.lons, full.lats, full.names, self.options.field_settings, target)
 
@@ -93,6 +93,11 @@ class Correlator:
             self.options.filter_settings,
             correction.factors if correction else {},
         )
+
+    @property
+    def method(self) -> str:
+        """In a few words, for a message."""
+        return f"model {self.model.name}" + (", calibration self" if self.options.calibration == SELF else "")
 
     @property
     def field_bytes(self) -> int:
@@ -136,8 +141,9 @@ class Realizations:
     def __init__(self, original: Records, draws: Draws | None) -> None:
         self.original, self.draws = original, draws
         self._filters: list[tuple[str, Perturber]] = []
-        for track in original.tracks() if draws else ():
-            assert draws is not None
+        if draws is None:
+            return
+        for track in original.tracks():
             factor = draws.factors.get(track.station)
             perturber = Perturber(track.forms, draws.field.model, draws.settings, track.first_component, factor)
             self._filters.append((track.station, perturber))

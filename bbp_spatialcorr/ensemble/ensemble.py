@@ -8,24 +8,21 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from ..catalog import Catalog, Simulation, correlation_of, read_catalog, refuse_correlated
-from ..catalog.pieces import sibling_piece
-from ..containers import Container, HeldTraces, Records
-from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, suggest
-from ..execution.limits import check_memory
+from ..catalog import Catalog, Simulation, read_catalog, refuse_correlated
+from ..catalog.correlation import is_correlated
+from ..containers import Container, Records
+from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest
 from ..formats.channels import recorded_at
 from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
-from ..formats.trace_files import correlation_remarks
 from ..formats.units import Units
 from ..numerics import Floats
-from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options
+from ..options import AUTO, CORRELATING_OPTIONS, Options, make_options, merged_options
 from ..storage.manifest import output_name
 from ..waveforms.motion import QUANTITIES, Motion
+from .calibration_checks import refuse_lone_piece
 from .correlator import Correlator, Realizations
-from .in_memory import array_simulations, as_streams, stream_simulations
+from .in_memory import array_simulations, as_array, as_streams, stream_simulations, values_like
 from .measurements import Event, Measurements
 from .seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
 from .traversal import Assignment, Traversal
@@ -183,6 +180,7 @@ class Ensemble:
         options, first = self.options, self.simulations[0]
         for run in (run for simulation in self.simulations for run in simulation.runs):
             refuse_correlated(run, options)
+        refuse_lone_piece(first, options)
         correlator = self.new_correlator()
         for simulation in self.simulations:
             if correlator.corrector:
@@ -191,7 +189,7 @@ class Ensemble:
         if seed is None:
             seed = announced_seed()
             warn_of_separate_fields(correlator, self.simulations, "drawn anew")
-        if not self.check_siblings(own_seed) and options.seed is not None and remember:
+        elif not own_seed and not warn_of_siblings(self.folder, first, options) and remember:
             warn_of_repeated_field(first, correlator, seed, numbers[0])
         given = {**self.given, "seed": seed, "tau": correlator.options.tau}
         return replace(self, given=given, correlator=correlator, realizations=numbers)
@@ -205,22 +203,6 @@ class Ensemble:
         correlator = Correlator(self.listed, options)
         correlator.check_filters()
         return correlator
-
-    def check_siblings(self, own_seed: bool = False) -> bool:
-        """For a lone run among others: refuse a piece that would calibrate itself, and warn of a seed for them all.
-
-        Returns whether it warned.
-        """
-        options, first = self.options, self.simulations[0]
-        if self.folder is None or first.seed_key:
-            return False
-        if options.calibration == SELF and len(first.runs) == 1 and (other := sibling_piece(first.runs[0])):
-            cause = f"looks like a piece of a split run, since {other.name} beside it has other stations of its source"
-            advice = f"A piece cannot calibrate itself. Give the folder above, {other.parent}, with the full list"
-            raise error_at(self.folder, None, f"{cause}. {advice}")
-        if own_seed or options.seed is None or options.field_stations:
-            return False
-        return warn_of_siblings(self.folder, options.seed)
 
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
         """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `damping`, `residuals` and options.
@@ -244,19 +226,10 @@ class Ensemble:
         if quantity not in (None, *QUANTITIES):
             raise SpatialCorrError(f"unknown quantity {quantity!r}. {suggest(str(quantity), QUANTITIES)}")
         first, in_cm = self._first_record
-        array = np.empty((len(self.events), len(self.stations), 0, 0))
-        as_first = partial(_values_like, quantity or first.quantity, first.dt_s, in_cm)
+        as_first = partial(values_like, quantity or first.quantity, first.dt_s, in_cm)
         with os_errors_explained():
-            for found in self.map(as_first, 0.0, every_form=True):
-                shape = np.maximum(array.shape[2:], found.outcomes[0].shape)
-                if tuple(shape) != array.shape[2:]:
-                    what = f"{len(self.events):,} events at {len(self.stations):,} stations"
-                    check_memory(8.0 * len(array) * len(self.stations) * shape.prod(), what, "Select a part of them")
-                    growth = [(0, 0), (0, 0), *((0, more) for more in shape - array.shape[2:])]
-                    array = np.pad(array, growth, constant_values=np.nan)
-                for event, values in zip(found.events, found.outcomes, strict=True):
-                    array[event, found.station, : len(values), : values.shape[1]] = values
-        return array
+            found = self.map(as_first, 0.0, "Gathering seismograms", every_form=True)
+            return as_array(found, len(self.events), len(self.stations))
 
     def to_streams(self) -> list[Any]:
         """An ObsPy Stream for each event.
@@ -268,7 +241,7 @@ class Ensemble:
 
         by_event: list[dict[int, list[Any]]] = [{} for _ in self.events]
         with os_errors_explained():
-            for found in self.map(_traces, 0.0, every_form=True):
+            for found in self.map(_traces, 0.0, "Gathering seismograms", every_form=True):
                 for event, traces in zip(found.events, found.outcomes, strict=True):
                     by_event[event][found.station] = traces
         return [obspy.Stream([trace for place in sorted(each) for trace in each[place]]) for each in by_event]
@@ -329,9 +302,12 @@ class Ensemble:
         return simulation.found.intersection(self.stations.required_names())
 
     def map(
-        self, function: Callable[[Records, str], Any], seconds_each: float, every_form: bool = False
+        self, function: Callable[[Records, str], Any], seconds_each: float, label: str, every_form: bool = False
     ) -> Iterator[AtStation]:
-        """`function` of each station's records and its name, block by block of events. It may go to workers."""
+        """`function` of each station's records and its name, block by block of events. It may go to workers.
+
+        `seconds_each` is a guess at the time of one call, and `label` is for the progress.
+        """
         count, place_of = len(self.realizations), self.stations.row_of
         blocks = [self.realizations[start : start + EVENTS_AT_ONCE] for start in range(0, count, EVENTS_AT_ONCE)]
         start_of = {block[0]: number * EVENTS_AT_ONCE for number, block in enumerate(blocks)}
@@ -345,7 +321,7 @@ class Ensemble:
         ]
         seconds = seconds_each + (_SECONDS_TO_PERTURB if self.correlator else _SECONDS_TO_READ)
         every_form = every_form or self.correlator is not None  # they are filtered as one, just as for writing
-        for done in Traversal(self.correlator, self.options, seconds, every_form=every_form)(assignments):
+        for done in Traversal(self.correlator, self.options, seconds, label, every_form)(assignments):
             start = done.assignment * count + start_of[done.block[0]]
             for by_station in done.outcomes:
                 for name, outcomes in by_station.items():
@@ -371,7 +347,7 @@ class Ensemble:
 
     def _state(self) -> str:
         if self.correlator:
-            return f"correlated (seed {self.seed}, model {self.correlator.model.name})"
+            return f"correlated (seed {self.seed}, {self.correlator.method})"
         marked = [is_correlated(simulation) for simulation in self.simulations]
         return "correlated" if all(marked) else "partly correlated" if any(marked) else "not correlated"
 
@@ -421,19 +397,12 @@ def _places(wanted: object, names: Sequence[str], kind: str) -> Sequence[int]:
         asked = (
             list(map(str, wanted)) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [str(wanted)]
         )
-        for name in (name for name in asked if name not in place_of):
-            raise SpatialCorrError(f"there is no {kind} {name!r}. There are {some(names)}")
+        if unknown := [name for name in asked if name not in place_of]:
+            raise SpatialCorrError(f"there is no {kind} {unknown[0]!r}. There are {some(names)}")
         places = [place_of[name] for name in asked]
     if not places or len(set(places)) < len(places):
         raise SpatialCorrError(f"select at least one {kind}, and each only once")
     return places
-
-
-def is_correlated(simulation: Simulation) -> bool:
-    if simulation.runs:
-        return any(correlation_of(run).correlated for run in simulation.runs)
-    first = simulation.containers()[0]
-    return isinstance(first, HeldTraces) and any(map(correlation_remarks, first.traces))
 
 
 def _by_station(
@@ -448,18 +417,6 @@ def _by_station(
 
 def _traces(records: Records, station: str) -> list[Any]:
     return records.traces(station)
-
-
-def _values_like(quantity: str, dt_s: float, in_cm: float | None, records: Records, station: str) -> Floats:
-    motion, own_in_cm = records.as_stored(station, quantity)
-    if abs(motion.dt_s / dt_s - 1) > 1e-4:
-        cause = f"has a time step of {motion.dt_s:g} s, and the first record has {dt_s:g} s, so they make no one array"
-        raise error_at(records.source, None, f"{cause}. Select stations that are alike, or use to_streams")
-    if own_in_cm == in_cm:
-        return motion.values_as(quantity)
-    if own_in_cm is None or in_cm is None:
-        raise error_at(records.source, None, "only some of the records state their units. Give the option units")
-    return motion.values_as(quantity) * (own_in_cm / in_cm)
 
 
 def folder_and_output(first: object, folder: Any, output: Any) -> tuple[Any, Any]:

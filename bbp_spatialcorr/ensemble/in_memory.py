@@ -1,4 +1,4 @@
-"""The simulations that arrays and ObsPy Streams make up."""
+"""Arrays and ObsPy Streams: the simulations that they make up, and the array that an ensemble gives back."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..catalog import Simulation
-from ..containers import Container, HeldTraces, Samples
+from ..containers import Container, HeldTraces, Records, Samples
 from ..containers.traces import quantity_of, unchanged_notes
-from ..errors import SpatialCorrError, some, warn
+from ..conversions import checked, number
+from ..errors import SpatialCorrError, error_at, some, warn
+from ..execution.limits import check_memory
 from ..formats.channels import sort_traces, why_unlisted
 from ..formats.stations import Stations
 from ..formats.units import Units
-from ..numerics import MIN_SAMPLES
-from ..options import Options, checked, number
+from ..numerics import MIN_SAMPLES, Floats
+from ..options import Options
 
 _AXES = "(simulation, station, component, sample)"
 
@@ -118,3 +120,31 @@ def _simulations(containers: Sequence[Sequence[Container]], ids: Iterable[object
             f"ids must be {len(containers)} different numbers or names for folders, not {some(names)}"
         )
     return [Simulation(name, name, None, [], name, held) for name, held in zip(names, containers, strict=True)]
+
+
+def as_array(found: Iterable[tuple[range, int, list[Floats]]], events: int, stations: int) -> Floats:
+    """From what `Ensemble.map` gives. The array grows whenever a record is longer than all before it."""
+    array = np.empty((events, stations, 0, 0))
+    for places, station, records in found:
+        shape = np.maximum(array.shape[2:], records[0].shape)
+        if tuple(shape) != array.shape[2:]:
+            what = f"{events:,} events at {stations:,} stations"
+            check_memory(8.0 * events * stations * shape.prod(), what, "Select a part of them")
+            growth = [(0, 0), (0, 0), *((0, more) for more in shape - array.shape[2:])]
+            array = np.pad(array, growth, constant_values=np.nan)
+        for event, values in zip(places, records, strict=True):
+            array[event, station, : len(values), : values.shape[1]] = values
+    return array
+
+
+def values_like(quantity: str, dt_s: float, in_cm: float | None, records: Records, station: str) -> Floats:
+    """A record's values in the quantity and units of the first record, whose time step it must have."""
+    motion, own_in_cm = records.as_stored(station, quantity)
+    if abs(motion.dt_s / dt_s - 1) > 1e-4:
+        cause = f"has a time step of {motion.dt_s:g} s, and the first record has {dt_s:g} s, so they make no one array"
+        raise error_at(records.source, None, f"{cause}. Select stations that are alike, or use to_streams")
+    if own_in_cm == in_cm:
+        return motion.values_as(quantity)
+    if own_in_cm is None or in_cm is None:
+        raise error_at(records.source, None, "only some of the records state their units. Give the option units")
+    return motion.values_as(quantity) * (own_in_cm / in_cm)

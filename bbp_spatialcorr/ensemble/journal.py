@@ -6,11 +6,22 @@ import json
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ..storage.access import share
-from .render import Receipt
+
+
+@dataclass
+class Receipt:
+    """What was made for one container: checksums by name, and for work in place the station's signatures."""
+
+    first_file: str
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    signatures: dict[str, dict[str, str]] = field(default_factory=dict)
+    correction: str | None = None  # the checksum of the calibration's factors. Release 0.2 did not note it
 
 
 class Journal:

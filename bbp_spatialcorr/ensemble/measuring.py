@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..containers import Records
+from ..conversions import checked, number
 from ..errors import SpatialCorrError, warn
 from ..execution.limits import check_memory
 from ..measures import BBP_PERIODS_S
@@ -18,7 +20,6 @@ from ..measures.names import parse_measures
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
 from ..models.files import load_model
 from ..numerics import Floats
-from ..options import checked, number
 from .ensemble import EVENTS_AT_ONCE, Ensemble
 from .measurements import Event, Measurements, residual_groups
 
@@ -57,8 +58,7 @@ def measure_ensemble(
 
 def measure_all(ensemble: Ensemble, selection: Selection) -> Measurements:
     result, events = measured(ensemble, selection, keep=True)
-    for _ in events:
-        pass
+    exhaust(events)
     return result
 
 
@@ -86,7 +86,7 @@ def measured(ensemble: Ensemble, selection: Selection, keep: bool) -> tuple[Meas
     result.events = list(events) if keep else []
 
     def each_event() -> Iterator[EventValues]:
-        found = ensemble.map(partial(_values, selection), selection.seconds)
+        found = ensemble.map(partial(_values, selection), selection.seconds, "Measuring seismograms")
         for numbers, block in itertools.groupby(found, key=lambda at_station: at_station.events):
             by_place = dict(sorted((each.station, each.outcomes) for each in block))
             for at, event in enumerate(numbers):
@@ -96,6 +96,11 @@ def measured(ensemble: Ensemble, selection: Selection, keep: bool) -> tuple[Meas
                 yield EventValues(events[event], list(by_place), rows)
 
     return result, each_event()
+
+
+def exhaust(work: Iterable[object]) -> None:
+    """Carry out lazy work for what it leaves behind, and hold none of what it yields."""
+    deque(work, maxlen=0)
 
 
 def _values(selection: Selection, records: Records, station: str) -> Floats:
@@ -135,11 +140,12 @@ def selection_of(
 
 
 def _damping(value: object) -> float:
-    is_percent = isinstance(value, str) and value.endswith("%")
+    if value is None:
+        return 0.05
     with suppress(ValueError):
-        ratio = float(number(0)(str(value)[:-1] if is_percent else 0.05 if value is None else value))
-        if 0.001 <= (ratio := ratio / 100 if is_percent else ratio) < 1:
-            return ratio
+        ratio = number(0)(value[:-1]) / 100 if isinstance(value, str) and value.endswith("%") else number(0)(value)
+        if 0.001 <= ratio < 1:
+            return float(ratio)
     raise ValueError("a share of critical damping, from 0.001 to under 1, such as 0.02 or 2%")
 
 

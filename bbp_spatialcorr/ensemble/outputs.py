@@ -32,7 +32,8 @@ def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[S
     unfinished = [simulation for simulation, pieces in plans.items() if any(plan.to_do for plan in pieces)]
     assignments = [_assignment(job, each, plans[each], corrections.get(each)) for each in unfinished]
     seconds_each = sum(plan.seconds() for plan in all_plans) / max(sum(each.records for each in assignments), 1)
-    for done in Traversal(job.correlator, job.options, seconds_each)(assignments, with_warnings=False):
+    label = "Correlating seismograms" if job.correlator else "Writing seismograms"
+    for done in Traversal(job.correlator, job.options, seconds_each, label)(assignments, with_warnings=False):
         simulation = unfinished[done.assignment]
         corrections[simulation] = done.correction
         for plan in plans[simulation]:

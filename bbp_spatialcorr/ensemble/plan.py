@@ -19,8 +19,8 @@ from ..storage.manifest import MANIFEST_NAME, output_name, read_manifest
 from ..storage.originals import Originals
 from ..storage.writing import checksum, file_checksum, refuse_existing, refuse_inputs
 from .correlator import Correlator
-from .journal import Journal
-from .render import Receipt, Render
+from .journal import Journal, Receipt
+from .render import Render
 from .traversal import Done, Work
 
 # A job's identity holds the last release that changed what a seed gives, so that later ones resume its work.
@@ -135,7 +135,9 @@ class Plan:
         return sources | {name: run.folder / name for group in run.groups for name in self._rotd_files(group)}
 
     def _verify_originals(self) -> None:
-        for group in self.to_do if self.destination.stage else ():
+        if self.destination.stage is None:
+            return
+        for group in self.to_do:
             for name in filter(self.is_kept, group.files):
                 self.originals.verified(name)
 

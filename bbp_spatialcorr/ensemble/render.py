@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,18 +21,7 @@ from ..storage.writing import checksum, write_pending
 from ..waveforms.motion import Motion
 from ..waveforms.signature import signature
 from .correlator import Realizations
-
-
-@dataclass
-class Receipt:
-    """What was made for one container: checksums by name, and for work in place the station's signatures."""
-
-    first_file: str
-    inputs: dict[str, str] = field(default_factory=dict)
-    outputs: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    signatures: dict[str, dict[str, str]] = field(default_factory=dict)
-    correction: str | None = None  # the checksum of the calibration's factors. Release 0.2 did not note it
+from .journal import Receipt
 
 
 @dataclass(frozen=True)

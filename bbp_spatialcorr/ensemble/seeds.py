@@ -11,6 +11,7 @@ from ..catalog.hints import sibling_runs
 from ..errors import warn
 from ..fields.draws import fresh_seed
 from ..numerics import Floats
+from ..options import Options
 from ..reporting import log
 from ..waveforms.signature import band_amplitudes
 from .correlator import Correlator
@@ -29,8 +30,11 @@ def announced_seed() -> int:
     return seed
 
 
-def warn_of_siblings(folder: Path, seed: int) -> bool:
-    """A shell loop over runs would give them all one field. Returns whether it warned."""
+def warn_of_siblings(folder: Path | None, simulation: Simulation, options: Options) -> bool:
+    """A shell loop over lone runs would give them all one field. Returns whether it warned."""
+    if folder is None or simulation.seed_key or options.seed is None or options.field_stations:
+        return False
+    seed = options.seed
     others = (sibling for sibling in sibling_runs(folder) if _holds_like_files(sibling, folder))
     if other := next(others, None):
         warn(

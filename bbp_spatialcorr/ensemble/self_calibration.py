@@ -11,27 +11,27 @@ import numpy as np
 from ..calibration.amplitudes import check_levels, held_upward
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
-from ..calibration.rupture import Rupture
-from ..calibration.screening import low_and_high, odd_offsets
+from ..calibration.screening import odd_offsets
 from ..calibration.sharing import Neighbours
 from ..calibration.target import check_target, with_target_sd
-from ..calibration.trend import apparent_source, fit_trend, misfit_at
+from ..calibration.trend import fit_trend
 from ..catalog import Simulation
 from ..catalog.ruptures import GIVE_SOURCE, Setting, setting_of
 from ..containers import Records
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import error_at, warn
 from ..formats.stations import Stations
 from ..models.files import load_samplable, model_checksum
-from ..numerics import Floats, mean_of_numbers, nearest_nodes
+from ..numerics import Floats, nearest_nodes
 from ..options import SELF, Options
 from ..reporting import log, number_rows
+from .calibration_checks import (
+    check_source_fits,
+    refuse_distant,
+    refuse_few,
+    refuse_piece,
+)
 from .corrections import Amplitudes, Correction, Settler, amplitudes_of, odd_record_notes
 
-MIN_STATIONS = 15
-_FARTHEST_KM = 250.0  # of the nearest station, or twice that from magnitude 8
-# A source is in doubt, or refused, if a point elsewhere explains this much more sd of ln amplitude, beyond chance.
-# The true sources of the 200 SDSU runs of the seven events reach 0.32, with a gain in deviance of 35.
-_DOUBTFUL_SD, _REFUSED_SD, _BEYOND_CHANCE = 0.37, 0.45, 36.0
 _SHOWN_HZ = (0.2, 1, 5, 10)
 
 
@@ -65,7 +65,7 @@ class SelfCorrector:
         stations, nodes = self._stations.named(names), self.target.nodes
         broad, narrow = np.stack([amplitudes[name] for name in names], axis=1)
         distances_km = setting.rupture.distances_km(stations.lons, stations.lats)
-        offsets = screened(broad, stations, distances_km, nodes)
+        offsets = _screened(broad, stations, distances_km, nodes)
         broad, narrow = broad - offsets[:, None, None], narrow - offsets[:, None, None]
         notes = odd_record_notes(simulation, names, offsets)
         notes += check_source_fits(broad[:, :2].mean(axis=1), stations, setting, nodes, simulation)
@@ -94,71 +94,12 @@ class SelfCorrector:
             log.info("Calibrated each of %d runs from its own records", len(corrections))
 
 
-def refuse_piece(stations: Stations, full: Stations) -> None:
-    if len(stations) < len(full):
-        raise error_at(
-            stations.source,
-            None,
-            f"has {len(stations)} of the {len(full)} stations of {full.source}. A piece of a split run cannot "
-            "calibrate itself, since each piece would get a level and a trend of its own. Leave the pieces "
-            "uncorrelated, and then run `apply --calibration self` on the folder that holds them all",
-        )
-
-
-def refuse_few(stations: Stations, where: object) -> None:
-    if len(stations) < MIN_STATIONS:
-        raise error_at(
-            where,
-            None,
-            f"has {len(stations)} stations, and a run needs at least {MIN_STATIONS} to calibrate itself. Simulate more "
-            "stations, or use `calibrate` on several runs. For a split run, give the folder that holds all the pieces",
-        )
-
-
-def refuse_distant(setting: Setting, stations: Stations) -> None:
-    nearest_km = setting.rupture.distances_km(stations.lons, stations.lats).min()
-    if nearest_km > _FARTHEST_KM * (2 if setting.rupture.magnitude >= 8 else 1):
-        cause = f"this source does not fit the stations, the nearest of which is {nearest_km:,.0f} km from it"
-        raise error_at(setting.origin, None, f"{cause}. Is it another earthquake's, or is a sign lost? {GIVE_SOURCE}")
-
-
-def screened(broad: Floats, stations: Stations, distances_km: Floats, frequencies_hz: Floats) -> Floats:
+def _screened(broad: Floats, stations: Stations, distances_km: Floats, frequencies_hz: Floats) -> Floats:
     """Refuse a dead record, and give the `odd_offsets` of one run about its own trend."""
     levels = broad[:, :2].mean(axis=1)
     trend = fit_trend(levels, frequencies_hz, distances_km, None, False).at(distances_km)
     check_levels(held_upward(broad[:, :2] - trend[:, None]), [f"station {name}" for name in stations.required_names()])
     return odd_offsets(levels - trend, frequencies_hz, stations.lons, stations.lats)
-
-
-def check_source_fits(
-    levels: Floats, stations: Stations, setting: Setting, frequencies_hz: Floats, simulation: object
-) -> list[str]:
-    """Refuse a source from which the (station, frequency) ln amplitudes do not fall off. A doubt is returned."""
-    pooled = pooled_levels(levels, frequencies_hz)
-    given = float(misfit_at(pooled, setting.rupture.distances_km(stations.lons, stations.lats)))
-    if given < _DOUBTFUL_SD**2:
-        return []
-    apparent, least = apparent_source(pooled, stations.lons, stations.lats)
-    if len(stations) * np.log(given / max(least, 1e-9)) < _BEYOND_CHANCE or given - least < _DOUBTFUL_SD**2:
-        return []
-    cause = (
-        f"{setting.origin}: this source does not fit the records of {simulation}. Their amplitudes fall off with the "
-        f"distance from {_position(apparent)}, and much less well with that from the source at "
-        f"{_position(setting.rupture)}. Are the source and the station list those of this run?"
-    )
-    if given - least > _REFUSED_SD**2:
-        raise SpatialCorrError(f"{cause} {GIVE_SOURCE}")
-    return [cause]
-
-
-def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:
-    """One number for each station. Low frequencies hold the radiation pattern, and high ones the noise."""
-    low, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
-    return 0.7 * low + 0.3 * high
-
-
-def _position(rupture: Rupture) -> str:
-    return f"({rupture.segments[0].lon:.2f}, {rupture.segments[0].lat:.2f})"
 
 
 def _record_of(learned: Learned) -> dict[str, Any]:

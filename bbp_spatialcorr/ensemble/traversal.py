@@ -66,7 +66,7 @@ class Traversal:
     correlator: Correlator | None
     options: Options
     seconds_each: float  # a guess at the work on one record in one realization
-    label: str = "Records"
+    label: str  # for the progress, in a user's words
     every_form: bool = True  # see Container.read
 
     def __call__(self, assignments: Sequence[Assignment], with_warnings: bool = True) -> Iterator[Done]:
@@ -142,7 +142,7 @@ def corrections_of(
 
     settlers = [corrector.settler(simulation) for simulation in simulations]
     surveys = [Assignment(simulation, simulation.found, survey_of) for simulation in simulations]
-    traversal = Traversal(None, options, _SECONDS_TO_READ, "Calibrating", every_form=False)
+    traversal = Traversal(None, options, _SECONDS_TO_READ, "Reading seismograms for the calibration", every_form=False)
     corrections = []
     for at, results in itertools.groupby(traversal(surveys, with_warnings=False), lambda done: done.assignment):
         amplitudes = {name: values for done in results for found in done.outcomes for name, values in found.items()}

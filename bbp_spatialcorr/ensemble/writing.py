@@ -110,7 +110,7 @@ def write_runs(
     outputs = [plan.destination.folder / name for plan in all_plans for name in sorted(plan.outputs)]
     files = [path for path in outputs if path.suffix not in ROTD_SUFFIXES]
     where = top if len(all_plans) > 1 else all_plans[0].destination.folder
-    how = f"seed {seed}, model {correlator.model.name}" if correlator else "as they were"
+    how = f"seed {seed}, {correlator.method}" if correlator else "as they were"
     log.info("Wrote %d files to %s (%s)", len(files), where, how)
     if len(outputs) > len(files):
         log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))

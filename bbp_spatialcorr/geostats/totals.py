@@ -43,6 +43,10 @@ def totals_figure(totals: Totals) -> Figure:
     """The standard deviation by frequency, then the correlation by distance at up to five frequencies."""
     shown = nearest_nodes(totals.frequencies_hz, _SHOWN_HZ)
     figure, grid = panels(len(shown) // 3 + 1, min(len(shown) + 1, 3))
+    # Fixed margins, since finding them would add a tenth to the time of `calibrate`.
+    width, height = figure.get_size_inches()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(0.75 / width, 0.95 / height, 1 - 0.15 / width, 1 - 0.35 / height, wspace=0.25, hspace=0.4)
     sd_axes, *other_axes = grid.flat
     curves = (
         (totals.before, {"label": "Before", "color": BEFORE}),

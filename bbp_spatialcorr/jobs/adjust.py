@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..conversions import checked, sigma_or_table
 from ..errors import SpatialCorrError, warn
 from ..formats.tables import format_csv
 from ..formats.text import PathLike
@@ -16,7 +17,7 @@ from ..geostats import adjustment, presentation
 from ..geostats.totals import Totals, totals_figure
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, format_model, load_samplable
-from ..options import checked, make_options, sigma_or_table
+from ..options import make_options
 from ..plotting import to_png
 from ..reporting import brief
 from ..waveforms.gain import sigma_at

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..ensemble import Ensemble
+from ..ensemble.calibration_checks import refuse_lone_piece
+from ..ensemble.seeds import warn_of_siblings
 from ..ensemble.writing import Result, write_ensemble
 from ..errors import SpatialCorrError, warn
 from ..formats.text import PathLike
@@ -53,7 +55,8 @@ def apply(
     if chosen.source and chosen.calibration is None and chosen.tau != AUTO:
         warn("source is not used by the paper's method. To calibrate the runs, add --calibration self")
     runs = Ensemble.of_arguments(stations, input_dir, given)
-    runs.check_siblings()
+    refuse_lone_piece(runs.simulations[0], chosen)
+    warn_of_siblings(runs.folder, runs.simulations[0], chosen)
     # Unlike `correlated`, this leaves the seed and the marks to the writer, which knows of kept originals and of a
     # seed that an interrupted job drew.
     correlator = runs.new_correlator()

@@ -37,7 +37,7 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
         raise error_at(folder, None, "holds miniSEED or SAC. This command needs BBP, AT2 or netCDF files")
 
     sets, dt_s = [], 0.0
-    for simulation in progress(simulations, len(simulations), "Realizations"):
+    for simulation in progress(simulations, len(simulations), "Reading realizations"):
         read = {
             name: each.read(options, every_form=False) for each in simulation.containers() for name in each.stations
         }

@@ -53,7 +53,7 @@ def simulate_files(
         return output_name(file_name_for(support, motion.quantity), realization, options.realizations)
 
     def seismograms() -> Iterator[bytes]:
-        for realization in progress(realizations, options.realizations, "Realizations"):
+        for realization in progress(realizations, options.realizations, "Simulating realizations"):
             for support, values in zip(supports.names, simulator(seed, realization), strict=True):
                 remark = f"support {support} of an array by bbp_spatialcorr: seed {seed}, realization {realization}"
                 data = format_bbp(record.with_values(values).seismogram, remark)

@@ -9,18 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.correction import Calibration
-from ..calibration.expectation import between_event_sd, expected_totals
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
 from ..calibration.pairs import Bin, pair_bins
-from ..calibration.summary import headline_text, shortfalls, summary_text
+from ..calibration.screening import pooled_levels
+from ..calibration.summary import between_event_sd, expected_totals, headline_text, shortfalls, summary_text
 from ..calibration.target import PUBLISHED, check_target, with_target_sd
 from ..calibration.trend import apparent_source
 from ..catalog.ruptures import Setting, known_setting
+from ..conversions import checked, number
 from ..ensemble import Ensemble
+from ..ensemble.calibration_checks import check_source_fits, refuse_distant
 from ..ensemble.correlator import warn_of_implausible
 from ..ensemble.ensemble import folder_and_output
-from ..ensemble.self_calibration import check_source_fits, pooled_levels, refuse_distant
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
@@ -30,7 +31,7 @@ from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import ByFrequency, Floats, mean_of_numbers
-from ..options import EXECUTION_OPTIONS, READING_OPTIONS, checked, make_options, merged_options, number
+from ..options import EXECUTION_OPTIONS, READING_OPTIONS, make_options, merged_options
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration

@@ -64,7 +64,8 @@ def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[Floats, 
     amplitudes = np.full(shape, np.nan)
     checksums, steps_s = [], set()
     where: list[dict[int, str]] = [{} for _ in range(count)]
-    for (at,), row, ((source, dt_s, values),) in sources.map(partial(_measure, frequencies_hz), 0.0):
+    found = sources.map(partial(_measure, frequencies_hz), 0.0, "Reading seismograms for the calibration")
+    for (at,), row, ((source, dt_s, values),) in found:
         amplitudes[:, at, row], where[at][row] = values, source
         checksums.append(checksum(values[:, :2].astype("<f4").tobytes()))
         steps_s.add(float(f"{dt_s:.6g}"))

@@ -4,43 +4,32 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..catalog.correlation import is_correlated
 from ..catalog.scenario import workflow_of
 from ..catalog.workflows import SITE_STEPS
+from ..conversions import checked, integer, number
 from ..ensemble import Ensemble, Event
-from ..ensemble.ensemble import folder_and_output, is_correlated
-from ..ensemble.measuring import FEWER, Ordinates, measure_all, measured
+from ..ensemble.ensemble import folder_and_output
+from ..ensemble.measuring import FEWER, Ordinates, exhaust, measured
 from ..ensemble.originals import originals_of
 from ..ensemble.seeds import announced_seed
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
 from ..execution.limits import check_disk
 from ..formats.text import PathLike
-from ..loss.buildings import building_sites, check_estimable, check_reach, estimated_fields, nearest_stations
-from ..loss.picture import ExportPicture
+from ..loss.buildings import building_sites, check_estimable, check_reach, estimated_fields
+from ..loss.picture import ExportPicture, first_as_simulated
 from ..loss.scenarios import SampledScenario, sample_scenarios
-from ..loss.shaking import Shaking, Sites
-from ..loss.stations import finite_fields, station_sites
+from ..loss.shaking import Shaking, Sites, finite_fields, station_sites
 from ..loss.writer import write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
-from ..options import (
-    AUTO,
-    CORRELATING_OPTIONS,
-    SELF,
-    Options,
-    checked,
-    integer,
-    make_options,
-    merged_options,
-    number,
-    without_correlating,
-)
+from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options, without_correlating
 from ..reporting import brief, log
 from .measure_request import FORMATS, selection_for
 
@@ -146,9 +135,8 @@ def export(
         if kind == "r2d-records":
             few = replace(first, simulations=first.simulations[:_EVENTS_PICTURED])
             few = replace(few, realizations=few.realizations[: -(-_EVENTS_PICTURED // len(few.simulations))])
-            for _ in _fields([SampledScenario("", few, [])], places, shown, picture, is_estimated=False):
-                pass
-        return picture.png(_before(first, places, shown, picture.column))
+            exhaust(_fields([SampledScenario("", few, [])], places, shown, picture, is_estimated=False))
+        return picture.png(first_as_simulated(first, places, shown, picture.column))
 
     records = None if buildings else replace(first, stations=places.firsts)
     shaking = Shaking(places, events, selection, fields, settings, first.correlator is not None, records, length)
@@ -229,25 +217,11 @@ def _fields(
         fields = estimated_fields(
             [(part.ensemble, part.counts) for part in parts], sites, selection, parts[0].ensemble.options
         )
-        for part in parts:
-            yield from picture.watching(itertools.islice(fields, sum(part.counts)))
-        yield from fields  # of which none are left, but the workers end
+        with closing(fields):  # which ends the workers
+            for part in parts:
+                yield from picture.watching(itertools.islice(fields, sum(part.counts)))
         return
     for part in parts:
         ensembles = part.by_simulation() if len(set(part.counts)) > 1 else [part.ensemble]
         each = (measured(replace(ensemble, stations=sites.firsts), selection, keep=False) for ensemble in ensembles)
         yield from picture.watching(field for result, events in each for field in finite_fields(events, result))
-
-
-def _before(ensemble: Ensemble, sites: Sites, selection: Selection, column: int) -> Floats | None:
-    """The first simulation as it was, at each site's nearest station. None if only correlated records are at hand."""
-    first = replace(ensemble, simulations=ensemble.simulations[:1])
-    if ensemble.correlator is None:
-        try:
-            first, _ = originals_of(first, None, _NEEDS_ORIGINALS)
-        except SpatialCorrError:
-            return None
-    stations = first.stations.named(sorted(first.present(first.simulations[0]), key=first.stations.row_of.__getitem__))
-    first = replace(first, stations=stations, correlator=None, realizations=range(1))
-    values = measure_all(first, selection).values[0, :, column]
-    return np.asarray(values[nearest_stations(sites.firsts, stations, 1)[1][:, 0]])

@@ -95,7 +95,7 @@ def export_field(
 
 
 def _npy(draw: Callable[[int], Floats], count: int, _stations: Stations, _at: Floats) -> Iterator[bytes]:
-    for realization in progress(range(count), count, "Realizations"):
+    for realization in progress(range(count), count, "Drawing fields"):
         values = draw(realization)
         if realization == 0:
             header = io.BytesIO()
@@ -111,7 +111,7 @@ def _csv(draw: Callable[[int], Floats], count: int, stations: Stations, at: Floa
     places = zip(names, stations.lons.tolist(), stations.lats.tolist(), strict=True)
     labels = [format_csv_rows([place]).rstrip(b"\n") for place in places]
     numbers = b",%.6g" * len(at) + b"\n"
-    for realization in progress(range(count), count, "Realizations"):
+    for realization in progress(range(count), count, "Drawing fields"):
         values = draw(realization)
         for start in range(0, len(labels), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)

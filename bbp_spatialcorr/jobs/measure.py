@@ -17,7 +17,7 @@ from ..containers import At2Files, Container
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
 from ..ensemble.ensemble import folder_and_output
-from ..ensemble.measuring import FEWER, EventValues, measure_residuals, measured, residual_selection
+from ..ensemble.measuring import FEWER, EventValues, exhaust, measure_residuals, measured, residual_selection
 from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
 from ..execution.parallel import mapped
@@ -28,7 +28,7 @@ from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..formats.trace_files import is_trace_file
-from ..loss.stations import at_stations
+from ..loss.shaking import at_stations
 from ..loss.writer import write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
@@ -124,8 +124,8 @@ def measure(
             result, events = measured(ensemble, selection, keep_values)
             table = _format_table(events, ensemble.stations, selection)
             rows = len(ensemble.realizations) * sum(len(ensemble.present(each)) for each in ensemble.simulations)
-            for _ in events if target is None else ():
-                pass
+            if target is None:
+                exhaust(events)
         result.files = _write(table, rows, target, ensemble.options, inputs)
         return result
 
@@ -152,7 +152,7 @@ def _measure_files(
         refuse_taken([target], inputs, options.overwrite)
     containers, function = _loose_containers(paths), partial(_file_values, selection=selection, options=options)
     with mapped(function, containers.values(), options, len(paths) * selection.seconds) as outcomes:
-        rows, notes = zip(*progress(outcomes, len(containers), "Records"), strict=True)
+        rows, notes = zip(*progress(outcomes, len(containers), "Measuring seismograms"), strict=True)
     warn_once_each(itertools.chain(*notes))
     values, names = np.array([rows]), [name for name, _ in containers]
     columns = [column.name for column in selection.columns]

@@ -92,6 +92,6 @@ def selection_for(
         return selection_of(MEASURES if measures is None else measures, periods, frequencies, damping)
     names = EXPORT_MEASURES if measures is None else measures
     selection = selection_of(names, periods, frequencies, damping, EXPORT_PERIODS_S)
-    for name in sorted(selection.measures.difference(FORMATS[kind])):
-        raise SpatialCorrError(f"the format {kind} cannot hold {name}. Choose from: {', '.join(FORMATS[kind])}")
+    if others := sorted(selection.measures.difference(FORMATS[kind])):
+        raise SpatialCorrError(f"the format {kind} cannot hold {others[0]}. Choose from: {', '.join(FORMATS[kind])}")
     return selection

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..conversions import checked, integer, number
 from ..ensemble import Measurements
 from ..errors import SpatialCorrError, counted, suggest
 from ..formats.residual_tables import ResidualTable
 from ..formats.residuals import Layout, read_residuals
 from ..formats.text import PathLike
 from ..geostats.semivariogram import Semivariogram, semivariogram
-from ..options import checked, integer, number
 from ..reporting import log
 from ..storage.writing import write_files
 

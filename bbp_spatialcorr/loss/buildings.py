@@ -6,7 +6,7 @@ docs/loss.md has the method.
 from __future__ import annotations
 
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,7 +79,7 @@ def nearest_stations(sites: Stations, stations: Stations, count: int) -> tuple[F
 
 def estimated_fields(
     parts: Sequence[tuple[Ensemble, Sequence[int]]], sites: Sites, selection: Selection, options: Options
-) -> Iterator[Floats]:
+) -> Generator[Floats, None, None]:
     """(site, column) for each event. A part is a correlated ensemble, and the number of events of each simulation."""
     job, size = uuid.uuid4().hex, max(_VALUES_PER_TASK // len(sites.firsts), 1)
 
@@ -99,7 +99,7 @@ def estimated_fields(
     seconds, task_bytes = total * len(sites.firsts) * _SECONDS_EACH, len(sites.firsts) * _BYTES_PER_SITE + 200e6
     try:
         with mapped(_estimate, tasks(), options, seconds, task_bytes) as blocks:
-            for block in progress(blocks, total, "Earthquakes", len):
+            for block in progress(blocks, total, "Estimating each event at the buildings", len):
                 yield from block
     finally:
         _samplers.pop(job, None)

@@ -11,13 +11,13 @@ import numpy as np
 from ..calibration.amplitudes import broad_and_narrow_amplitudes, held_upward, within_usable_band
 from ..calibration.learning import neighbours_of
 from ..calibration.rupture import Rupture
+from ..calibration.screening import pooled_levels
 from ..calibration.trend import Trend, apparent_source, fit_trend
 from ..catalog import Simulation
 from ..catalog.ruptures import known_setting
 from ..containers import Container
 from ..ensemble import Ensemble
 from ..ensemble.correlator import Realizations
-from ..ensemble.self_calibration import pooled_levels
 from ..ensemble.traversal import Assignment, Traversal, Work
 from ..errors import SpatialCorrError, warn
 from ..formats.stations import Stations
@@ -62,13 +62,12 @@ def carriers_of(ensemble: Ensemble, selection: Selection) -> Iterator[Carriers]:
     def work_on(container: Container) -> Work:
         return partial(_measure, selection, target.nodes, container.stations)
 
+    traversal = Traversal(correlator, options, selection.seconds + 0.006, "Measuring the stations' seismograms")
     for simulation in ensemble.simulations:  # one by one, so that memory does not grow with their number
         seed, present = simulation.seed(ensemble.seed), ensemble.present(simulation)
         found: dict[str, tuple[Floats, Floats, Floats]] = {}
         model = correlator.model
-        for done in Traversal(correlator, options, selection.seconds + 0.006)(
-            [Assignment(simulation, present, work_on, seed)]
-        ):
+        for done in traversal([Assignment(simulation, present, work_on, seed)]):
             found |= {name: values for outcome in done.outcomes for name, values in outcome.items()}
             model = done.correction.model if done.correction and done.correction.model else model
         listed = ensemble.stations.named(name for name in ensemble.stations.row_of if name in present)

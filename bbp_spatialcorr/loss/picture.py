@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..calibration.pairs import pair_bins
+from ..ensemble import Ensemble
+from ..ensemble.measuring import measure_all
+from ..ensemble.originals import originals_of
+from ..errors import SpatialCorrError
 from ..formats.stations import Stations
 from ..measures.selection import UNITS, Selection
 from ..models.files import load_model
 from ..numerics import Floats
 from ..plotting import AFTER, map_axes, panels, to_png
+from .buildings import nearest_stations
+from .shaking import Sites
 
 _FEWEST_EVENTS, _FEWEST_PAIRS, _NEAREST_SILL_KM = 5, 5, 15.0
 
@@ -84,3 +91,17 @@ class ExportPicture:
             axes.plot(centres_km, 1 - np.divide(gamma, sill), "o", color=AFTER, label="This export")
             axes.set_title("Over all the events")
         axes.legend(frameon=False)
+
+
+def first_as_simulated(ensemble: Ensemble, sites: Sites, selection: Selection, column: int) -> Floats | None:
+    """The first simulation as it was, at each site's nearest station. None if only correlated records are at hand."""
+    first = replace(ensemble, simulations=ensemble.simulations[:1])
+    if ensemble.correlator is None:
+        try:
+            first, _ = originals_of(first, None, advice="")
+        except SpatialCorrError:
+            return None
+    stations = first.stations.named(sorted(first.present(first.simulations[0]), key=first.stations.row_of.__getitem__))
+    first = replace(first, stations=stations, correlator=None, realizations=range(1))
+    values = measure_all(first, selection).values[0, :, column]
+    return np.asarray(values[nearest_stations(sites.firsts, stations, 1)[1][:, 0]])

@@ -145,7 +145,7 @@ class _R2DRecords(_R2D):
 
     def fill(self, pending: Path) -> None:
         assert self.shaking.records is not None
-        for events, site, outcomes in self.shaking.records.map(_r2d_samples, 0.005):
+        for events, site, outcomes in self.shaking.records.map(_r2d_samples, 0.005, "Writing records for R2D"):
             for event, samples in zip(events, outcomes, strict=True):
                 record = r2d.record_name(site, event)
                 write_pending(pending / f"{record}.json", r2d.format_record(record, samples))

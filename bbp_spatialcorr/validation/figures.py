@@ -176,7 +176,7 @@ def draw_record(shaking: Any, speed: Any, spectrum: Any, example: tuple[str, Mot
     speed.set(xlabel="Time (s)", ylabel="North velocity (cm/s)", xlim=(0, end_s))
 
     frequencies = np.geomspace(0.1, min(25, 0.45 / before.dt_s), 250)
-    for motion, colour, label in ((before, BEFORE, "Original record"), (after, AFTER, "Finished record")):
+    for motion, colour, label in ((before, BEFORE, "Original record"), (after, TOTAL, "Finished record")):
         eas = smoothed_eas(motion.acceleration[:2], motion.dt_s, frequencies)
         spectrum.semilogy(frequencies, eas, label=label, color=colour, linewidth=0.9, alpha=0.8)
     spectrum.set_ylabel("Smoothed EAS (cm/s)")
@@ -187,24 +187,7 @@ def _draw_apart(axes: Any, dt_s: float, before: Floats, after: Floats) -> None:
     """One record above the other, on the same scale, so that neither hides the other."""
     peak = max(np.abs(before).max(), np.abs(after).max()) or 1.0
     tick = float(f"{0.6 * peak:.1g}")
-    for values, zero, colour in ((before, 2.1 * peak, BEFORE), (after, 0.0, AFTER)):
+    for values, zero, colour in ((before, 2.1 * peak, BEFORE), (after, 0.0, TOTAL)):
         axes.plot(np.arange(len(values)) * dt_s, values + zero, color=colour, linewidth=0.7)
     places = [zero + step for zero in (0.0, 2.1 * peak) for step in (-tick, 0, tick)]
     axes.set_yticks(places, [f"\N{MINUS SIGN}{tick:g}", "0", f"{tick:g}"] * 2)
-
-
-def demo_figure(
-    example: tuple[str, Motion, Motion],
-    entry: Summary,
-    correlation: Floats,
-    distance_km: Floats,
-    reference: CoregionalizationModel,
-) -> Figure:
-    """One station before and after, and the correlation between all of them."""
-    figure, grid = panels(2, 2, (5.2, 3.2))
-    draw_record(grid[0, 0], grid[1, 0], grid[0, 1], example)
-    _draw_distance(grid[1, 1], entry, correlation, distance_km, reference)
-    grid[1, 1].set_ylabel("Correlation")
-    figure.suptitle("Loma Prieta stations: test motions from a stochastic point source, not SDSU output")
-    shared_legend(figure)
-    return figure

@@ -14,7 +14,7 @@ from ..ensemble.correlator import Realizations
 from ..ensemble.traversal import Assignment, Traversal
 from ..errors import error_at
 from ..measures import response_spectrum, smoothed_eas
-from ..measures.summary import SCALARS, scalar_measures
+from ..measures.selection import MEASURES, Selection
 from ..numerics import Floats
 from ..options import Options
 from ..waveforms.motion import Motion
@@ -25,6 +25,15 @@ _SECONDS_PER_RECORD = 0.006
 _EXAMPLES_AT_ONCE = 200
 
 Key = tuple[str, float | None]  # ("eas", Hz), ("psa", s), or a name in SCALARS and None
+SCALARS = {
+    "pga_g": "PGA",
+    "pgv_cm_s": "PGV",
+    "cav_cm_s": "CAV",
+    "arias_cm_s": "Arias intensity",
+    "d5_75_s": "5-75% duration",
+    "d5_95_s": "5-95% duration",
+}
+_SCALAR_SELECTION = Selection(frozenset(name for name, columns in MEASURES.items() if columns[0] in SCALARS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +108,7 @@ def ln_measures(motion: Motion, frequencies_hz: Sequence[float], periods_s: Sequ
     if periods_s:
         values.extend(response_spectrum(acceleration, motion.dt_s, periods_s).rotd50)
     if scalars:
-        values.extend(scalar_measures(horizontal))
+        values.extend(_SCALAR_SELECTION.values(horizontal))
     return np.log(values)
 
 
@@ -115,7 +124,8 @@ def _visit(
         work_on = partial(_work_on, function, names, [source.stored.get(number, {}) for number in numbers], options)
         assignments.append(Assignment(source.originals, names, work_on, source.seed, [numbers], correction))
     found: list[dict[str, Any]] = [{} for _ in assignments]
-    traversal = Traversal(study.correlator, options, _SECONDS_PER_RECORD, f"{study.label}: records", every_form=False)
+    label = f"Correlating and measuring the seismograms of {study.title}"
+    traversal = Traversal(study.correlator, options, _SECONDS_PER_RECORD, label, every_form=False)
     for done in traversal(assignments, with_warnings=not examples):
         for by_name in done.outcomes:
             found[done.assignment] |= by_name

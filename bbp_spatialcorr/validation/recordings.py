@@ -38,7 +38,7 @@ def read_recordings(stations: Stations, folder: Path) -> dict[str, Floats]:
         raise error_at(folder, None, "holds several runs, where the recordings of one earthquake are needed")
     bands, frequencies_hz = usable_bands_hz(stations), 1 / np.array(FIT_PERIODS_S)
     names, recorded = recordings.stations.required_names(), {}
-    for _, row, (values,) in recordings.map(_ln_rotd50, 0.01):
+    for _, row, (values,) in recordings.map(_ln_rotd50, 0.01, "Measuring the recordings"):
         low, high = bands.get(names[row], (0, np.inf))
         recorded[names[row]] = np.where((frequencies_hz >= low) & (frequencies_hz <= high), values, np.nan)
     return recorded
@@ -55,8 +55,8 @@ def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
         return {}
     bands = {}
     table = parse_table(read_text(path), path, lambda labels: None not in position_columns(labels), NAME_LABELS)
-    for _, cells in () if table.header else table.rows:
-        if len(cells) >= 6:
+    for _, cells in table.rows:
+        if len(cells) >= 6 and not table.header:
             low, high = (to_number(cell) or 0.0 for cell in cells[4:6])
             bands[cells[2]] = low, high if high > 0 else np.inf
     return bands

@@ -143,6 +143,8 @@ def _second_answer(summary: Summary) -> Answer:
         sentences += _correlation_sentence(summary)
         for sd in (each for each in others if each["name"] == "sd" and each["counts"] and each["result"] == "fail"):
             sentences.append(f"Its RotD50 at {sd['where']} scatters {1 + sd['worst']:.2f} times as widely as theirs.")
+    if summary["sources"] == 1:
+        sentences.append("`report` draws one run before and after.")
     calibration = summary["options"].get("calibration")
     if verdict == "fail" and calibration is None:
         sentences.append("A loss study sees this total, not the perturbation alone. `--calibration self` mends it.")

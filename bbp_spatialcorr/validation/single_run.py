@@ -1,4 +1,4 @@
-"""Measures and figures of one correlated run, before and after."""
+"""`report`: measures and figures of one correlated run, before and after."""
 
 from __future__ import annotations
 
@@ -12,62 +12,113 @@ from ..calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
 from ..calibration.trend import Trend
 from ..catalog.ruptures import Setting
 from ..ensemble import Ensemble
-from ..errors import error_at
+from ..ensemble.ensemble import folder_and_output
+from ..errors import SpatialCorrError, error_at, os_errors_explained
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
+from ..formats.text import PathLike
 from ..measures import BBP_PERIODS_S
-from ..measures.summary import SCALARS, all_measures
+from ..measures.selection import MEASURES, Selection
 from ..models.files import load_model
 from ..numerics import Floats, nearest_nodes
+from ..options import merged_options
 from ..plotting import AFTER, BEFORE, DIVERGING, map_axes, panels, shared_legend, to_png
-from ..reporting import progress
-from ..storage.originals import Originals
+from ..reporting import log, progress
+from ..storage.writing import refuse_existing, write_folder
 from .figures import log_axis, records_figure
 from .perturbation import JUDGED
-from .protocol import example_records
+from .protocol import SCALARS, example_records
 from .report import Picture, report_files
+from .results import REPORT_NAME
 from .stored import stored_study
+from .study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TREND_NAME = "trend.png"
 
-def run_report(stations: Stations, run_folder: Path, title: str) -> dict[str, bytes]:
-    """The files of a report on the run that has its originals kept in `run_folder`."""
-    if Originals(run_folder).stage is None:
-        raise error_at(run_folder, None, "has no kept originals, so it has not been correlated in place")
-    study = stored_study(Ensemble.of_arguments(stations, run_folder, {"skip_missing": True}, with_originals=True))
-    if study.stage is None:
-        raise error_at(run_folder, None, "has been restored, so it holds no correlated seismograms to report on")
-    motions = "hybrid before site response" if study.stage == "hybrid" else "final"
+
+@os_errors_explained()
+def report(
+    stations: object,
+    run: PathLike | None = None,
+    output: PathLike | None = None,
+    *,
+    inputs: PathLike | None = None,
+    **options: object,
+) -> Path:
+    """Draw one correlated run before and after, as the BBP step SpatialCorrelationReport does. Returns the page's path.
+
+    Parameters
+    ----------
+    stations, run
+        A station list, and the folder of a run that `apply` or the BBP step has correlated.
+        A correlated Ensemble of one simulation may stand in place of both.
+    output
+        A folder for the page, its figures and measures.csv.
+    inputs
+        The folder from which `apply` made `run`, if it has moved.
+    **options
+        `overwrite`, `skip_missing`, `layout`, and a `model` or `calibration` file that has moved.
+
+    Examples
+    --------
+    >>> run = Ensemble.read("stations.stl", "outdata").select(simulations=1001, stations=slice(3))
+    >>> report(run.correlated(seed=1), "report").as_posix()
+    'report/report.html'
+    """
+    run, output = folder_and_output(stations, run, output)
+    if output is None:
+        raise SpatialCorrError("a report is a folder of files. Give it as output")
+    ensemble = Ensemble.of_arguments(stations, run, merged_options(**options), with_originals=True)
+    folder, where = Path(output), ensemble.folder or "the ensemble"
+    sources = list(dict.fromkeys(simulation.source for simulation in ensemble.simulations))
+    if len(sources) > 1:
+        one = ensemble.folder / sources[0] if ensemble.folder else f"select(simulations={sources[0]!r})"
+        cause = f"holds {len(sources):,} simulations, and a report is of one, such as {one}"
+        raise error_at(where, None, f"{cause}. `validate` judges them together")
+    refuse_existing([folder / REPORT_NAME], ensemble.options.overwrite)
+    study = stored_study(ensemble, inputs=None if inputs is None else Path(inputs))
+    if study.stage is None and ensemble.correlator is None:
+        raise error_at(where, None, "is not correlated. Run `apply` first, and then give its output")
+    return write_report(study, f"Spatial correlation of {study.title}", folder, ensemble.options.overwrite)
+
+
+def write_report(study: Study, title: str, folder: Path, overwrite: bool) -> Path:
+    files = _report_files(study, title)
+    # The figure of an earlier, calibrated run would pass for part of this report.
+    obsolete = [folder / _TREND_NAME] if overwrite and _TREND_NAME not in files else []
+    write_folder(folder, files, overwrite, [study.field_stations.source, *study.options.files], obsolete)
+    log.info("The report is %s", folder / REPORT_NAME)
+    return folder / REPORT_NAME
+
+
+def _report_files(study: Study, title: str) -> dict[str, bytes]:
     stations, frequencies = study.stations, load_model("wang2021").nodes.tolist()
-    before: list[dict[str, float]] = []
-    after: list[dict[str, float]] = []
-    correction, broad = study.corrections[0], []
-    for _, *pair in progress(example_records(study, len(stations)), len(stations), "Stations"):
+    selection = Selection(frozenset(MEASURES), BBP_PERIODS_S, frequencies)
+    columns, measured, broad = [column.name for column in selection.columns], [], []
+    for _, *pair in progress(example_records(study, len(stations)), len(stations), "Measuring before and after"):
+        measured.append([selection.values(motion) for motion in pair])
         broad.append([ln_eas(broad_and_narrow_amplitudes(motion, study.model.nodes)[0]) for motion in pair])
-        for rows, motion in zip((before, after), pair, strict=True):
-            rows.append(all_measures(motion, frequencies, BBP_PERIODS_S))
-    ratios = {key: _ln_ratio(key, before, after) for key in before[0]}
+    before, after = np.swapaxes(measured, 0, 1)
+    ratios = dict(zip(columns, np.log(after / np.where(before, before, np.nan)).T, strict=True))  # NaN where dead
 
-    places = stations.places()
-    table = format_csv(
-        ["state", "station", "lon", "lat", *before[0], "motions"],
-        (
-            [state, *place, *row.values(), motions]
-            for state, rows in (("before", before), ("after", after))
-            for place, row in zip(places, rows, strict=True)
-        ),
+    motions = "hybrid before site response" if study.stage == "hybrid" else "final"
+    rows = (
+        [state, *place, *row, motions]
+        for state, values in (("before", before), ("after", after))
+        for place, row in zip(stations.places(), values.tolist(), strict=True)
     )
+    table = format_csv(["state", "station", "lon", "lat", *columns, "motions"], rows)
     pictures = [
-        Picture("maps.png", to_png(_maps(stations, ratios)), "The change in EAS. Neighbours tend to change alike."),
+        Picture("maps.png", to_png(_maps(stations, ratios)), "The change in EAS at each station."),
         Picture("ratios.png", to_png(_spectra(ratios, frequencies)), "The change in each station's spectra."),
         Picture("records.png", to_png(records_figure(list(example_records(study, 3)), title)), "Example records."),
     ]
-    learned = correction.learned if correction else {}
-    if learned:
+    if (correction := study.corrections[0]) and correction.learned:
         about = "Fourier amplitude against distance, with the trend that the run's calibration has found."
-        pictures.insert(0, Picture("trend.png", to_png(_trend(learned, stations, np.array(broad))), about))
+        pictures.insert(0, Picture(_TREND_NAME, to_png(_trend(correction.learned, stations, np.array(broad))), about))
     named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
     shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
     notes = [
@@ -77,22 +128,14 @@ def run_report(stations: Stations, run_folder: Path, title: str) -> dict[str, by
     return {"measures.csv": table, **report_files("run.html", pictures, title=title, notes=notes, ratios=shifts)}
 
 
-def _ln_ratio(key: str, before: Sequence[Mapping[str, float]], after: Sequence[Mapping[str, float]]) -> Floats:
-    """NaN where a component is dead."""
-    return np.log([new[key] / old[key] if old[key] else np.nan for old, new in zip(before, after, strict=True)])
-
-
 def _trend(learned: Mapping[str, Any], stations: Stations, broad: Floats) -> Figure:
     """`broad` is ln EAS in broad bands: (station, before or after, frequency)."""
     frequencies_hz, rupture = np.array(learned["frequencies_hz"]), Setting.stored_in(learned).rupture
     distances_km = rupture.distances_km(stations.lons, stations.lats)
-    trend = Trend(
-        np.array([learned[f"trend_{term}"] for term in ("level", "ln_r", "r_km", "ln_vs30")]), *np.zeros((2, 1))
-    )
-    dense_km, at_stations = (
-        np.geomspace(distances_km.min(), distances_km.max()),
-        trend.at(distances_km, stations.vs30_m_s),
-    )
+    coefficients = np.array([learned[f"trend_{term}"] for term in ("level", "ln_r", "r_km", "ln_vs30")])
+    trend = Trend(coefficients, error=np.zeros(1), degrees_of_freedom=np.zeros(1))
+    dense_km = np.geomspace(distances_km.min(), distances_km.max())
+    at_stations = trend.at(distances_km, stations.vs30_m_s)
     shown = nearest_nodes(frequencies_hz, JUDGED)
     figure, grid = panels(1, len(shown), (4.2, 3.8))
     for axes, column in zip(grid.flat, shown, strict=True):

@@ -14,6 +14,7 @@ from ..catalog.scenario import source_of
 from ..containers import Container
 from ..ensemble import Ensemble
 from ..ensemble.between_event import tau_for
+from ..ensemble.calibration_checks import refuse_lone_piece
 from ..errors import error_at, warn
 from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, is_path, make_options
 from ..storage.manifest import find_manifest
@@ -36,8 +37,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         options = _options_of_runs(where, list(origins.values()), ensemble.given)
         sources = _correlated_sources({each: [origins[run] for run in each.runs] for each in simulations})
     else:
-        if options.calibration == SELF and not ensemble.correlator:
-            replace(ensemble, given={"calibration": SELF}).check_siblings()
+        refuse_lone_piece(simulations[0], options)
         for run in runs:
             refuse_correlated(run, options)
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
@@ -66,7 +66,7 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
     stage = origins[0].stage or "files"
     at_stage = ", both as hybrid seismograms, before site response" if stage == "hybrid" else ""
     notes = [
-        f"The correlated runs in {folder} are compared with their originals{at_stage}.",
+        f"The correlated seismograms in {folder} are compared with their originals{at_stage}.",
         "Each source's stored perturbations come first, and any others are further draws of its seed.",
     ]
     facts = {

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..measures.summary import SCALARS
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import Model, load_model
 from .checks import Summary, verdict_of
 from .perturbation import perturbation_checks
-from .protocol import PERIODS_S, Key, LnMeasures
+from .protocol import PERIODS_S, SCALARS, Key, LnMeasures
 from .statistics import (
     BIN_EDGES_KM,
     Residuals,
@@ -53,10 +52,15 @@ def psa_models() -> list[Model]:
     return [load_model("loth_baker2013"), load_model("esposito_iervolino")]
 
 
+def bins_of(study: Study) -> Summary:
+    masks = pair_masks(study.distances_km)
+    centres_km = bin_means(study.distances_km, masks)
+    return {"bin_edges_km": list(BIN_EDGES_KM), "bin_centres_km": centres_km, "pairs": pair_counts(masks)}
+
+
 def summarize(
     study: Study, measured: LnMeasures, kinds: Mapping[str, Residuals], reference: CoregionalizationModel
 ) -> Summary:
-    masks = pair_masks(study.distances_km)
     frequencies = [at for name, at in measured.keys if name == "eas" and at]
     shown = [
         key
@@ -75,9 +79,7 @@ def summarize(
         "perturbations": measured.after.shape[1],
         "options": {key: value for key, value in study.options.result_settings().items() if key != "realizations"},
         "reference": reference.name,
-        "bin_edges_km": list(BIN_EDGES_KM),
-        "bin_centres_km": bin_means(study.distances_km, masks),
-        "pairs": pair_counts(masks),
+        **bins_of(study),
         "measures": [_by_distance(key, study, measured, kinds, reference) for key in shown],
         "frequencies_hz": frequencies,
         "inter_frequency": [

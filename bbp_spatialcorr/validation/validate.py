@@ -8,23 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..conversions import checked, integer, number, positive_sigma
 from ..ensemble import Ensemble
 from ..ensemble.ensemble import folder_and_output
-from ..errors import SpatialCorrError, os_errors_explained
+from ..errors import SpatialCorrError, counted, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
 from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
-from ..options import (
-    SELF,
-    checked,
-    integer,
-    make_options,
-    merged_options,
-    number,
-    sigma_or_table,
-)
+from ..options import SELF, make_options, merged_options
 from ..reporting import brief, log
 from ..storage.writing import refuse_existing, write_folder
 from .events import find_event
@@ -38,8 +31,7 @@ from .statistics import Residuals, residuals_of
 from .stored import stored_study
 from .study import Study, event_study
 from .summary import frequencies_for, summarize
-from .target import target_of
-from .total import periods_for, summarize_total
+from .total import periods_for, summarize_total, target_of
 
 PAPER_SOURCES, PAPER_PERTURBATIONS = 50, 10
 MAX_STATIONS = 3000  # every pair is looked at
@@ -159,7 +151,9 @@ def validate_events(
     for study, recordings in zip(studies, recorded, strict=True):
         model = asked_model or study.model
         count = perturbations or _default_perturbations(study)
-        log.info("%s: %d x %d sources x perturbations", study.title, len(study.sources), count)
+        log.info(
+            "Validating %s: %s, each perturbed %d times", study.title, counted(len(study.sources), "source"), count
+        )
         measured = measure_study(study, frequencies_for(model), count, periods_for(study))
         kinds = residuals_of(measured)
         summary = summarize(study, measured, kinds, model)
@@ -194,13 +188,6 @@ def _earlier_files(folder: Path) -> list[Path]:
     names = {name for label in labels for name in picture_names(label)}
     names |= {f"{label}_residuals_{kind}.csv" for label in labels for kind in ("before", "after", "total")}
     return [path for path in sorted(folder.iterdir()) if path.name in names]
-
-
-def positive_sigma(value: object) -> Any:
-    sigma = sigma_or_table(value)
-    if not (all(sd for _, sd in sigma) if isinstance(sigma, tuple) else sigma):
-        raise ValueError("above zero")
-    return sigma
 
 
 def _study(event: EventRuns | str, sources: int | None, given: Mapping[str, Any]) -> Study:

@@ -9,10 +9,10 @@ from scipy.optimize import nnls
 
 from bbp_spatialcorr.calibration import pairs
 from bbp_spatialcorr.calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
-from bbp_spatialcorr.calibration.expectation import between_event_sd, expected_totals
 from bbp_spatialcorr.calibration.learning import learn, neighbours_of
 from bbp_spatialcorr.calibration.means import RunAmplitudes
 from bbp_spatialcorr.calibration.rupture import Rupture, Segment
+from bbp_spatialcorr.calibration.summary import between_event_sd, expected_totals
 from bbp_spatialcorr.calibration.target import widened_sd
 from bbp_spatialcorr.calibration.trend import fit_trend
 from bbp_spatialcorr.models import bayless_abrahamson2019, ngawest2

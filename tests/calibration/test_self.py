@@ -296,3 +296,16 @@ def test_a_calibration_knows_its_generator_site_step_and_region(runs, one, tmp_p
     (one[1] / "run.xml").write_text(workflow.replace(*change))
     with pytest.raises(SpatialCorrError, match=cause):
         ln_pga(*one, calibration=learned)
+
+
+def test_strong_directivity_is_not_taken_for_a_wrong_source(one, tmp_path):
+    """The same pattern at all frequencies is that of another source."""
+    for highest_hz, output in ((0.7, "directed"), (25, "moved")):
+        for name, (lon, _) in PLACES.items():
+            values = load(one[1] / f"1.{name}.vel.bbp")[1:]
+            gain = np.where(np.fft.rfftfreq(values.shape[1], 0.02) < highest_hz, np.exp(5 * (lon + 117.65)), 1)
+            write_bbp(tmp_path / output / f"{name}.vel.bbp", np.fft.irfft(np.fft.rfft(values) * gain))
+    notes = warned(lambda: apply(one[0], tmp_path / "directed", tmp_path / "out", source=POINT, **SELF))
+    assert "does not fit" not in str(notes)
+    with pytest.raises(SpatialCorrError, match="does not fit the records"):
+        apply(one[0], tmp_path / "moved", tmp_path / "other", source=POINT, **SELF)

@@ -1,6 +1,7 @@
 import argparse
 import io
 import logging
+import re
 import shlex
 import subprocess
 import sys
@@ -28,6 +29,20 @@ def test_each_command_s_help_has_an_example_that_parses(parser):
     examples = parser.format_help().split("example:\n")[1].strip().splitlines()
     for example in examples:
         assert parse(build_parser(), shlex.split(example)[1:]).parser.prog.startswith(parser.prog)
+
+
+@pytest.mark.parametrize("parser", list(parsers(build_parser())), ids=lambda parser: parser.prog)
+def test_the_help_leaves_nothing_out_and_starts_with_what_most_people_need(parser):
+    listed = re.findall(r"^  (-*\w[\w-]*)", parser.format_help().partition("example:")[0], re.MULTILINE)
+    flags = [action.option_strings[0] for action in parser._actions if action.option_strings]
+    assert sorted(word for word in listed if word.startswith("-")) == sorted(flags)
+    if parser.commands:
+        assert sorted(word for word in listed if word[0] != "-") == sorted(parser.commands)
+    if parser.prog == "bbp-spatialcorr":
+        assert listed[:4] == ["demo", "apply", "report", "export"]
+    if len(flags) > 12:
+        first = [word[2:] for word in listed if word.startswith("--")][: len(parser.main_flags)]
+        assert first == parser.main_flags and 2 < len(first) < 8
 
 
 def test_flags_yaml_and_python_agree(run, tmp_path, cli):

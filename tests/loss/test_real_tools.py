@@ -65,7 +65,7 @@ def assert_engine_agrees(engine, folder, ours):
     positions = [(float(site["lon"]), float(site["lat"])) for site in rows_of(folder / "fields/sites.csv")]
     worth = 1000.0 + 100 * np.arange(len(positions))  # unequal, so that a mix-up of sites shows in the loss
     assets = (f"a{number},{lon},{lat},midrise,1,{worth[number]}\n" for number, (lon, lat) in enumerate(positions))
-    (folder / "assets.csv").write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(assets))
+    (folder / "buildings.csv").write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(assets))
     run_engine(engine, folder)
 
     mesh = rows_of(folder / "sitemesh_1.csv")
@@ -137,7 +137,7 @@ def test_r2d_reads_the_records(r2d, tmp_path):
 def test_the_engine_gives_a_loss_for_every_one_of_10_000_buildings(engine, runs, tmp_path):
     lons, lats = np.mgrid[:100, :100].reshape(2, -1) * 0.007 + np.array([[-118], [34]])
     shutil.copytree(ROOT / "docs/loss_example", tmp_path, dirs_exist_ok=True)
-    assets = write_exposure(tmp_path / "assets.csv", lons, lats)
+    assets = write_exposure(tmp_path / "buildings.csv", lons, lats)
     options = {"sites": tmp_path / "exposure.xml", "max_distance": 30, "measures": "SA(1.0)"}
     export(*runs, tmp_path / "fields", to="openquake", seed=1, realizations=10, **options)
     run_engine(engine, tmp_path)
@@ -150,7 +150,7 @@ def test_the_engine_s_annual_loss_is_the_sum_of_rate_times_mean_loss(engine, run
     shutil.copytree(ROOT / "docs/loss_example", tmp_path / "fields")
     lons, lats = np.random.default_rng(1).uniform(0, 0.3, (2, 50)) + np.array([[-118], [34]])
     options = {"to": "openquake", "measures": "SA(1.0)", "max_distance": 30}
-    options["sites"] = write_exposure(tmp_path / "fields" / "assets.csv", lons, lats)
+    options["sites"] = write_exposure(tmp_path / "fields" / "buildings.csv", lons, lats)
     rates, years, wanted, variance = {"1": 0.02, "2": 0.005, "3": 0.01}, 100_000, 0, 0
     for name, rate in rates.items():
         export(runs[0], runs[1] / name, tmp_path / name, seed=int(name), realizations=4000, **options)

@@ -13,8 +13,7 @@ from bbp_spatialcorr.validation.exceedance import joint_exceedance
 from bbp_spatialcorr.validation.protocol import LnMeasures
 from bbp_spatialcorr.validation.statistics import pair_masks
 from bbp_spatialcorr.validation.study import event_study
-from bbp_spatialcorr.validation.target import target_of
-from bbp_spatialcorr.validation.total import source_semivariograms, summarize_total
+from bbp_spatialcorr.validation.total import source_semivariograms, summarize_total, target_of
 
 from ..helpers import haversine_km
 

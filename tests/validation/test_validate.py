@@ -8,7 +8,6 @@ import pytest
 from bbp_spatialcorr import (
     EventRuns,
     SpatialCorrError,
-    apply,
     calibrate,
     load_model,
     read_validation,
@@ -69,14 +68,6 @@ def test_the_generator_gives_plausible_peaks():
     motion = first.read(make_options()).motion("2001-SCE")
     assert 0.05 < np.abs(motion.acceleration).max() / 981 < 1
     assert not motion.values[:, :300].any()
-
-
-def test_the_demo_is_apply(tmp_path, cli):
-    cli("demo", "--output", tmp_path)
-    apply(tmp_path / "stations.stl", tmp_path / "before", tmp_path / "again", seed=1)
-    assert snapshot(tmp_path / "again") == snapshot(tmp_path / "after")
-    assert len(snapshot(tmp_path / "after", "*.bbp")) == 40
-    assert (tmp_path / "before_after.png").stat().st_size > 10_000
 
 
 def test_the_papers_field_passes_and_users_text_stays_text(tmp_path, cli):
