@@ -25,7 +25,7 @@ def correlate_stream(
     ----------
     stream
         Acceleration, velocity or displacement. Each sensor needs two horizontals at right angles.
-        See docs/obspy.md.
+        See docs/formats.md.
     stations
         An ObsPy Inventory, or the path of a station list. The field is drawn over all of its stations.
     seed, realization

@@ -1,7 +1,7 @@
 """The manual's examples run, in a folder where the demo has been run.
 
-A block under `<!-- not run: reason -->` has only its `bbp-spatialcorr` lines parsed. Each line of an
-`output` block must be printed by the block before it.
+A `cd` holds for the rest of its page. A block under `<!-- not run: reason -->` has only its `bbp-spatialcorr` lines
+parsed. Each line of an `output` block must be printed by the block before it.
 """
 
 import os
@@ -17,9 +17,8 @@ import pytest
 from bbp_spatialcorr.cli import build_parser
 from bbp_spatialcorr.cli.parsing import parse
 from bbp_spatialcorr.options import OPTIONS
-from bbp_spatialcorr.validation.demo import demo
 
-from .helpers import ROOT
+from .helpers import ROOT, snapshot
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^>]*-->\n)?```(sh|python)\n(.*?)```(?:\n\n```output\n(.*?)```)?", re.DOTALL)
@@ -27,23 +26,41 @@ BLOCK = re.compile(r"(<!-- not run: [^>]*-->\n)?```(sh|python)\n(.*?)```(?:\n\n`
 
 @pytest.fixture(scope="module")
 def demo_folder(tmp_path_factory):
-    return demo(tmp_path_factory.mktemp("demo")).parent
+    folder = tmp_path_factory.mktemp("demo") / "spatialcorr_demo"
+    done = subprocess.run([sys.executable, "-m", "bbp_spatialcorr", "demo"], cwd=folder.parent, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    (folder.parent / "printed.txt").write_bytes(done.stdout)
+    return folder
+
+
+def test_the_demo_does_what_it_prints(demo_folder, tmp_path, monkeypatch, cli):
+    commands = re.findall(r"^\$ bbp-spatialcorr (.*)", (demo_folder.parent / "printed.txt").read_text(), re.MULTILINE)
+    assert [command.split()[0] for command in commands] == ["apply", "report", "export"]
+    monkeypatch.chdir(demo_folder.parent)
+    paper = "apply spatialcorr_demo/stations.stl spatialcorr_demo/before --seed 1 --output spatialcorr_demo/after"
+    for command in (*commands, paper):
+        *words, output = command.split()
+        cli(*words, again := tmp_path / Path(output).name)
+        assert snapshot(again) == snapshot(Path(output)) != {}
+    assert (demo_folder / "before_after.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples(page, demo_folder, tmp_path):
     shutil.copytree(demo_folder, tmp_path / "spatialcorr_demo", copy_function=os.link)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    here = tmp_path
     for skipped, language, code, shown in BLOCK.findall(page.read_text()):
         if skipped:
             for words in re.findall(r"^(?:\S*/)?bbp-spatialcorr (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 parse(build_parser(), shlex.split(words, comments=True))
         else:
             command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-            done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            done = subprocess.run(command, cwd=here, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, code + done.stdout + done.stderr
             for line in shown.splitlines():
                 assert line.removesuffix("...") in done.stdout, done.stdout
+            here = here.joinpath(*re.findall(r"^cd (.*)", code, re.MULTILINE))
 
 
 def test_links_lead_somewhere_and_every_option_and_page_is_listed():

@@ -6,7 +6,7 @@ import bbp_spatialcorr
 from .helpers import ROOT
 
 PACKAGE = ROOT / "bbp_spatialcorr"
-# Each may import only from earlier lines. docs/code.md shows the same order.
+# Each may import only from earlier lines.
 LAYERS = [
     {"version", "errors", "numerics", "resources"},
     {"geometry", "reporting", "plotting"},

@@ -1,4 +1,13 @@
-"""`campaign`: from an installed BBP and its validation packages to a finished report."""
+"""`campaign`: from an installed BBP and its validation packages to a finished report.
+
+Each event's folder is a data folder of BBP's, with these entries of our own:
+
+inputs/, workflows/     The station list, and each run's source file and workflow.
+uncorrelated/ID         The seismograms as they were simulated. Deleting it has that run simulated anew.
+finished/ID             A link to outdata/ID, once that run is complete.
+calibration.npz         The event's calibration, with `calibrate`.
+campaign.json           The settings that the folder was made with.
+"""
 
 from __future__ import annotations
 
@@ -83,7 +92,7 @@ def campaign(
     bbp_dir
         The platform's folder, if not $BBP_DIR. The packages are in $BBP_GF_DIR and $BBP_VAL_DIR.
     config, **options
-        A YAML file of options, and options that override it. See docs/campaign.md.
+        A YAML file of options, and options that override it. See docs/validation.md.
 
     Examples
     --------

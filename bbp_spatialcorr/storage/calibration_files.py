@@ -1,4 +1,14 @@
-"""The calibration file, which docs/stored-files.md describes."""
+"""The calibration file: a NumPy archive with no pickle. Amplitudes are ln of Fourier amplitudes in cm/s.
+
+header                      JSON with the format, `rho`, the number of `sources`, the `target`'s name, and `made_from`.
+                            That gives the folder, its simulations, one checksum of their amplitudes, the magnitude,
+                            and the source, method, region and stage as far as the runs' own files state them.
+frequencies_hz, ranges_km   Those of the target model.
+model_structures            (structure, frequency, frequency): the matrices of the added model, with the nugget last.
+model_sigma                 The sigma that is added. `target_structures` and `target_sigma` are the target's.
+
+Every other array is the field of that name in `Calibration`. `means` is NaN above the ensemble's usable band.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,21 @@
-"""The record of a finished run (docs/stored-files.md). It is the last file to be put in place."""
+"""The record of a finished run. It is the last file to be put in place, and its checksums are SHA-256.
+
+version, command    The release and the command that wrote it.
+seed, options       What repeats the job. For a run in an outdata folder, `ensemble_seed` is the seed that was given.
+model, stations     A checksum of the numbers in the model, and one of the station list.
+factor              How the field was drawn: 'exact' or 'vecchia'.
+calibration         Its name and checksum, and a checksum of the `correction` that it gave this run. With 'self', also
+                    what was learned: the source, the trend's coefficients, the `kept_share` and the `added_sigma`.
+stage               For work in place, 'hybrid' or 'final' after the BBP step, and 'files' after `apply`.
+input_folder        For `apply --output`, the folder that was read. Release 0.1 did not record it.
+converted_to        The format that was written, if it is not that of the input.
+job                 A checksum of the request, by which a finished job is recognized.
+warnings            Each warning with its files, so that a resumed job repeats it.
+inputs, outputs     The checksum of each file, by name.
+
+Records that are written with nothing added have no seed, options or model, and `correlated` says whether they were
+already. `array simulate` adds `delays_s`, and leaves out `stations`, `factor`, `stage` and `job`.
+"""
 
 from __future__ import annotations
 

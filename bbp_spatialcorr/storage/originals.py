@@ -2,6 +2,16 @@
 
 A file's state is told by its checksum alone, never by how far an earlier job got. So a job may be killed
 anywhere, as long as the originals and then the index are on disk before the first file is replaced.
+
+The keys of the index are these:
+
+stage           The same as in the manifest.
+folder, copies  Where the files and their copies belong, relative to the folder above the originals.
+files           For each name, the checksum of the `original` and those of the `outputs` made from it. `kept_late`
+                marks a response spectrum that was first seen when its seismogram was already correlated.
+signatures      For each station, a coarse spectrum of the `original` and of our `change`. By these, our output is
+                recognized after site response.
+restored        True once hybrid files have been put back.
 """
 
 from __future__ import annotations
@@ -23,7 +33,7 @@ FORMAT_VERSION = 1
 
 
 class Originals:
-    """What is kept in a run's folder. docs/stored-files.md describes the `index`."""
+    """What is kept in a run's folder."""
 
     def __init__(self, run_folder: Path) -> None:
         self.run_folder, self.kept = run_folder, run_folder / ORIGINALS_FOLDER

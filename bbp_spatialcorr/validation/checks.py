@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-Summary = dict[str, Any]  # as it stands in validation.json, whose keys docs/validation-results.md lists
+Summary = dict[str, Any]  # as it stands in validation.json, whose keys results.py lists
 
 
 class Miss(NamedTuple):

@@ -1,4 +1,34 @@
-"""What `validate` returns and stores, and its two answers in plain sentences."""
+"""What `validate` returns and stores, and its two answers in plain sentences.
+
+validation.json has the keys `verdict`, `total_verdict`*, `passed`* and `summaries`. Each version only adds keys. A star
+marks those that version 1 lacks, and two stars those that version 2 lacks too. A summary is of one ensemble:
+
+label, title, notes, synthetic          What the ensemble is. `synthetic` is true for test motions.
+stations, sources, perturbations        The station names, and the size of the sample.
+options, reference                      What was applied, and the name of the model that it was judged by.
+bin_edges_km, bin_centres_km*, pairs    The distance bins.
+verdict, checks     The first verdict. A check has a `name`, a `title`, its `worst` error with that error's `limit`
+                    and `where` it is, a `result`, and whether it `counts`.
+measures            For each, the `median_ratio` of finished to original records, the `models`' correlation by bin, and
+                    the `sd`, `correlation` and `standard_error` of three kinds of residual. `before` is the simulation
+                    alone, `after` the perturbation alone, and `total` their sum.
+inter_frequency     The same three kinds of correlation of EAS at one frequency with all the `frequencies_hz`.
+exceedance*         For each period, the stations' `levels_g`. Under `before` and `finished`, `as_it_is` and `shuffled`
+                    list the chance that more than 0, 1, 2 and so on of the stations exceed their level.
+recordings*         Null, or `periods_s`, the number of usable `stations` at each, the `bias` and `sd` under `before`
+                    and `finished`, and the recordings' own `semivariograms`.
+total*              The second verdict, with the keys below. Its lists are by distance bin.
+
+verdict, checks, required   `required` says whether the exit status follows it.
+verdict_before      The verdict that the simulation alone would get.
+target              The name of the target `model`, and the `basis` of the target sd.
+eas                 For each frequency `at`, the `target_sd`, the `target` root semivariogram and the upper edge of its
+                    band, `widest`**. Under `before` and `finished` are the `root_semivariogram` and `standard_error`.
+psa                 For each period `at`, the `target` correlation and the `target_sd`**. Under `before` and `finished`
+                    are the `root_semivariogram`, the `sd` with its `sd_standard_error`**, and the `correlation` with
+                    its `standard_error`.
+between_periods**   For each pair of `periods_s`, the `target` correlation, and that `before` and `finished`.
+"""
 
 from __future__ import annotations
 

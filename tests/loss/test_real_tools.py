@@ -1,4 +1,4 @@
-"""The OpenQuake engine and R2D's own readers, on our exports. docs/loss.md says how to provide them."""
+"""The OpenQuake engine and R2D's own readers, on our exports. docs/code.md says how to provide them."""
 
 import json
 import os

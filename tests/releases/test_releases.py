@@ -140,3 +140,9 @@ def test_validation_results_of_version_3():
     stored = read_validation(V3 / "validation.json")
     assert [check["name"] for check in stored.summaries[0]["total"]["checks"]] == ["scatter", "correlation", "sd"]
     assert "Baker & Jayaram" in stored.details()
+
+
+def test_what_inspect_prints_as_json(monkeypatch):
+    monkeypatch.chdir(V3)
+    stored, now = json.loads(Path("inspection.json").read_text()), json.loads(inspect("stations.stl", "run").to_json())
+    assert stored.items() <= now.items()
