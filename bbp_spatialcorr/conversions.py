@@ -32,9 +32,8 @@ def integer(low: int, high: int) -> Converter:
         if isinstance(value, str):
             digits = re.fullmatch(r"\+?(\d{1,30})(\.0*)?", value.strip(), re.ASCII)
             value = int(digits[1]) if digits else None
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= 2.0 * high:
-            value = math.nan
-        if value % 1 != 0 or value > high:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (is_number and low <= value <= high and value % 1 == 0):
             raise ValueError(f"a whole number from {low} to {high:,}")
         return int(value)
 

@@ -15,7 +15,7 @@ from bbp_spatialcorr.models import bayless_abrahamson2019
 from ..broadband.runs import Run
 from ..broadband.workflows import SDSU
 from ..calibration.test_self import PLACES, POINT, simulate
-from ..helpers import STATIONS, differenced, haversine_km, load, make_run, snapshot, write_bbp, write_stations
+from ..helpers import STATIONS, differenced, haversine_km, load, make_run, snapshot, velocity, write_bbp, write_stations
 from .support import fields_of, rows_of, write_exposure
 
 pytestmark = [pytest.mark.filterwarnings("ignore:.*stands beside other runs"), pytest.mark.usefixtures("no_picture")]
@@ -154,6 +154,49 @@ def test_a_building_between_stations_is_moved_by_the_trend(tmp_path):
     np.testing.assert_allclose(
         found * np.hypot([[10], [24], [26]], 8), np.tile(found[0] * np.hypot(10, 8), (3, 1)), rtol=0.05
     )
+
+
+GRID_KM = np.array([(east, north) for east in range(10, 70, 10) for north in range(-25, 35, 10)], float)
+
+
+def on_the_grid(folder, ln_factors, sites_km, vs30=None, site_vs30=None, **options):
+    """ln of R times SA at 0.2 and 3 s, with no field, from one waveform that falls as 1/R and has these factors."""
+
+    def table(km, its_vs30):
+        places = {"name": range(len(km)), "lon": -117.9 + km[:, 0] / 92.08, "lat": 34.1 + km[:, 1] / 111.19}
+        return places | ({} if its_vs30 is None else {"vs30": its_vs30})
+
+    def distance_km(km):
+        return np.sqrt(np.sum(km**2, axis=1) + 8**2)
+
+    values = velocity(samples=1600) * (np.exp(ln_factors) / distance_km(GRID_KM))[:, None, None]
+    run = Ensemble.from_arrays(values, 0.02, table(GRID_KM, vs30), units="cm/s")
+    settings = {"calibration": "none", "sigma": 0, "tau": 0, "source": POINT, "measures": "SA(0.2) SA(3)", "seed": 1}
+    export(run, folder, to="openquake", sites=table(np.array(sites_km, float), site_vs30), **settings | options)
+    return np.log(fields_of(folder) * distance_km(np.array(sites_km, float))[:, None])
+
+
+def test_a_building_is_moved_to_its_own_vs30(tmp_path):
+    vs30 = np.random.default_rng(0).uniform(200, 900, len(GRID_KM))
+    sites_km, site_vs30 = [(32, 7), (32.1, 7)], [250, 750]
+    (found,) = on_the_grid(tmp_path, -0.6 * np.log(vs30), sites_km, vs30, site_vs30, site_response=True)
+    np.testing.assert_allclose(found[0] - found[1], 0.6 * np.log(3), atol=0.04)
+
+
+def test_a_building_has_the_physics_of_the_nearest_stations_and_noise_of_its_own(tmp_path):
+    """One station is stronger by 1 in ln, which gives the 36 an sd of 1/6. Long periods share 0.8 of a departure."""
+    sites_km = [(30.5, 5), (34.95, 5), (35.05, 5), (60, -24)]
+    found = on_the_grid(tmp_path, (GRID_KM == (30, 5)).all(axis=1) * 1.0, sites_km, realizations=400)
+    near, this_side, that_side, far = found.mean(axis=0)  # each is sure to 0.01
+    assert near - far == pytest.approx([0, 0.8], abs=0.12)
+    assert np.abs(this_side - that_side).max() < 0.06
+    np.testing.assert_allclose(found.std(axis=0).mean(axis=0), np.sqrt([1, 0.2]) / 6, rtol=0.15)
+
+
+def test_the_between_event_term_moves_all_buildings_together(tmp_path):
+    found = on_the_grid(tmp_path, np.zeros(len(GRID_KM)), [(12, -22), (58, 22)], tau=0.4, realizations=400)
+    assert np.std(found[:, 0] - found[:, 1], axis=0).max() < 0.02
+    np.testing.assert_allclose(found[:, 0].std(axis=0), 0.4, rtol=0.15)  # four standard errors
 
 
 def test_workers_and_dask_give_the_same_numbers_and_r2d_gets_them_too(runs, exposure, tmp_path, monkeypatch):
