@@ -76,18 +76,21 @@ class SpatialCorrelation(Component):
                 stations, folder, folders.outdata, str(self.sim_id), _SUFFIXES[target], scattering
             )
             run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
-            if options.calibration == SELF:
-                setting = self._setting(options, modules, folders, target)
-                run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
+            setting = self._setting(options, modules, folders, target) if options.calibration == SELF else None
+            run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
             correlator = run.new_correlator(options)
             options = correlator.options
+            # Outside the workflow, `apply` could not tell what the step knows.
+            repeating = options
+            if setting:
+                repeating = replace(options, source=setting.origin, site_response=setting.site_response)
             destination = Destination(
                 folder,
                 run_folder=folders.outdata,
                 stage=target,
                 copies=folders.tmpdata if target == "final" and folders.tmpdata.is_dir() else None,
                 manifest=STEP_MANIFEST,
-                extras={STEP_OPTIONS: format_options(options)},
+                extras={STEP_OPTIONS: format_options(repeating)},
             )
             if seed is None:
                 warn_of_separate_fields(

@@ -57,7 +57,8 @@ def add_to_workflows(
         contents[place] = rewritten(workflow, modules)
         at = [module.name for module in modules].index(STEP)
         where = f"after {modules[at - 1].name}" if at else "first"
-        log.info("%s: %s stands %s, with target %s", place, STEP, where, modules[at].keywords["target"])
+        target, calibration = modules[at].keywords["target"], modules[at].keywords.get("calibration", "none")
+        log.info("%s: %s stands %s, with target %s and calibration %s", place, STEP, where, target, calibration)
     write_files(
         contents, overwrite or output is None, [path for name in keywords for path in paths_in(name, keywords[name])]
     )

@@ -41,7 +41,7 @@ class Simulation:
     runs: list[Run]
     seed_key: str | None  # None where the folder holds one simulation, which takes the seed as it is given
     held: Sequence[Container] | None = None  # its records, if they are not the files of `runs`
-    setting: Setting | None = None  # if that is known better than from its `runs` and the options
+    setting: Setting | None = None  # if that is known better than from its `runs`
 
     def seed(self, given: int) -> int:
         return given if self.seed_key is None else derive_seed(given, "simulation", self.seed_key)

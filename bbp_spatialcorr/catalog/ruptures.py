@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..errors import SpatialCorrError, error_at, some
 from ..formats.source import read_source
 from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
+from ..storage.manifest import find_manifest
 from .runs import Run
 from .scenario import scenario_of, source_places, sources_beside, workflow_of
 from .workflows import source_files, staged_path
@@ -50,27 +51,38 @@ class Setting:
         return cls(rupture, record["source"], record["site_response"])
 
 
-def setting_of(runs: Sequence[Run], options: Options) -> Setting | None:
-    """Of the simulation whose pieces these are. It is None if nothing gives the rupture."""
+def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
+    """Of the simulation whose pieces these are: by the options, or else as it is `known`, or else by its files."""
     site_response = options.site_response
-    if site_response is None and runs:
+    if site_response is None and known:
+        site_response = known.site_response
+    elif site_response is None and runs:
         site_response = scenario_of(runs[0]).site_response
     if options.source:
         return Setting(given_rupture(options.source), options.source, site_response)
+    if known:
+        return replace(known, site_response=site_response)
     for run in runs:
         if paths := _found_sources(run.run_folder):
             return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
     return None
 
 
-def known_setting(runs: Sequence[Run], options: Options) -> Setting | None:
+def setting_if_any(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
     """For callers that can do without: a source file that was merely found, and gives no rupture, is passed over."""
     try:
-        return setting_of(runs, options)
+        return setting_of(runs, options, known)
     except SpatialCorrError:
         if options.source:
             raise
         return None
+
+
+def stored_setting(run: Run) -> Setting | None:
+    """That with which a run has calibrated itself, if it has."""
+    found = find_manifest(run.run_folder)
+    learned = found.content.get("calibration", {}) if found else {}
+    return Setting.stored_in(learned) if "segments" in learned else None
 
 
 def given_rupture(source: str) -> Rupture:

@@ -178,7 +178,8 @@ class Ensemble:
         if self.correlator:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         options, first = self.options, self.simulations[0]
-        for run in (run for simulation in self.simulations for run in simulation.runs):
+        # Where the records are kept originals, their run's folder holds correlated ones, and that is no fault.
+        for run in (run for simulation in self.simulations if simulation.held is None for run in simulation.runs):
             refuse_correlated(run, options)
         refuse_lone_piece(first, options)
         correlator = self.new_correlator()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..catalog import Run, Simulation, provenance_of, refuse_correlated
+from ..catalog.ruptures import stored_setting
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container
 from ..errors import SpatialCorrError, error_at
@@ -28,7 +29,8 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
             held += containers
             runs.append(original_run)
         key = simulation.source if (simulation.seed_key or "").partition("/")[0] == simulation.source else None
-        sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held)
+        setting = stored_setting(simulation.runs[0]) if simulation.runs else simulation.setting
+        sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held, setting)
     given = without_correlating(ensemble.given)
     return Ensemble(ensemble.listed, ensemble.stations, list(sources.values()), given, ensemble.folder), scenarios
 

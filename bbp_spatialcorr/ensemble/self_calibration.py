@@ -22,7 +22,7 @@ from ..errors import error_at, warn
 from ..formats.stations import Stations
 from ..models.files import load_samplable, model_checksum
 from ..numerics import Floats, nearest_nodes
-from ..options import SELF, Options
+from ..options import SELF, Options, point_source
 from ..reporting import log, number_rows
 from .calibration_checks import (
     check_source_fits,
@@ -33,6 +33,8 @@ from .calibration_checks import (
 from .corrections import Amplitudes, Correction, Settler, amplitudes_of, odd_record_notes
 
 _SHOWN_HZ = (0.2, 1, 5, 10)
+_STAGES = {True: "after site response", False: "before site response", None: "with site response unknown"}
+_LARGEST_POINT = 6.5  # the magnitude up to which a point may stand for the rupture
 
 
 class SelfCorrector:
@@ -52,7 +54,7 @@ class SelfCorrector:
         where = simulation.runs[0].folder if simulation.runs else f"simulation {simulation.name}"
         stations = self._stations.named(simulation.found)
         refuse_few(stations, where)
-        setting = simulation.setting or setting_of(simulation.runs, self._options)
+        setting = setting_of(simulation.runs, self._options, simulation.setting)
         if setting is None:
             cause = "calibration self needs the rupture, and no source file was found"
             raise error_at(where, None, f"{cause}. {GIVE_SOURCE}")
@@ -69,6 +71,11 @@ class SelfCorrector:
         broad, narrow = broad - offsets[:, None, None], narrow - offsets[:, None, None]
         notes = odd_record_notes(simulation, names, offsets)
         notes += check_source_fits(broad[:, :2].mean(axis=1), stations, setting, nodes, simulation)
+        if setting.rupture.magnitude > _LARGEST_POINT and point_source(setting.origin):
+            notes.append(
+                f"a rupture of magnitude {setting.rupture.magnitude:g} is too large to be taken as a point, so the "
+                "trend will be off at the nearest stations. Give its .src file as the source"
+            )
         if setting.site_response and stations.vs30_m_s is None:
             notes.append(
                 f"the records hold site response, but {stations.source} gives no Vs30, so the stations' own "
@@ -91,7 +98,8 @@ class SelfCorrector:
         if len(corrections) == 1:
             log.info("%s", _summary(corrections[0].learned))
         else:
-            log.info("Calibrated each of %d runs from its own records", len(corrections))
+            stages = dict.fromkeys(_STAGES[correction.learned["site_response"]] for correction in corrections)
+            log.info("Calibrated each of %d runs from its own records, %s", len(corrections), " or ".join(stages))
 
 
 def _screened(broad: Floats, stations: Stations, distances_km: Floats, frequencies_hz: Floats) -> Floats:
@@ -122,7 +130,6 @@ def _record_of(learned: Learned) -> dict[str, Any]:
 def _summary(learned: Any) -> str:
     """A `Correction`'s `learned`, as a small table."""
     shown = nearest_nodes(np.array(learned["frequencies_hz"]), _SHOWN_HZ)
-    stage = {True: "after site response", False: "before site response", None: "with site response unknown"}
     rows = {
         "frequencies_hz": "Hz",
         "trend_ln_r": "slope of the trend on ln R",
@@ -131,5 +138,5 @@ def _summary(learned: Any) -> str:
         "added_sigma": "sigma that is added",
     }
     lines = number_rows({f"  {title}": learned[key] for key, title in rows.items()}, shown)
-    heading = f"Calibrated from the run's own {learned['stations']} stations, {stage[learned['site_response']]}"
+    heading = f"Calibrated from the run's own {learned['stations']} stations, {_STAGES[learned['site_response']]}"
     return "\n".join([f"{heading}. The source is {learned['source']}", *lines])

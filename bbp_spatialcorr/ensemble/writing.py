@@ -126,6 +126,8 @@ def _check_destinations(destinations: Sequence[Destination], top: Path, overwrit
             )
     if not destinations[0].stage and top.resolve() not in folders:
         refuse_existing([top / MANIFEST_NAME], overwrite)  # its seismograms would hide the new runs
+    elif not (destinations[0].stage or overwrite) and any(top.glob(f"*[0-9]*/{MANIFEST_NAME}")):
+        warn(f"{top} holds an earlier job's runs, which these seismograms will hide. Move one of the two away")
 
 
 def _check_size(ensemble: Ensemble, job: Job, top: Path, in_place: bool) -> None:

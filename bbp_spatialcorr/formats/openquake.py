@@ -70,6 +70,6 @@ def format_settings(years: int) -> bytes:
 
 def settings_advice(years: int | None) -> str:
     if years is None:
-        return f"In the job file, set sites_csv = {SITES_NAME} and gmfs_csv = {FIELDS_NAME}"
+        return f"In the job file, set sites_csv and gmfs_csv to the paths of {SITES_NAME} and {FIELDS_NAME}"
     settings = format_settings(years).decode().partition("\n")[2].rstrip()
     return f"The engine's rates are right with these settings, which are also in {SETTINGS_NAME}:\n{settings}"

@@ -16,7 +16,7 @@ from ..calibration.screening import pooled_levels
 from ..calibration.summary import between_event_sd, expected_totals, headline_text, shortfalls, summary_text
 from ..calibration.target import PUBLISHED, check_target, with_target_sd
 from ..calibration.trend import apparent_source
-from ..catalog.ruptures import Setting, known_setting
+from ..catalog.ruptures import Setting, setting_if_any
 from ..conversions import checked, number
 from ..ensemble import Ensemble
 from ..ensemble.calibration_checks import check_source_fits, refuse_distant
@@ -111,7 +111,7 @@ def calibrate(
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
     places = _output_places(output, figure, [ensemble.listed.source, *chosen.files], chosen.overwrite)
     sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
-    setting = known_setting(sources.simulations[0].runs, chosen)
+    setting = setting_if_any(sources.simulations[0].runs, chosen, sources.simulations[0].setting)
     magnitude = _magnitude(magnitude, setting.rupture.magnitude if setting else scenario.source.get("magnitude"))
     model = load_samplable(chosen.model)
     check_target(model, chosen.rho, chosen.target_sigma)

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
 from ..catalog.names import kind_of, record_stem
+from ..catalog.ruptures import setting_if_any, stored_setting
 from ..errors import some
 from ..formats.documents import format_json
 from ..formats.header import named_quantity
 from ..formats.text import PathLike
-from ..options import make_options
+from ..options import Options, make_options
 
 FORMAT_VERSION = 1
 _ROWS_SHOWN = 20
@@ -35,6 +36,7 @@ class Inspection:
             "Simulations": [f"{len(catalog.simulations):,}: {some([each.name for each in catalog.simulations])}"],
             "Stations": [f"{len(catalog.stations):,} listed in {catalog.stations.source}", *self._station_lines()],
             "Files": self._file_lines(),
+            "Source": self._source_lines(),
             "Correlated": self._correlation_lines(),
             "Derived": self._derived_lines(),
             "Passed over": self._passed_over_lines() or ["nothing"],
@@ -100,6 +102,13 @@ class Inspection:
             for name in (name for group in run.groups for name in group.files):
                 counts[name.removeprefix(record_stem(name)) if name.endswith(".bbp") else kind_of(name)] += 1
         return [f"{count:,} {_kind_of_file(ending)}" for ending, count in counts.items()]
+
+    def _source_lines(self) -> list[str]:
+        """Of the first run, as a calibration would find it."""
+        if not self.catalog.runs:
+            return []
+        setting = setting_if_any(self.catalog.runs[:1], Options(), stored_setting(self.catalog.runs[0]))
+        return [setting.origin if setting else "not found, so a calibration needs --source"]
 
     def _correlation_lines(self) -> list[str]:
         by_evidence: dict[tuple[bool, str], list[Correlation]] = defaultdict(list)

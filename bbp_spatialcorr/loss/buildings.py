@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..ensemble import Ensemble
-from ..errors import SpatialCorrError, counted, error_at, some
+from ..errors import SpatialCorrError, counted, error_at, some, warn
 from ..execution.parallel import mapped
 from ..fields import draws
 from ..fields.sampler import Sampler
@@ -91,6 +91,7 @@ def estimated_fields(
             # The workers are busy with the fields, so the few records are read here.
             serial = replace(ensemble, given={**ensemble.given, "workers": 1, "scheduler": None})
             for carriers, count in zip(carriers_of(serial, selection), counts, strict=True):
+                _warn_of_unused_vs30(sites.firsts, carriers)
                 for start in range(0, count, size):
                     numbers = ensemble.realizations[start : min(start + size, count)]
                     yield _Task(job, sites.firsts, between, carriers, numbers, ensemble.options)
@@ -103,6 +104,13 @@ def estimated_fields(
                 yield from block
     finally:
         _samplers.pop(job, None)
+
+
+def _warn_of_unused_vs30(sites: Stations, carriers: Carriers) -> None:
+    """The slope on Vs30 is learned from the stations, and no site model stands in for it."""
+    if sites.vs30_m_s is not None and (carriers.site_response is False or carriers.stations.vs30_m_s is None):
+        why = "the runs hold no site response" if carriers.site_response is False else "the stations have no Vs30"
+        warn(f"{sites.source}: the buildings' Vs30 is not used, since {why}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ..calibration.rupture import Rupture
 from ..calibration.screening import pooled_levels
 from ..calibration.trend import Trend, apparent_source, fit_trend
 from ..catalog import Simulation
-from ..catalog.ruptures import known_setting
+from ..catalog.ruptures import setting_if_any
 from ..containers import Container
 from ..ensemble import Ensemble
 from ..ensemble.correlator import Realizations
@@ -25,6 +25,7 @@ from ..measures.selection import Selection
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
 from ..numerics import Floats, fft_length, symmetric_root
+from ..reporting import silenced
 from ..waveforms.motion import Motion
 from .shaking import sites_of
 
@@ -44,6 +45,7 @@ class Carriers:
     seed: int
     model: CoregionalizationModel  # what is to be added
     rupture: Rupture
+    site_response: bool | None  # whether that is in the records, if it is known
     trend: Trend  # at `GRID_HZ`
     ln_measures: Floats  # (station, column)
     weights: Floats  # (station, column, horizontal and frequency): each band's share of a measure
@@ -67,19 +69,23 @@ def carriers_of(ensemble: Ensemble, selection: Selection) -> Iterator[Carriers]:
         seed, present = simulation.seed(ensemble.seed), ensemble.present(simulation)
         found: dict[str, tuple[Floats, Floats, Floats]] = {}
         model = correlator.model
-        for done in traversal([Assignment(simulation, present, work_on, seed)]):
+        with silenced(len(ensemble.simulations) > 1):  # or each run's calibration would print a table
+            parts = list(traversal([Assignment(simulation, present, work_on, seed)]))
+        for done in parts:
             found |= {name: values for outcome in done.outcomes for name, values in outcome.items()}
             model = done.correction.model if done.correction and done.correction.model else model
         listed = ensemble.stations.named(name for name in ensemble.stations.row_of if name in present)
         stations = sites_of(listed, listed.required_names()).firsts
         ln_measures, weights, levels = map(np.array, zip(*(found[name] for name in stations.row_of), strict=True))
-        rupture, trend = _trend(simulation, ensemble, stations, levels, target.nodes)
+        rupture, site_response, trend = _trend(simulation, ensemble, stations, levels, target.nodes)
         on_trend = trend.at(rupture.distances_km(stations.lons, stations.lats), stations.vs30_m_s)
         departures = _departures(ln_measures, weights, on_trend)
         shared = _shared(departures, weights, stations, target)
         own = departures * np.sqrt(1 - shared)
         own_root = symmetric_root(own.T @ own / len(own))
-        yield Carriers(stations, seed, model, rupture, trend, ln_measures, weights, departures, shared, own_root)
+        yield Carriers(
+            stations, seed, model, rupture, site_response, trend, ln_measures, weights, departures, shared, own_root
+        )
 
 
 def _measure(
@@ -128,8 +134,8 @@ def band_weights(motion: Motion, selection: Selection) -> Floats:
 
 def _trend(
     simulation: Simulation, ensemble: Ensemble, stations: Stations, levels: Floats, nodes: Floats
-) -> tuple[Rupture, Trend]:
-    setting = simulation.setting or known_setting(simulation.runs, ensemble.options)
+) -> tuple[Rupture, bool | None, Trend]:
+    setting = setting_if_any(simulation.runs, ensemble.options, simulation.setting)
     if setting:
         rupture, site_response = setting.rupture, setting.site_response
     else:
@@ -140,7 +146,7 @@ def _trend(
         levels, nodes, rupture.distances_km(stations.lons, stations.lats), stations.vs30_m_s, site_response
     )
     on_grid = np.array([np.interp(GRID_HZ, nodes, row) for row in held_upward(trend.coefficients)])
-    return rupture, replace(trend, coefficients=on_grid)
+    return rupture, site_response, replace(trend, coefficients=on_grid)
 
 
 def _departures(ln_measures: Floats, weights: Floats, on_trend: Floats) -> Floats:

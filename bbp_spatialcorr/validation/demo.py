@@ -116,10 +116,12 @@ def _picture(output: Path, seed: int) -> bytes:
         measured = measure_study(study, (), _PERTURBATIONS, [_PERIOD_S], scalars=False)
         total = summarize_total(study, measured, target_of(study))
         summaries[label] = {**bins_of(study), "total": total}
-    name = stations.required_names()[0]
-    before, after = (read_one([output / part / f"{name}.vel.bbp"], Options()).motion for part in ("run", "calibrated"))
+    examples = {}  # by the size of their change, of which the median is shown
+    for name in stations.required_names():
+        before, after = (read_one([output / at / f"{name}.vel.bbp"], Options()).motion for at in ("run", "calibrated"))
+        examples[abs(np.log(after.acceleration[0].std() / before.acceleration[0].std()))] = name, before, after
     figure, grid = panels(2, 2, (5.2, 3.2))
-    draw_record(grid[0, 0], grid[1, 0], grid[0, 1], (name, before, after))
+    draw_record(grid[0, 0], grid[1, 0], grid[0, 1], examples[sorted(examples)[len(examples) // 2]])
     draw_total_correlation(grid[1, 1], summaries, _PERIOD_S)
     for axes in grid[:, 1]:
         axes.legend(frameon=False, fontsize="small")

@@ -22,7 +22,7 @@ from ..measures.selection import MEASURES, Selection
 from ..models.files import load_model
 from ..numerics import Floats, nearest_nodes
 from ..options import merged_options
-from ..plotting import AFTER, BEFORE, DIVERGING, map_axes, panels, shared_legend, to_png
+from ..plotting import AFTER, BEFORE, DIVERGING, TOTAL, map_axes, panels, shared_legend, to_png
 from ..reporting import log, progress
 from ..storage.writing import refuse_existing, write_folder
 from .figures import log_axis, records_figure
@@ -117,13 +117,16 @@ def _report_files(study: Study, title: str) -> dict[str, bytes]:
         Picture("records.png", to_png(records_figure(list(example_records(study, 3)), title)), "Example records."),
     ]
     if (correction := study.corrections[0]) and correction.learned:
-        about = "Fourier amplitude against distance, with the trend that the run's calibration has found."
+        about = "Fourier amplitude against a mean distance from the whole rupture, with the calibration's trend."
         pictures.insert(0, Picture(_TREND_NAME, to_png(_trend(correction.learned, stations, np.array(broad))), about))
     named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
     shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
     notes = [
         study.notes[0],
-        f"Seed {study.sources[0].seed}. One run is one draw: to test the correlation, use validate on many runs.",
+        f"Seed {study.sources[0].seed} is this run's own. In a folder of runs, it is derived from the one given.",
+        "One run is one draw, which may raise or lower a whole region, so its median ratios can be far from 1. "
+        "A calibration replaces the run's own scatter, so its ratios vary widely between stations. "
+        "To test the correlation, use validate on many runs.",
     ]
     return {"measures.csv": table, **report_files("run.html", pictures, title=title, notes=notes, ratios=shifts)}
 
@@ -139,13 +142,13 @@ def _trend(learned: Mapping[str, Any], stations: Stations, broad: Floats) -> Fig
     shown = nearest_nodes(frequencies_hz, JUDGED)
     figure, grid = panels(1, len(shown), (4.2, 3.8))
     for axes, column in zip(grid.flat, shown, strict=True):
-        for state, (label, colour, marker) in enumerate((("Before", BEFORE, "s"), ("After", AFTER, "o"))):
+        for state, (label, colour, marker) in enumerate((("Before", BEFORE, "s"), ("After", TOTAL, "o"))):
             axes.loglog(distances_km, np.exp(broad[:, state, column]), marker, color=colour, markersize=4, label=label)
         # The trend is of the two horizontals' geometric mean, which lies below their EAS.
         line = trend.at(dense_km)[:, column] + np.mean(broad[:, 0, column] - at_stations[:, column])
         axes.loglog(dense_km, np.exp(line), color="k", label="Trend")
         axes.set_title(f"{frequencies_hz[column]:g} Hz")
-        log_axis(axes, "Distance from the rupture (km)")
+        log_axis(axes, "Effective distance R (km)")
     grid[0, 0].set_ylabel("EAS (cm/s)")
     shared_legend(figure)
     return figure

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of, refuse_correlated
-from ..catalog.ruptures import Setting, setting_of
+from ..catalog.ruptures import setting_of, stored_setting
 from ..catalog.scenario import source_of
 from ..containers import Container
 from ..ensemble import Ensemble
@@ -119,8 +119,7 @@ def _correlated_sources(origins: Mapping[Simulation, Sequence[Provenance]]) -> l
         stored: dict[int, dict[str, Container]] = defaultdict(dict)
         for _, origin in runs:
             stored[origin.realization] |= {station: each for each in origin.outputs for station in each.stations}
-        learned = found.content.get("calibration", {}) if (found := find_manifest(runs[0][0].run_folder)) else {}
-        setting = Setting.stored_in(learned) if "segments" in learned else None
+        setting = stored_setting(runs[0][0])
         simulation = Simulation(name, name, None, [run for run, _ in runs], None, list(originals.values()), setting)
         sources.append(Source(name, seed, simulation, dict(stored)))
     return sources

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import obspy
@@ -254,6 +255,9 @@ def test_the_step_calibrates_its_run_and_the_report_draws_the_trend(tmp_path, mo
     assert "share of own scatter that is kept" in next(bbp.logs.iterdir()).read_text()
     apply(bbp.indata / "nr.stl", originals, tmp_path / "out", calibration="self", source=POINT, seed=manifest["seed"])
     assert snapshot(tmp_path / "out", "*.bbp") == snapshot(bbp.tmp, "*.bbp")
+    stored = bbp.out / "param_files" / "spatialcorr_options.yaml"  # which gives the source
+    apply(bbp.indata / "nr.stl", originals, tmp_path / "again", config=stored, seed=manifest["seed"])
+    assert snapshot(tmp_path / "again", "*.bbp") == snapshot(bbp.tmp, "*.bbp")
     bbp.site_response()
     SpatialCorrelationReport("nr.stl", "nr.src", sim_id=100).run()
     assert (bbp.out / "validations" / "spatial_correlation" / "trend.png").exists()
@@ -309,3 +313,21 @@ def test_strong_directivity_is_not_taken_for_a_wrong_source(one, tmp_path):
     assert "does not fit" not in str(notes)
     with pytest.raises(SpatialCorrError, match="does not fit the records"):
         apply(one[0], tmp_path / "moved", tmp_path / "other", source=POINT, **SELF)
+
+
+def test_a_large_earthquake_is_no_point(one, tmp_path):
+    for magnitude in (6, 7):
+        notes = warned(partial(apply, *one, tmp_path / str(magnitude), source=f"-117.9,34.1,8,{magnitude}", **SELF))
+        assert ("taken as a point" in str(notes)) == (magnitude == 7)
+
+
+def test_inspect_says_whether_the_source_is_found(one, cli):
+    assert f"Source:      {one[1]}/quake.src" in cli("inspect", *one)
+    (one[1] / "quake.src").unlink()
+    assert "a calibration needs --source" in cli("inspect", *one)
+
+
+def test_one_run_does_not_hide_a_folder_of_runs_in_silence(runs, one, tmp_path):
+    apply(*runs, tmp_path / "out", seed=1)
+    with pytest.warns(SpatialCorrWarning, match="earlier job's runs, which these seismograms will hide"):
+        apply(*one, tmp_path / "out", seed=1)

@@ -92,6 +92,31 @@ def test_correlated_runs_go_as_they_are_or_are_drawn_anew_from_their_originals(r
         export(runs[0], tmp_path / "done", tmp_path / "d", realizations=5, **OPENQUAKE)
 
 
+@pytest.mark.parametrize("in_place", [True, False])
+def test_new_draws_find_the_originals_and_the_source_that_made_a_run(runs, exposure, tmp_path, in_place):
+    folder = shutil.copytree(runs[1] / "1", tmp_path / "run", ignore=shutil.ignore_patterns("*.src"))
+    export(runs[0], folder, tmp_path / "before", sites=exposure, source=POINT, **OPENQUAKE, **FAR)
+    output = None if in_place else tmp_path / "done"
+    apply(runs[0], folder, output, in_place=in_place, calibration="self", source=POINT, seed=7)
+    for name, source in (("after", None), ("moved", "-117.85,34.1,8,6")):
+        export(runs[0], output or folder, tmp_path / name, sites=exposure, source=source, **OPENQUAKE, **FAR)
+    before, after, moved = (snapshot(tmp_path / name, "gmfs.csv") for name in ("before", "after", "moved"))
+    assert before == after != moved
+
+
+def test_hybrid_originals_serve_where_no_site_response_followed(tmp_path, monkeypatch):
+    monkeypatch.setenv("BBP_DATA_DIR", str(tmp_path))
+    bbp = Run(tmp_path).hybrid()
+    options = {"calibration": "none", "tau": 0, **OPENQUAKE}
+    export(bbp.indata / "nr.stl", bbp.tmp, tmp_path / "before", **options)
+    bbp.step(target="hybrid")
+    for path in bbp.tmp.glob("*.bbp"):
+        shutil.copy(path, bbp.out / path.name.replace(".bbp", ".vel.bbp"))
+    bbp.workflow([step for step in SDSU if "Siteamp" not in step[0]])
+    export(bbp.indata / "nr.stl", bbp.out, tmp_path / "after", **options)
+    np.testing.assert_array_equal(fields_of(tmp_path / "after"), fields_of(tmp_path / "before"))
+
+
 def test_originals_from_before_site_response_are_not_passed_off_as_final(tmp_path, monkeypatch):
     monkeypatch.setenv("BBP_DATA_DIR", str(tmp_path))
     bbp = Run(tmp_path).hybrid()
@@ -181,6 +206,9 @@ def test_a_building_is_moved_to_its_own_vs30(tmp_path):
     sites_km, site_vs30 = [(32, 7), (32.1, 7)], [250, 750]
     (found,) = on_the_grid(tmp_path, -0.6 * np.log(vs30), sites_km, vs30, site_vs30, site_response=True)
     np.testing.assert_allclose(found[0] - found[1], 0.6 * np.log(3), atol=0.04)
+    for why, its_vs30, site_response in (("hold no site response", vs30, False), ("stations have no Vs30", None, True)):
+        with pytest.warns(SpatialCorrWarning, match=f"Vs30 is not used, since the .*{why}"):
+            on_the_grid(tmp_path / why, 0 * vs30, sites_km, its_vs30, site_vs30, site_response=site_response)
 
 
 def test_a_building_has_the_physics_of_the_nearest_stations_and_noise_of_its_own(tmp_path):
