@@ -26,8 +26,8 @@ def test_a_million_realizations_are_refused_with_the_estimate(simulate, tmp_path
 def test_progress_is_shown_and_each_file_gets_its_own_record(simulate, tmp_path, monkeypatch):
     monkeypatch.setattr(reporting, "PROGRESS_LINE_INTERVAL_S", 0)
     printed = simulate("--realizations", 3, "--no-incoherence")
-    assert "Trial runs: 1 of" in printed
-    assert "Realizations: 3 of 3" in printed
+    assert "Making trial runs on the record: 1 of" in printed
+    assert "Simulating realizations: 3 of 3" in printed
     values = load(tmp_path / "s.vel.bbp")[1:]
     wanted = arrays.ArraySimulator(values, 0.02, "velocity", [[0, 0], [30, 0]], incoherence=False)
     found = [load(path)[1:] for path in sorted((tmp_path / "out").rglob("B.vel.bbp"))]

@@ -115,6 +115,9 @@ def test_an_ensemble_with_no_scatter_gets_the_whole_target_between_frequencies_t
     region = Region(model, 30)
     added = region.learned(region.runs(5)).calibration.model
     np.testing.assert_allclose([*added.matrices, added.nugget], [*model.matrices, model.nugget], atol=1e-3)
+    # The target is for the mean of two components, which correlate at 0.7.
+    covariance = added.sigma[AT] ** 2 * np.array([[1, 0.7], [0.7, 1]])
+    assert np.sqrt(covariance.mean()) == pytest.approx(0.6, rel=0.01)
 
 
 def test_an_ensemble_that_scatters_less_loses_nothing_and_gains_the_difference(model):
@@ -181,6 +184,12 @@ def test_low_frequencies_keep_their_physics_and_carry_some_of_it_upward(model):
     after -= after.mean(axis=1, keepdims=True)
     slope = np.polyfit(after[..., 3].ravel(), after[..., 9].ravel(), 1)[0]
     assert slope == pytest.approx(0.6 * model.correlation(0.45, 1, 0), abs=0.15)
+
+
+def test_a_radiation_pattern_is_kept_at_low_frequencies_even_if_neighbours_do_not_share_it(model):
+    region = Region(model, 30)
+    kept_share = region.learned(region.runs(20, nugget=0.9)).calibration.kept_share
+    assert (kept_share[model.nodes <= 0.5] == 1).all() and kept_share[model.nodes >= 1].max() < 0.4
 
 
 def test_a_piece_s_event_term_errs_as_stated_and_less_than_its_plain_mean(model):

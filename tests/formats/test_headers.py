@@ -152,9 +152,8 @@ def test_a_record_is_written_back_as_it_came(values, spelling, order, tmp_path_f
     np.savetxt(path, table.T, header=f"units: {spelling}\ntime {order} Z", encoding="utf-8")
     record = read_one([path], make_options())
     np.testing.assert_array_equal(record.motion.values[0], table[1 + (order == "E N")] * SPELLINGS[spelling].in_cm)
-    np.testing.assert_array_equal(
-        np.loadtxt(record.with_values(record.motion.values).formatted("r").decode().splitlines()).T, table
-    )
+    written = format_bbp(record.with_values(record.motion.values).seismogram, "r")
+    np.testing.assert_array_equal(np.loadtxt(written.decode().splitlines()).T, table)
 
 
 ROWS = "".join(f"{n * 0.01:.5e} {n + 0.1:.5e} {-n - 0.2:.5e} 1.50000e-99\n" for n in range(20))

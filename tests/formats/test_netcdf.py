@@ -115,7 +115,7 @@ def test_a_file_that_xarray_has_saved_again_is_read_rightly_or_refused(ragged, t
     (tmp_path / "again").mkdir()
 
     def saved(dataset, **settings):
-        dataset.to_netcdf(tmp_path / "again" / "mine.nc", **settings)
+        dataset.to_netcdf(tmp_path / "again" / "mine.nc", engine="h5netcdf", **settings)
         return measure(ragged[0], tmp_path / "again", measures="pga").values
 
     np.testing.assert_array_equal(saved(event.isel(station=[3, 1, 0, 2]), encoding={"motion": {"zlib": True}}), wanted)

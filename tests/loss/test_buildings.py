@@ -34,7 +34,7 @@ def exposure(tmp_path):
 def test_the_defaults_are_self_and_tau_auto_and_are_printed(runs, tmp_path, cli, monkeypatch):
     monkeypatch.undo()
     said = cli("export", *runs, "--to", "openquake", "--seed", 1, "--realizations", 2, "--output", tmp_path / "a")
-    assert all(words in said for words in ("--calibration self", "--tau 0.1:", "gmfs_csv = gmfs.csv"))
+    assert all(words in said for words in ("--calibration self", "--tau 0.1:", "set sites_csv and gmfs_csv"))
     assert (tmp_path / "a" / "export.png").read_bytes().startswith(b"\x89PNG")
     options = {"seed": 1, "realizations": 2, "calibration": "self", "tau": "auto"}
     measure(*runs, tmp_path / "b", correlate=True, format="openquake", **options)

@@ -236,6 +236,7 @@ def test_inspect_says_what_is_there_and_reads_no_samples(tmp_path, cli, monkeypa
         "in 10000000: 3 found (A, B, C), none missing",
         "in 10000001: 2 found (A, B), 1 missing (C)",
         "Files: 5 BBP .vel.bbp: velocity",
+        "Source: not found, so a calibration needs --source",
         "Correlated: yes, in 1 of 2 folders "
         "(10000000/10000000.A.vel.bbp: its header says that it is already correlated)",
         "no, in 1 of 2 folders (no header, manifest or SDSU setting says otherwise)",
