@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import error_at, optional_module
 from ..numerics import MIN_SAMPLES
 from ..version import __version__
-from .bbp import MAX_SAMPLES, mark_in
+from .bbp import MAX_SAMPLES, mark_in, read_start
 from .documents import check_version, format_name
 from .stations import Stations
 from .text import plain_name
@@ -120,6 +120,9 @@ def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     h5py = optional_module("h5py", f"{path}, being netCDF,")
+    if read_start(path).startswith(b"CDF"):
+        advice = 'Save one of ours with engine="h5netcdf" in xarray. For any other, use Ensemble.from_arrays'
+        raise error_at(path, None, f"is a netCDF-3 file, and ours are netCDF-4. {advice}")
     try:
         with h5py.File(path, "r", locking=False) as file:  # which many cluster file systems lack
             if _text(file.attrs.get("format")) != format_name(_KIND):

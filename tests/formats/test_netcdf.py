@@ -114,8 +114,8 @@ def test_a_file_that_xarray_has_saved_again_is_read_rightly_or_refused(ragged, t
     wanted, event = measure(ragged[0], path.parent, measures="pga").values, xarray.load_dataset(path)
     (tmp_path / "again").mkdir()
 
-    def saved(dataset, **settings):
-        dataset.to_netcdf(tmp_path / "again" / "mine.nc", engine="h5netcdf", **settings)
+    def saved(dataset, engine="h5netcdf", **settings):
+        dataset.to_netcdf(tmp_path / "again" / "mine.nc", engine=engine, **settings)
         return measure(ragged[0], tmp_path / "again", measures="pga").values
 
     np.testing.assert_array_equal(saved(event.isel(station=[3, 1, 0, 2]), encoding={"motion": {"zlib": True}}), wanted)
@@ -124,6 +124,8 @@ def test_a_file_that_xarray_has_saved_again_is_read_rightly_or_refused(ragged, t
             saved(altered.drop_encoding())
     with pytest.raises(SpatialCorrError, match="from_arrays"):
         saved(xarray.Dataset({"x": ("t", [1.0])}))
+    with pytest.raises(SpatialCorrError, match=r"mine.nc: is a netCDF-3 file"):
+        saved(event.drop_encoding(), engine="scipy")
 
 
 def test_damage_and_a_newer_version_are_named(run, tmp_path):
