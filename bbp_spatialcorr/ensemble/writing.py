@@ -13,7 +13,7 @@ from typing import Any
 from ..catalog import Run, Simulation
 from ..catalog.names import ROTD_SUFFIXES
 from ..catalog.obsolete import obsolete_outputs, warn_of_stale
-from ..errors import SpatialCorrError, error_at, os_errors_explained, some, warn, warn_once_each
+from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, warn, warn_once_each
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..reporting import brief, log
@@ -111,7 +111,7 @@ def write_runs(
     files = [path for path in outputs if path.suffix not in ROTD_SUFFIXES]
     where = top if len(all_plans) > 1 else all_plans[0].destination.folder
     how = f"seed {seed}, {correlator.method}" if correlator else "as they were"
-    log.info("Wrote %d files to %s (%s)", len(files), where, how)
+    log.info("Wrote %s to %s (%s)", counted(len(files), "file"), where, how)
     if len(outputs) > len(files):
         log.info("Wrote %d of BBP's .rd50 and .rd100 files anew", len(outputs) - len(files))
     return Result(seed, files, [plan.destination.manifest_path for plan in all_plans])

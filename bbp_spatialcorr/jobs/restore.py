@@ -9,7 +9,7 @@ from pathlib import Path
 from ..catalog.layout import rewritten_runs
 from ..catalog.names import list_folder
 from ..catalog.obsolete import warn_of_stale
-from ..errors import error_at, os_errors_explained, warn
+from ..errors import counted, error_at, os_errors_explained, warn
 from ..formats.text import PathLike
 from ..reporting import log
 from ..storage.access import check_replaceable, copy_access
@@ -43,7 +43,7 @@ def restore(folder: PathLike, overwrite: bool = False) -> list[Path]:
             _close(originals)
     warn_of_stale(stale, "correlated", vertical=False)
     restored = [place for files in places for place in files]
-    log.info("Restored %d files", len(restored))
+    log.info("Restored %s", counted(len(restored), "file"))
     return restored
 
 

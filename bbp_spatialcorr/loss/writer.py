@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..containers import Records
-from ..errors import error_at
+from ..errors import counted, error_at
 from ..execution.limits import check_disk, check_memory
 from ..formats import openquake, r2d
 from ..formats.documents import format_json, read_json
@@ -50,7 +50,8 @@ def write_export(
         writer.fill(pending)
         if picture:
             write_pending(pending / PICTURE_NAME, picture())
-    log.info("Wrote %s, with %d events at %d sites", folder, len(shaking.events), len(shaking.sites.positions))
+    events, sites = counted(len(shaking.events), "event"), counted(len(shaking.sites.positions), "site")
+    log.info("Wrote %s, with %s at %s", folder, events, sites)
     return [folder / name for name in names], writer.advice
 
 
