@@ -1,6 +1,6 @@
-"""Print the table of docs/performance.md: python benchmarks/run.py [NAME ...]
+"""Print the figures of the manual: python benchmarks/run.py [NAME ...]
 
-It needs the extra `benchmark`, about 10 GB of scratch space and, for all of it, three quarters of an hour.
+It needs the extra `benchmark`, about 10 GB of scratch space and, for all of it, two hours.
 With BBP_SPATIALCORR_TEST_DATA set it uses real SDSU records and real sites; without, look-alikes.
 The exit status is 1 if a target is missed.
 """
