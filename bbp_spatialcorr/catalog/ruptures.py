@@ -53,11 +53,7 @@ class Setting:
 
 def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
     """Of the simulation whose pieces these are: by the options, or else as it is `known`, or else by its files."""
-    site_response = options.site_response
-    if site_response is None and known:
-        site_response = known.site_response
-    elif site_response is None and runs:
-        site_response = scenario_of(runs[0]).site_response
+    site_response = site_response_of(runs, options, known)
     if options.source:
         return Setting(given_rupture(options.source), options.source, site_response)
     if known:
@@ -66,6 +62,15 @@ def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = No
         if paths := _found_sources(run.run_folder):
             return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
     return None
+
+
+def site_response_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> bool | None:
+    """Whether the records hold site response, by the same order as `setting_of`. None if nothing says."""
+    if options.site_response is not None:
+        return options.site_response
+    if known:
+        return known.site_response
+    return scenario_of(runs[0]).site_response if runs else None
 
 
 def setting_if_any(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:

@@ -120,9 +120,6 @@ def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     h5py = optional_module("h5py", f"{path}, being netCDF,")
-    if read_start(path).startswith(b"CDF"):
-        advice = 'Save one of ours with engine="h5netcdf" in xarray. For any other, use Ensemble.from_arrays'
-        raise error_at(path, None, f"is a netCDF-3 file, and ours are netCDF-4. {advice}")
     try:
         with h5py.File(path, "r", locking=False) as file:  # which many cluster file systems lack
             if _text(file.attrs.get("format")) != format_name(_KIND):
@@ -139,6 +136,9 @@ def _opened(path: Path) -> Iterator[Any]:
                 raise ValueError("motion must be unpacked numbers by station, component (north, east, up) and sample")
             yield file
     except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
+        if read_start(path).startswith(b"CDF"):
+            advice = 'Save one of ours with engine="h5netcdf" in xarray. For any other, use Ensemble.from_arrays'
+            raise error_at(path, None, f"is a netCDF-3 file, and ours are netCDF-4. {advice}") from None
         raise error_at(path, None, f"this netCDF file is damaged or was altered ({error})") from None
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog.correlation import is_correlated
-from ..catalog.scenario import scenario_of, workflow_of
+from ..catalog.ruptures import site_response_of
+from ..catalog.scenario import workflow_of
 from ..catalog.workflows import SITE_STEPS
 from ..conversions import checked, integer, number
 from ..ensemble import Ensemble, Event
@@ -197,9 +198,7 @@ def _say_choices(first: Ensemble, options: Options, events: int) -> None:
         log.info("Each run is calibrated from its own records (--calibration self)")
     else:
         log.info("The runs are calibrated by %s", first.correlator.corrector.name if first.correlator.corrector else "")
-    runs = first.simulations[0].runs
-    stated = scenario_of(runs[0]).site_response if runs and first.correlator else None
-    if (stated if options.site_response is None else options.site_response) is False:
+    if site_response_of(first.simulations[0].runs if first.correlator else [], options) is False:
         log.info("The runs hold no site response, so the export has none either")
     if options.tau == AUTO:
         log.info("Each scenario gets the between-event scatter that its runs lack (--tau auto)")
