@@ -10,11 +10,16 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .spelling import for_caller
+
 Note = tuple[str, str]  # a file, and a warning about it. Tasks return these, since a worker's own would be lost
 
 
 class SpatialCorrError(Exception):
     """Bad input or a refused action. The message says where, why and what to do."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 class SpatialCorrWarning(UserWarning):
@@ -34,7 +39,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SpatialCorrWarning, stacklevel=3)
+    warnings.warn(for_caller(message), SpatialCorrWarning, stacklevel=3)
 
 
 def warn_once_each(notes: Iterable[Note]) -> None:

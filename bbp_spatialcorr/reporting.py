@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .errors import SpatialCorrWarning
+from .spelling import for_caller
 
 T = TypeVar("T")
 
@@ -20,6 +21,14 @@ log = logging.getLogger("bbp_spatialcorr")
 
 PROGRESS_LINE_INTERVAL_S = 10.0
 _LONGEST_VALUE = 60  # characters, of one field of a printed result
+
+
+def _respelled(record: logging.LogRecord) -> bool:
+    record.msg, record.args = for_caller(record.getMessage()), None
+    return True
+
+
+log.addFilter(_respelled)
 
 
 class _Lines(logging.Handler):

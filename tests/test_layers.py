@@ -8,7 +8,8 @@ from .helpers import ROOT
 PACKAGE = ROOT / "bbp_spatialcorr"
 # Each may import only from earlier lines.
 LAYERS = [
-    {"version", "errors", "numerics", "resources"},
+    {"version", "spelling", "numerics", "resources"},
+    {"errors"},
     {"geometry", "reporting", "plotting"},
     {"formats"},
     {"models"},

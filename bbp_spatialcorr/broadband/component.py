@@ -15,6 +15,7 @@ from ..errors import SpatialCorrError, os_errors_explained
 from ..formats.text import PathLike
 from ..options import MAX_SEED
 from ..reporting import messages_to
+from ..spelling import with_flags
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def running(title: str, log_name: str, sim_id: int, station_list: str) -> Iterat
     """Print the banners, and send messages to both stdout and the step's log."""
     print(title.center(80, "-"))
     folders = RunFolders.of(sim_id)
-    with os_errors_explained():
+    with os_errors_explained(), with_flags(False):  # a workflow's keywords are spelled as in Python
         folders.logs.mkdir(parents=True, exist_ok=True)
         path = folders.logs / f"{sim_id}.{log_name}_{Path(station_list).stem}.log"
         with path.open("a", encoding="utf-8", errors="replace", buffering=1) as log_file:

@@ -41,7 +41,7 @@ def step_seed(options: Options, source_file: str | None, folders: RunFolders, mo
     else:
         seed, origin = None, "the simulation id"
     repeat = f"apply --seed {folders.sim_id if seed is None else seed} --config {folders.outdata / STEP_OPTIONS}"
-    log.info("The seed comes from %s. To repeat this run: %s", origin, repeat)
+    log.info("The seed comes from %s. To repeat this run: `%s`", origin, repeat)
     return seed
 
 

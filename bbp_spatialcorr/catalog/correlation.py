@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import filecmp
 import os
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..containers import DOUBLE_COUNTING, BbpFiles, HeldTraces
-from ..errors import SpatialCorrError, error_at
+from ..errors import SpatialCorrError, error_at, some
 from ..formats.bbp import MARK, read_start
 from ..formats.netcdf import read_contents
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
@@ -23,11 +24,12 @@ from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
 from .hints import sibling_runs
 from .layout import Simulation
-from .names import Group, kind_of
+from .names import Group, kind_of, split_name
 from .runs import Run
 
 _SAC_TEXTS = slice(440, 632)  # the bytes of a SAC header that hold text
 _STATIONS_COMPARED = 50
+_MARK_AND_SEED = re.compile(re.escape(MARK).encode() + rb"(: seed \d+, realization \d+)?")
 
 
 @dataclass(frozen=True)
@@ -81,17 +83,21 @@ def _by_sdsu(run: Run) -> Correlation | None:
 def _by_header(run: Run, names: Sequence[str]) -> Correlation | None:
     folder = str(run.folder)
     for name in names:
-        if _has_mark(f"{folder}/{name}"):
+        if _mark_of(f"{folder}/{name}"):
             return Correlation(True, "its header says that it is already correlated", run.folder / name)
     return None
 
 
-def _has_mark(path: str) -> bool:
+def _mark_of(path: str) -> str | None:
+    """Our mark in a file's header. It names the seed, except in SAC."""
     kind = kind_of(path.rpartition("/")[2])
     if kind == "netcdf":
-        return os.path.exists(path) and read_contents(Path(path)).mark is not None
+        return read_contents(Path(path)).mark if os.path.exists(path) else None
     start = read_start(path)
-    return SAC_MARK.encode() in start[_SAC_TEXTS] if kind == "traces" else MARK.encode() in start
+    if kind == "traces":
+        return SAC_MARK if SAC_MARK.encode() in start[_SAC_TEXTS] else None
+    found = _MARK_AND_SEED.search(start)
+    return found[0].decode() if found else None
 
 
 def _by_manifest(run: Run, names: Sequence[str], verify: bool) -> Correlation | None:
@@ -164,6 +170,30 @@ def _by_sibling(run: Run) -> Correlation | None:
                         True, f"it is a copy of {theirs}, which is already correlated", run.folder / ours
                     )
     return None
+
+
+def gap_in(run: Run) -> str | None:
+    """Of a correlated run: a clause, if its records are not all of one finished job, and so share no one field."""
+    if _by_sdsu(run):
+        return None
+    originals, found = run.originals, find_manifest(run.run_folder)
+    if originals.stage and not originals.restored and not found:
+        return "has kept originals but no manifest, so the job that was correlating it did not finish"
+    names = [name for group in run.groups for name in group.files]
+    marks = {name: _mark_of(f"{run.folder}/{name}") for name in names}
+    if len(set(marks.values()) - {None}) > 1:
+        return "holds the records of several draws: " + "; ".join(sorted({str(m) for m in marks.values() if m})[:2])
+    if originals.stage == "hybrid":  # whose final files may have no mark
+        done = {parts.station for name in originals.files if (parts := split_name(name, run.found))}
+        lacking = sorted(run.found - done)
+    elif found and found.content.get("command") != COPY and "field_stations" not in found.content.get("options", {}):
+        lacking = [name for name in names if found.prefix + name not in found.content["outputs"]]
+        lacking = lacking if len(lacking) < len(names) else []  # or else they have been renamed
+    else:
+        lacking = []
+    if any(marks.values()):
+        lacking = lacking or [name for name, mark in marks.items() if not mark]
+    return f"is correlated, but not {some(lacking, 3)}, which no job took along with the others" if lacking else None
 
 
 def is_correlated(simulation: Simulation) -> bool:

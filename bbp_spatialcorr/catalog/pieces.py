@@ -13,7 +13,7 @@ from ..storage.manifest import find_manifest
 from .hints import sibling_runs
 from .names import list_folder, split_name
 from .runs import Run
-from .scenario import source_of
+from .sources import source_of
 
 _FLAGS = "Give --layout split if they are pieces of one simulation, or --layout separate if each is a simulation"
 _SIBLINGS_SEARCHED = 200

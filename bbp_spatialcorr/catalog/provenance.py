@@ -14,6 +14,7 @@ from ..storage.manifest import STEP_OPTIONS, FoundManifest, find_manifest
 from ..storage.writing import file_checksum
 from .correlation import shows_perturbation
 from .names import Group
+from .recorded_units import read_as, reading_in
 from .runs import Run, read_run
 from .scenario import BEFORE_SITE_RESPONSE, Scenario, scenario_of
 
@@ -25,18 +26,15 @@ class Provenance:
     options: dict[str, Any]  # as the manifest has them, with the run's own `seed`
     realization: int
     stage: str | None  # 'hybrid' or 'final' after the BBP step, 'files' in place, and None after `apply --output`
-    originals_folder: Path
+    original_run: Run  # at the folder that has the run's source file and its workflow
     originals: list[Container]
     outputs: list[Container]
     finals_correlated: bool  # whether the seismograms now in the run's folder show the perturbation
 
-    def original_run(self, run: Run) -> Run:
-        """`run`, at the folder that has its source file and its workflow."""
-        return run if self.stage else replace(run, folder=self.originals_folder, run_folder=self.originals_folder)
-
-    def scenario(self, run: Run) -> Scenario:
-        """That of the `originals`. `run` is the one that this is the provenance of."""
-        scenario = scenario_of(self.original_run(run))
+    @property
+    def scenario(self) -> Scenario:
+        """That of the `originals`."""
+        scenario = scenario_of(self.original_run)
         return replace(scenario, stage=BEFORE_SITE_RESPONSE, site_step="") if self.stage == "hybrid" else scenario
 
 
@@ -60,7 +58,7 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
         raise error_at(run.run_folder, None, cause)
     # Hybrid files are velocity, but that says nothing of the final files.
     quantity = "auto" if originals.stage == "hybrid" else str(recorded.get("quantity", "auto"))
-    reading = Options(quantity=quantity, units=recorded.get("units"))
+    reading = Options(quantity=quantity, units=recorded.get("units") or run.reading.get("units"))
     shown = shows_perturbation(originals, run.folder, present, reading)
     if present and not shown and (originals.restored or not found):
         return None
@@ -76,8 +74,11 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
             originals.verified(name)
         if all(originals.is_output(name, file_checksum(folder / name)) for name in group.files):
             intact.append(group)
-    outputs = replace(kept, folder=folder, groups=intact).containers()
-    return Provenance(recorded, 0, originals.stage, originals.kept, kept.containers(), outputs, shown or not present)
+    held, outputs = (
+        read_as(each.containers(), reading_in(vars(reading)))
+        for each in (kept, replace(kept, folder=folder, groups=intact))
+    )
+    return Provenance(recorded, 0, originals.stage, run, held, outputs, shown or not present)
 
 
 def _is_redone(run: Run, present: Sequence[Group], reading: Options) -> bool:
@@ -111,11 +112,13 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names[1:]:
         if not _holds(folder / name, read[name]):
             raise error_at(folder / name, None, f"is gone or has changed since {run.folder} was made from it")
-    source = (
-        read_run(folder, names, run.stations, run.found, Options()) if is_converted else replace(run, folder=folder)
-    )
-    originals, realization = source.containers(), int(found.prefix[1:-1] or 0)
-    return Provenance(dict(found.content["options"]), realization, None, folder, originals, run.containers(), True)
+    if is_converted:
+        source = read_run(folder, names, run.stations, run.found, Options())
+    else:
+        source = replace(run, folder=folder, run_folder=folder)
+    options, realization = dict(found.content["options"]), int(found.prefix[1:-1] or 0)
+    originals = read_as(source.containers(), reading_in(options))
+    return Provenance(options, realization, None, source, originals, run.containers(), True)
 
 
 def _holds(path: Path, wanted: str) -> bool:

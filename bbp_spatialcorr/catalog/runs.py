@@ -19,6 +19,7 @@ from ..reporting import brief
 from ..storage.originals import Originals
 from .names import ROTD_SUFFIXES, Group, derived_kind, is_band_part, kind_of, record_stem, split_name
 from .other_files import NOT_LISTED, at2_groups, netcdf_groups, read_trace_folder
+from .recorded_units import read_as, recorded_reading
 
 _SECOND_KIND = "the folder has seismograms in another format too"
 BAND_PART = "it is only the low- or high-frequency part of a seismogram"
@@ -70,7 +71,12 @@ class Run:
                 containers += _netcdf_parts(group.stations, paths[0])
             else:
                 containers.append(TraceFiles(self.stations.named(group.stations), paths))
-        return containers
+        return read_as(containers, self.reading)
+
+    @cached_property
+    def reading(self) -> dict[str, str]:
+        """The options `units` and `quantity`, as far as the job that made these files was given them."""
+        return recorded_reading(self.folder, self.run_folder, [name for group in self.groups for name in group.files])
 
     def uncorrelated_files(self) -> dict[str, Path]:
         """Where each file's uncorrelated content is: in the folder, or kept if the folder holds our output."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -15,8 +14,8 @@ from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
 from ..storage.manifest import find_manifest
 from .runs import Run
-from .scenario import scenario_of, source_places, sources_beside, workflow_of
-from .workflows import source_files, staged_path
+from .scenario import scenario_of
+from .sources import source_files_of
 
 GIVE_SOURCE = "Give --source with the run's .src file, or with LON,LAT,DEPTH_KM,MAGNITUDE for a small earthquake"
 
@@ -59,7 +58,7 @@ def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = No
     if known:
         return replace(known, site_response=site_response)
     for run in runs:
-        if paths := _found_sources(run.run_folder):
+        if paths := own_source_files(run):
             return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
     return None
 
@@ -78,7 +77,7 @@ def setting_if_any(runs: Sequence[Run], options: Options, known: Setting | None 
     try:
         return setting_of(runs, options, known)
     except SpatialCorrError:
-        if options.source:
+        if options.source or any(source_files_of(run.run_folder).lost for run in runs):
             raise
         return None
 
@@ -113,16 +112,13 @@ def read_rupture(paths: Sequence[Path]) -> Rupture:
     return Rupture(tuple(segments))
 
 
-def _found_sources(run_folder: Path) -> list[Path]:
-    """The files that the workflow names, or else those that lie with the run."""
-    modules, named = workflow_of(run_folder), []
-    for name in source_files(modules):
-        candidates = [*(place / name for place in source_places(run_folder)), staged_path(modules, name)]
-        named.append(next((path for path in candidates if path and path.is_file()), None))
-    if named and all(named):
-        return [path for path in named if path]
-    paths = sources_beside(run_folder)
-    if len(paths) > 1 and not all(re.search(r"seg\d+", path.name, re.IGNORECASE) for path in paths):
-        cause = f"has several source files ({some([path.name for path in paths])}), and they are not named as segments"
-        raise error_at(paths[0].parent, None, f"{cause}. Say with --source which make up the rupture")
-    return paths
+def own_source_files(run: Run) -> list[Path]:
+    """Those of the whole rupture. A part of one would put every site at the wrong distance."""
+    found = source_files_of(run.run_folder)
+    if found.lost:
+        raise error_at(run.folder, None, f"{found.lost}. Give --source with the files of all the segments")
+    if found.rivals:
+        names = some([path.name for path in found.paths])
+        cause = f"has several source files ({names}), and they are not named as the segments of one rupture"
+        raise error_at(found.paths[0].parent, None, f"{cause}. Say with --source which make up the rupture")
+    return found.paths

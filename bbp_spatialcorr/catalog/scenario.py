@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from ..errors import SpatialCorrError
 from ..formats.bbp import MARK, read_start
-from ..formats.source import read_source
-from ..formats.workflow_file import Module, read_workflow
-from .names import name_pattern
 from .runs import Run
+from .sources import earthquake_of, workflow_of
 from .workflows import RUPTURE_GENERATORS, SITE_STEPS, argument_of
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
 
-# These differ between the realizations of one scenario.
-_VARYING_KEYS = ("seed", "hypo_along_stk", "hypo_down_dip")
 # By the step of a BBP workflow that makes the high frequencies.
 _METHODS = {
     "BBToolbox": "SDSU",
@@ -62,7 +55,8 @@ class Scenario:
         """A clause on how this differs from `other`, as far as both are known."""
         for key, value in self.source.items():
             if abs(other.source.get(key, value) - value) > 1e-3:
-                return f"another scenario: {key.upper()} is {value:g}, not {other.source[key]:g}"
+                name, space, segment = key.partition(" ")
+                return f"another scenario: {name.upper()}{space}{segment} is {value:g}, not {other.source[key]:g}"
         for name, words in _KINDS.items():
             ours, theirs = getattr(self, name), getattr(other, name)
             if ours and theirs and ours != theirs:
@@ -96,40 +90,3 @@ def scenario_of(run: Run) -> Scenario:
         site_step=site_step if stage == AFTER_SITE_RESPONSE else "",
         region=argument_of(modules, _REGION_ARGUMENT) or "",
     )
-
-
-def earthquake_of(run_folder: Path) -> dict[str, float]:
-    """What the realizations of a scenario have in common, of their source files."""
-    return {key: value for key, value in source_of(run_folder).items() if key not in _VARYING_KEYS}
-
-
-def source_of(run_folder: Path) -> dict[str, float]:
-    """What the run's source file says. It is empty unless there is just one such file, and that is readable."""
-    paths = sources_beside(run_folder)
-    with suppress(SpatialCorrError):
-        return read_source(paths[0]) if len(paths) == 1 else {}
-    return {}
-
-
-def source_places(run_folder: Path) -> list[Path]:
-    places = [run_folder / "param_files", run_folder]
-    if name_pattern((folder := run_folder.resolve()).name):
-        places += [folder.parent.parent / "indata" / folder.name, folder.parent]
-    return places
-
-
-def sources_beside(run_folder: Path) -> list[Path]:
-    """The source files in the nearest place that has any."""
-    for place in source_places(run_folder):
-        if paths := sorted(path for pattern in ("*.src", "*.src.txt") for path in place.glob(pattern)):
-            return paths
-    return []
-
-
-def workflow_of(run_folder: Path) -> list[Module]:
-    """BBP leaves the workflow that it ran as outdata/ID/ID.xml."""
-    folder = run_folder.resolve()
-    for place in (folder, folder.parent.parent / "outdata" / folder.name):
-        with suppress(SpatialCorrError, OSError):
-            return read_workflow(place / f"{folder.name}.xml").modules
-    return []

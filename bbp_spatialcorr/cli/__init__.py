@@ -12,6 +12,7 @@ from contextlib import nullcontext
 
 from ..errors import SpatialCorrError, os_errors_explained
 from ..reporting import messages_to
+from ..spelling import with_flags
 from ..storage.signals import terminate_as_interrupt
 from ..version import __version__
 from . import arrays, correlating, fitting, measuring, models, platform, validating
@@ -40,6 +41,7 @@ def _write(line: str, is_warning: bool) -> None:
     print(line, end="", file=sys.stderr if is_warning else sys.stdout, flush=True)
 
 
+@with_flags()
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # batch jobs may have an ASCII locale

@@ -22,6 +22,10 @@ class Container(Protocol):
     def stations(self) -> tuple[str, ...]: ...
 
     @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files that are read. Records in memory have none."""
+
+    @property
     def file_names(self) -> tuple[str, ...]:
         """The names of the files that the records are written as, unless another format is asked for."""
 

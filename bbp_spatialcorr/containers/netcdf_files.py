@@ -20,6 +20,10 @@ class NetcdfRows:
     size: int
 
     @property
+    def paths(self) -> tuple[Path, ...]:
+        return (self.path,)
+
+    @property
     def file_names(self) -> tuple[str, ...]:
         return (self.path.name,)
 

@@ -29,6 +29,7 @@ class Samples:
     dt_s: float
     units: Units
     source: str
+    paths = ()
 
     @property
     def stations(self) -> tuple[str, ...]:

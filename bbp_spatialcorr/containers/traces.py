@@ -75,6 +75,7 @@ class HeldTraces:
     traces: Sequence[Any]
     quantity: str
     source: str
+    paths = ()
 
     @property
     def stations(self) -> tuple[str, ...]:

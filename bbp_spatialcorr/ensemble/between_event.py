@@ -13,7 +13,7 @@ from ..calibration.amplitudes import held_upward, ln_eas
 from ..calibration.means import smoothing_of
 from ..catalog import Simulation
 from ..catalog.ruptures import given_rupture
-from ..catalog.scenario import earthquake_of
+from ..catalog.sources import earthquake_of
 from ..containers import Container
 from ..models import bayless_abrahamson2019
 from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE

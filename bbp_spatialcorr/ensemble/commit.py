@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog import correlation_of
+from ..catalog.recorded_units import reading_in
 from ..errors import counted, error_at, warn
 from ..storage.access import check_replaceable, copy_access, share
 from ..storage.locks import WORK_FOLDER
@@ -91,6 +92,9 @@ class Commit:
                 "stations": {"count": len(correlator.stations), "sha256": correlator.checksums["stations"]},
             }
         details |= {"stage": plan.destination.stage, "job": plan.identity, **given}
+        reading = (plan.run.reading if plan.run else {}) | reading_in(vars(plan.job.options))
+        if plan.run and reading != reading_in(details.get("options", {})):
+            details["read_as"] = reading
         if plan.job.conversion:
             details["converted_to"] = plan.job.conversion
         if plan.run and not plan.destination.stage:

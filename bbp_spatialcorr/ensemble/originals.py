@@ -8,7 +8,7 @@ from ..catalog import Run, Simulation, provenance_of, refuse_correlated
 from ..catalog.ruptures import stored_setting
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container
-from ..errors import SpatialCorrError, error_at
+from ..errors import SpatialCorrError, error_at, warn
 from ..options import without_correlating
 from .ensemble import Ensemble
 
@@ -20,6 +20,7 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
     """
     sources: dict[str, Simulation] = {}
     scenarios = {}
+    first_at: dict[frozenset[Path], str] = {}
     for simulation in ensemble.simulations:
         if simulation.source in sources:
             continue
@@ -28,6 +29,10 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
             containers, scenarios[run], original_run = _uncorrelated(run, ensemble, inputs, advice)
             held += containers
             runs.append(original_run)
+        place = frozenset(path.resolve() for container in held for path in container.paths)
+        if place and (first := first_at.setdefault(place, simulation.source)) != simulation.source:
+            warn(f"{first} and {simulation.source} stem from the same records, in {runs[0].folder}, and count once")
+            continue
         key = simulation.source if (simulation.seed_key or "").partition("/")[0] == simulation.source else None
         setting = stored_setting(simulation.runs[0]) if simulation.runs else simulation.setting
         sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held, setting)
@@ -49,4 +54,4 @@ def _uncorrelated(
     # A station that was not rewritten is still its own original, unless it has since had site response.
     untouched = [] if provenance.stage == "hybrid" else run.containers()
     by_stations = {container.stations: container for container in (*untouched, *provenance.originals)}
-    return list(by_stations.values()), provenance.scenario(run), provenance.original_run(run)
+    return list(by_stations.values()), provenance.scenario, provenance.original_run

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..catalog.correlation import is_correlated
 from ..catalog.ruptures import site_response_of
-from ..catalog.scenario import workflow_of
+from ..catalog.sources import workflow_of
 from ..catalog.workflows import SITE_STEPS
 from ..conversions import checked, integer, number
 from ..ensemble import Ensemble, Event

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
+from ..catalog.correlation import gap_in
 from ..catalog.names import kind_of, record_stem
 from ..catalog.ruptures import setting_if_any, stored_setting
-from ..errors import some
+from ..errors import SpatialCorrError, some
 from ..formats.documents import format_json
 from ..formats.header import named_quantity
 from ..formats.text import PathLike
@@ -107,7 +108,10 @@ class Inspection:
         """Of the first run, as a calibration would find it."""
         if not self.catalog.runs:
             return []
-        setting = setting_if_any(self.catalog.runs[:1], Options(), stored_setting(self.catalog.runs[0]))
+        try:
+            setting = setting_if_any(self.catalog.runs[:1], Options(), stored_setting(self.catalog.runs[0]))
+        except SpatialCorrError as error:
+            return [str(error)]
         return [setting.origin if setting else "not found, so a calibration needs --source"]
 
     def _correlation_lines(self) -> list[str]:
@@ -119,6 +123,10 @@ class Inspection:
             share = f", in {len(found):,} of {len(self.correlations):,} folders" if len(self.correlations) > 1 else ""
             example = f"{self._relative(found[0].path)}: " if correlated else ""
             lines.append(f"{'yes' if correlated else 'no'}{share} ({example}{evidence})")
+        correlated_runs = (run for run, found in self.correlations.items() if found.correlated)
+        lines += [
+            f"only in part: {self._relative(run.folder)} {gap}" for run in correlated_runs if (gap := gap_in(run))
+        ]
         if kept := sum(run.originals.stage is not None for run in self.catalog.runs):
             lines.append(f"originals are kept in {kept:,} of {len(self.catalog.runs):,} folders, for `restore`")
         return lines

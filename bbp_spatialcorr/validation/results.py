@@ -110,7 +110,7 @@ class Validation:
         """A sentence for the case in which success could be misread."""
         if not self.passed or self.total_verdict == "pass":
             return ""
-        advice = " To mend the second, use `--calibration self`." if self.total_verdict == "fail" else ""
+        advice = " To mend the second, use --calibration self." if self.total_verdict == "fail" else ""
         return f"The exit status follows the first verdict alone; --require-total makes it follow both.{advice}"
 
     def to_json(self) -> bytes:
@@ -177,7 +177,7 @@ def _second_answer(summary: Summary) -> Answer:
         sentences.append("`report` draws one run before and after.")
     calibration = summary["options"].get("calibration")
     if verdict == "fail" and calibration is None:
-        sentences.append("A loss study sees this total, not the perturbation alone. `--calibration self` mends it.")
+        sentences.append("A loss study sees this total, not the perturbation alone. --calibration self mends it.")
     elif verdict == "fail" and calibration != SELF:
         sentences.append("Check that the calibration was made by this release, from runs of this scenario and method.")
     sentences.append(f"The target is {total['target']['model']}, with {total['target']['basis']}.")

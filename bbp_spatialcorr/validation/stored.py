@@ -10,7 +10,7 @@ from pathlib import Path
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of, refuse_correlated
 from ..catalog.ruptures import setting_of, stored_setting
-from ..catalog.scenario import source_of
+from ..catalog.sources import source_of
 from ..containers import Container
 from ..ensemble import Ensemble
 from ..ensemble.between_event import tau_for
@@ -83,8 +83,7 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
 
 def _magnitude(run: Run, origin: Provenance | None) -> float | None:
     """From the run's source file. `apply --output` leaves that behind, with its inputs."""
-    magnitude = source_of(run.run_folder).get("magnitude")
-    return source_of(origin.originals_folder).get("magnitude") if magnitude is None and origin else magnitude
+    return source_of((origin.original_run if origin else run).run_folder).get("magnitude")
 
 
 def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mapping[str, object]) -> Options:
