@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +30,15 @@ def read_buildings(given: Any) -> Stations:
     data = read_bytes(path)
     start = decode(data, path)[:4000].lstrip()
     if start.startswith("{"):
-        return _from_geojson(decode(data, path), path)
+        return replace(_from_geojson(decode(data, path), path), files=(path,))
     if "<exposureModel" in start:
         listed = re.search(r"<assets>([^<]*)</assets>", decode(data, path))
         names = listed[1].split() if listed else []
         if len(names) != 1 or not names[0].lower().endswith(".csv"):
             raise error_at(path, None, "this exposure model does not name one CSV file of assets. Give such a file")
-        return read_buildings(path.parent / names[0])
-    return parse_stations(data, path, any_names=True)
+        assets = read_buildings(path.parent / names[0])
+        return replace(assets, files=(path, *assets.files))
+    return replace(parse_stations(data, path, any_names=True), files=(path,))
 
 
 def _from_geojson(text: str, path: Path) -> Stations:

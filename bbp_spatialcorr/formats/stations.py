@@ -48,6 +48,7 @@ class Stations:
     moves: Mapping[str, Sequence[StationEpoch]] = field(default_factory=dict)
     channels: Mapping[str, Sequence[ChannelEpoch]] = field(default_factory=dict)
     vs30_m_s: Floats | None = None  # with NaN for a station that has none
+    files: tuple[Path, ...] = ()  # all that were read for the list
 
     def __len__(self) -> int:
         return len(self.lons)
@@ -71,7 +72,8 @@ class Stations:
         moves = {name: self.moves[name] for name in names or () if name in self.moves}
         channels = {name: self.channels[name] for name in names or () if name in self.channels}
         vs30_m_s = None if self.vs30_m_s is None else self.vs30_m_s[list(rows)]
-        return Stations(self.lons[list(rows)], self.lats[list(rows)], names, self.source, moves, channels, vs30_m_s)
+        lons, lats = self.lons[list(rows)], self.lats[list(rows)]
+        return replace(self, lons=lons, lats=lats, names=names, moves=moves, channels=channels, vs30_m_s=vs30_m_s)
 
     def places(self) -> list[tuple[str, float, float]]:
         """Each station's name, longitude and latitude."""
@@ -163,7 +165,7 @@ def read_stations(path: PathLike) -> Stations:
     >>> len(read_stations("stations.stl"))
     16
     """
-    return parse_stations(read_bytes(Path(path)), path)
+    return replace(parse_stations(read_bytes(Path(path)), path), files=(Path(path),))
 
 
 def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stations:
