@@ -28,7 +28,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--format",
         default="csv",
-        metavar="csv|openquake|r2d|r2d-records",
+        metavar="csv|openquake|openquake-hdf5|r2d|r2d-records",
         help="a table (the default), or a loss tool's files without the defaults of `export`",
     )
     about = (
@@ -58,7 +58,7 @@ def add_commands(commands: Commands) -> None:
     add = parser.add_argument
     add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")
     add("runs", nargs="?", type=Path, metavar="RUNS", help="one run, or an outdata folder of one scenario")
-    add("--to", required=True, metavar="openquake|r2d|r2d-records", help="the loss tool (required)")
+    add("--to", required=True, metavar="openquake|openquake-hdf5|r2d|r2d-records", help="the loss tool (required)")
     add_output(parser, "DIR", "where to write")
     add("--sites", type=Path, metavar="FILE", help="the buildings: a list, an OpenQuake exposure or an R2D inventory")
     add("--max-distance", metavar="KM", help="of a building from its nearest station (default 10)")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -36,7 +36,16 @@ def site_ids(count: int) -> tuple[str, list[str]]:
     """The name of the column that identifies a site, and each site's entry in it."""
     if count > MAX_CUSTOM_IDS:
         return "site_id", [str(number) for number in range(count)]
-    return "custom_site_id", [f"s{number}" for number in range(count)]
+    return "custom_site_id", custom_site_ids(count)
+
+
+def custom_site_ids(count: int) -> list[str]:
+    return [f"s{number}" for number in range(count)]
+
+
+def in_engine_units(values: Floats, columns: Sequence[tuple[str, float | None]]) -> Floats:
+    """The last axis of `values` is that of the `columns`."""
+    return values / np.array([MEASURES[measure][2] for measure, _ in columns], values.dtype)
 
 
 def format_sites(positions: Sequence[tuple[float, float]]) -> bytes:
@@ -47,19 +56,20 @@ def format_sites(positions: Sequence[tuple[float, float]]) -> bytes:
 def format_fields(columns: Sequence[tuple[str, float | None]], sites: int, fields: Iterable[Floats]) -> Iterator[bytes]:
     """`columns` are measures with their periods. Each of `fields` is one event's values: (site, column)."""
     id_column, ids = site_ids(sites)
-    divisors = np.array([MEASURES[measure][2] for measure, _ in columns])
     yield format_csv_rows([["event_id", id_column, *(f"gmv_{label(*column)}" for column in columns)]])
     for event, values in enumerate(fields):
-        yield format_numbers(values / divisors.astype(values.dtype), [f"{event},{site}" for site in ids])
+        yield format_numbers(in_engine_units(values, columns), [f"{event},{site}" for site in ids])
 
 
-def format_settings(years: int) -> bytes:
-    """The part of a job file that says where the fields are, and how often their events happen."""
+def format_settings(years: int, inputs: Mapping[str, str]) -> bytes:
+    """The part of a job file that says where the fields are, and how often their events happen.
+
+    `inputs` are the names of the files, by their keys in the job file.
+    """
     lines = [
         "[general]",
         "calculation_mode = event_based_risk",
-        f"sites_csv = {SITES_NAME}",
-        f"gmfs_csv = {FIELDS_NAME}",
+        *(f"{key} = {name}" for key, name in inputs.items()),
         f"# The events are those of {years} years, and losses are per year.",
         "investigation_time = 1",
         f"ses_per_logic_tree_path = {years}",
@@ -68,8 +78,10 @@ def format_settings(years: int) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def settings_advice(years: int | None) -> str:
+def settings_advice(years: int | None, inputs: Mapping[str, str]) -> str:
     if years is None:
-        return f"In the job file, set sites_csv and gmfs_csv to the paths of {SITES_NAME} and {FIELDS_NAME}"
-    settings = format_settings(years).decode().partition("\n")[2].rstrip()
+        paths = "paths" if len(inputs) > 1 else "path"
+        advice = f"In the job file, set {' and '.join(inputs)} to the {paths} of {' and '.join(inputs.values())}"
+        return advice if "sites_csv" in inputs else f"{advice}. It holds the sites too, so leave out sites_csv"
+    settings = format_settings(years, inputs).decode().partition("\n")[2].rstrip()
     return f"The engine's rates are right with these settings, which are also in {SETTINGS_NAME}:\n{settings}"

@@ -32,7 +32,7 @@ from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options, without_correlating
 from ..reporting import brief, log
-from .measure_request import FORMATS, selection_for
+from .measure_request import FORMATS, row_bytes, selection_for
 
 _TOOLS = [name for name in FORMATS if name != "csv"]
 _DEFAULTS = {"calibration": SELF, "tau": AUTO}
@@ -79,7 +79,7 @@ def export(
     stations, runs
         A station list and a folder, or an Ensemble in place of both.
     output, to
-        A folder, and 'openquake', 'r2d' or 'r2d-records'.
+        A folder, and 'openquake', 'openquake-hdf5', 'r2d' or 'r2d-records'.
     sites, max_distance
         The buildings, as a file or a table, and the most km that one may be from its nearest station.
     scenarios, years
@@ -128,7 +128,8 @@ def export(
     shown = selection if selection.columns else Selection(frozenset(["rotd50"]), [1.0])
     picture = ExportPicture(places.firsts, shown)
     fields = _fields(parts, places, shown, picture, is_estimated=buildings is not None)
-    size = len(events) * len(places.firsts) * (_BYTES_PER_LABEL + _BYTES_PER_CELL * len(selection.columns))
+    columns = len(selection.columns)
+    size = len(events) * len(places.firsts) * row_bytes(kind, columns, _BYTES_PER_LABEL + _BYTES_PER_CELL * columns)
     assert output is not None
     check_disk(size, Path(output), f"{len(events):,} events at {len(places.firsts):,} sites", FEWER)
 
@@ -156,7 +157,7 @@ def _checked_request(to: str, output: object, sites: object, scenarios: object, 
         raise SpatialCorrError("buildings have measures but no records. Use --to r2d, or leave out --sites")
     if (scenarios is None) != (years is None):
         raise SpatialCorrError("--scenarios and --years go together")
-    if scenarios is not None and kind != "openquake":
+    if scenarios is not None and not kind.startswith("openquake"):
         raise SpatialCorrError("only OpenQuake takes events with rates. For R2D, export one scenario at a time")
     return kind
 

@@ -35,7 +35,7 @@ from ..numerics import Floats
 from ..options import Options, make_options, merged_options
 from ..reporting import log, progress
 from ..storage.writing import refuse_taken, write_files
-from .measure_request import checked_format, record_files, refuse_unused, selection_for
+from .measure_request import checked_format, record_files, refuse_unused, row_bytes, selection_for
 
 Output = Path | TextIO | None
 
@@ -66,7 +66,8 @@ def measure(
     stations, input_dir
         A station list and a folder of seismograms, as for `apply`. Or an Ensemble, or one or more .bbp files.
     output, format
-        A file or an open text stream for the 'csv' table, or a folder for 'openquake', 'r2d' or 'r2d-records'.
+        A file or an open text stream for the 'csv' table, or a folder for 'openquake', 'openquake-hdf5', 'r2d' or
+        'r2d-records'.
     correlate
         Perturb each record as `apply` would, without writing it.
     measures, periods, frequencies, damping
@@ -111,7 +112,7 @@ def measure(
             ensemble = ensemble.with_field(remember=isinstance(stations, Ensemble))
         rows, columns = len(ensemble.events) * len(ensemble.stations), len(selection.columns)
         if isinstance(target, Path) and columns:
-            size = rows * (_BYTES_PER_LABEL + columns * _BYTES_PER_CELL)
+            size = rows * row_bytes(kind, columns, _BYTES_PER_LABEL + columns * _BYTES_PER_CELL)
             check_disk(size, target, f"{rows:,} rows of {columns:,} measures", FEWER)
         if kind != "csv" and isinstance(target, Path):
             shaking, result = at_stations(ensemble, selection, keep_values)

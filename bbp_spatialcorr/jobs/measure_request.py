@@ -9,7 +9,7 @@ from typing import Any
 
 from ..ensemble.measuring import Ordinates, selection_of
 from ..errors import SpatialCorrError, error_at, suggest, warn
-from ..formats import openquake, r2d
+from ..formats import openquake, openquake_hdf5, r2d
 from ..measures.selection import MEASURES, Selection
 from ..options import CORRELATING_OPTIONS
 
@@ -17,6 +17,7 @@ from ..options import CORRELATING_OPTIONS
 FORMATS: dict[str, Collection[str]] = {
     "csv": MEASURES,
     "openquake": openquake.MEASURES,
+    openquake_hdf5.KIND: openquake.MEASURES,
     "r2d": r2d.MEASURES,
     "r2d-records": (),
 }
@@ -47,6 +48,11 @@ def checked_format(name: str, residuals: bool, output: object) -> str:
             cause = f"{output} will hold CSV text, and not what the ending {output.suffix} stands for. Name it .csv"
             warn(f"{cause}. In Python, to_dataframe() and to_xarray() lead to other formats")
     return kind
+
+
+def row_bytes(kind: str, columns: int, as_text: int) -> int:
+    """What one event at one site takes on the disk."""
+    return openquake_hdf5.row_bytes(columns) if kind == openquake_hdf5.KIND else as_text
 
 
 def refuse_unused(given: Iterable[str]) -> None:
@@ -90,6 +96,8 @@ def selection_for(
         return Selection(frozenset())
     if kind == "csv":
         return selection_of(MEASURES if measures is None else measures, periods, frequencies, damping)
+    if kind == openquake_hdf5.KIND:
+        openquake_hdf5.library()  # if it is missing, say so before any work
     names = EXPORT_MEASURES if measures is None else measures
     selection = selection_of(names, periods, frequencies, damping, EXPORT_PERIODS_S)
     if others := sorted(selection.measures.difference(FORMATS[kind])):

@@ -13,7 +13,7 @@ import numpy as np
 from ..containers import Records
 from ..errors import counted, error_at
 from ..execution.limits import check_disk, check_memory
-from ..formats import openquake, r2d
+from ..formats import openquake, openquake_hdf5, r2d
 from ..formats.documents import format_json, read_json
 from ..formats.tables import format_csv, format_csv_rows, format_numbers
 from ..reporting import log
@@ -41,7 +41,8 @@ def write_export(
 
     `picture` is called once the fields have passed.
     """
-    writer = {"openquake": _OpenQuake, "r2d": _R2D, "r2d-records": _R2DRecords}[kind](shaking, folder)
+    writers = {"openquake": _OpenQuake, openquake_hdf5.KIND: _OpenQuakeHdf5, "r2d": _R2D, "r2d-records": _R2DRecords}
+    writer = writers[kind](shaking, folder)
     files = writer.files()
     names = [*writer.record_names(), *([PICTURE_NAME] if picture else []), *files]
     with _replacing_export(folder, kind, names, shaking, inputs) as pending:
@@ -95,17 +96,34 @@ class _Writer:
 
 class _OpenQuake(_Writer):
     def files(self) -> dict[str, Content]:
-        positions, years = self.shaking.sites.positions, self.shaking.years
-        self.advice = openquake.settings_advice(years)
-        units = [f"{openquake.label(*column)}: {openquake.MEASURES[column[0]][1]}" for column in self.columns]
-        note = ["Units:", *units, "", self.component, "Any other measure is the mean of the two horizontals."]
-        files = self.tables(*openquake.site_ids(len(positions)), note)
-        if years:
-            files[openquake.SETTINGS_NAME] = openquake.format_settings(years)
-        return files | {
+        positions = self.shaking.sites.positions
+        inputs = {"sites_csv": openquake.SITES_NAME, "gmfs_csv": openquake.FIELDS_NAME}
+        return self.companions(*openquake.site_ids(len(positions)), inputs) | {
             openquake.SITES_NAME: openquake.format_sites(positions),
             openquake.FIELDS_NAME: openquake.format_fields(self.columns, len(positions), self.shaking.fields),
         }
+
+    def companions(self, id_column: str, ids: Sequence[str], inputs: dict[str, str]) -> dict[str, Content]:
+        """All but the engine's `inputs`, which are file names by their keys in a job file."""
+        years = self.shaking.years
+        self.advice = openquake.settings_advice(years, inputs)
+        units = [f"{openquake.label(*column)}: {openquake.MEASURES[column[0]][1]}" for column in self.columns]
+        note = ["Units:", *units, "", self.component, "Any other measure is the mean of the two horizontals."]
+        files = self.tables(id_column, ids, note)
+        if years:
+            files[openquake.SETTINGS_NAME] = openquake.format_settings(years, inputs)
+        return files
+
+
+class _OpenQuakeHdf5(_OpenQuake):
+    def files(self) -> dict[str, Content]:
+        ids, name = openquake.custom_site_ids(len(self.shaking.sites.positions)), openquake_hdf5.FILE_NAME
+        return self.companions("custom_site_id", ids, {"gmfs_file": name}) | {name: b""}
+
+    def fill(self, pending: Path) -> None:
+        shaking, path = self.shaking, pending / openquake_hdf5.FILE_NAME
+        positions, events = shaking.sites.positions, len(shaking.events)
+        openquake_hdf5.write_fields(path, self.columns, positions, events, shaking.fields, shaking.years)
 
 
 class _R2D(_Writer):
