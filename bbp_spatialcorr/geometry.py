@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import SpatialCorrError
-from .numerics import Floats
+from .numerics import Floats, Integers
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -58,6 +58,14 @@ def distances(points: Floats, others: Floats | None = None) -> Floats:
         total += np.square(step, out=step)
     np.sqrt(total, out=total)
     return total
+
+
+def nearest_points(points: Floats, among: Floats, count: int) -> tuple[Floats, Integers]:
+    """The distances and the rows, nearest first: (point, count). Beyond the last of `among`, distances are infinite."""
+    from scipy.spatial import cKDTree
+
+    apart, rows = cKDTree(among).query(points, list(range(1, count + 1)))
+    return apart, np.minimum(rows, len(among) - 1)
 
 
 def far_from_the_rest(lons: Floats, lats: Floats) -> dict[int, float]:

@@ -26,6 +26,7 @@ MAX_SEED = 2**63 - 1
 IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no file
 AUTO = "auto"  # as tau: the published one, less the runs' own
 SELF = "self"  # as the calibration: each run is calibrated from its own records
+CONFIG_FILE = "config_file"  # among the given options, the file that some of them came from
 _UNSET = ("null", "none", "~", "")
 
 
@@ -128,8 +129,21 @@ class Options:
         "SD",
     )
     site_response: bool | None = _option(
-        None, switch, "whether the records hold site response, for a calibration (default: as their workflow says)"
+        None, switch, "whether the records hold site response (default: as their workflow says)"
     )
+    merging_frequency: float | None = _option(
+        None,
+        number(0.2, 50),
+        "where the runs' deterministic and stochastic parts merge (default: as their workflow says, else 1)",
+        "HZ",
+    )
+    reference_vs30: float | None = _option(
+        None,
+        number(150, 3500),
+        "the Vs30 in m/s that records without site response stand for (default: their velocity model's, else 500)",
+        "VS30",
+    )
+    site_term: bool | None = _option(None, switch, "bring each site to its own Vs30 (default on)")
     rho: float = _option(0.7, number(-1, 1), "the correlation between a station's components (default 0.7)", "RHO")
     out_of_band: str = _option(
         "taper",
@@ -176,6 +190,7 @@ class Options:
         "hybrid",
         "final",
     )
+    config_file: str | None = field(default=None, compare=False)  # no option, but an input that must not be lost
 
     @property
     def field_settings(self) -> FieldSettings:
@@ -193,7 +208,8 @@ class Options:
     @property
     def files(self) -> list[str]:
         """The files that these options name, which no output may replace."""
-        return [path for name in PATH_OPTIONS for path in paths_in(name, getattr(self, name))]
+        named = [path for name in PATH_OPTIONS for path in paths_in(name, getattr(self, name))]
+        return [*named, self.config_file] if self.config_file else named
 
     def result_settings(self) -> dict[str, Any]:
         """The options that decide the seismograms, as plain values."""
@@ -215,7 +231,7 @@ class Options:
         return {name: value for name, value in settings.items() if value is not None}
 
 
-OPTIONS = {option.name: option for option in fields(Options)}
+OPTIONS = {option.name: option for option in fields(Options) if option.metadata}
 FILTER_OPTIONS = (
     "model",
     "sigma",
@@ -224,6 +240,7 @@ FILTER_OPTIONS = (
     "source",
     "target_sigma",
     "site_response",
+    "merging_frequency",
     "rho",
     "out_of_band",
     "phase",
@@ -231,9 +248,11 @@ FILTER_OPTIONS = (
     "vertical",
     "protect_onset",
 )
-RESULT_OPTIONS = (*FILTER_OPTIONS, "quantity", "units", "seed", "realizations", "factor", "field_stations")
+SITE_OPTIONS = ("reference_vs30", "site_term")  # for sites that are no stations
+_DRAWING_OPTIONS = ("seed", "realizations", "factor", "field_stations")
+RESULT_OPTIONS = (*FILTER_OPTIONS, *SITE_OPTIONS, "quantity", "units", *_DRAWING_OPTIONS)
 # Whoever sets one of these expects correlated records.
-CORRELATING_OPTIONS = (*FILTER_OPTIONS, "seed", "realizations", "factor", "field_stations", "allow_double_counting")
+CORRELATING_OPTIONS = (*FILTER_OPTIONS, *SITE_OPTIONS, *_DRAWING_OPTIONS, "allow_double_counting")
 READING_OPTIONS = ("quantity", "units", "layout", "skip_missing")
 EXECUTION_OPTIONS = ("workers", "scheduler")
 PATH_OPTIONS = ("model", "calibration", "source", "field_stations")
@@ -269,13 +288,16 @@ def convert_option(name: str, value: object) -> Any:
 
 def convert_options(given: Mapping[str, object]) -> dict[str, Any]:
     """The checked values of the options that are set. None leaves an option unset."""
-    return {k: convert_option(k, v) for k, v in given.items() if v is not None or k not in OPTIONS}
+    is_set = {name: value for name, value in given.items() if value is not None or name not in OPTIONS}
+    return {name: value if name == CONFIG_FILE else convert_option(name, value) for name, value in is_set.items()}
 
 
 def merged_options(config: object = None, **given: object) -> dict[str, Any]:
     """The options that the user set: those of the YAML file `config`, overridden by keywords that are not None."""
-    values = {} if config is None else read_options(Path(checked("config", config, _text)))
-    return values | convert_options(given)
+    if config is None:
+        return convert_options(given)
+    path = checked("config", config, _text)
+    return read_options(Path(path)) | {CONFIG_FILE: path} | convert_options(given)
 
 
 def make_options(config: object = None, **given: object) -> Options:
@@ -326,6 +348,11 @@ def format_options(options: Options) -> bytes:
     """An options file that repeats a run."""
     settings = {"format_version": FORMAT_VERSION, **options.result_settings()}
     return format_yaml(settings, inline_lists=False)
+
+
+def option_names(given: Mapping[str, Any]) -> list[str]:
+    """The options among what `merged_options` gave."""
+    return [name for name in given if name != CONFIG_FILE]
 
 
 def without_correlating(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -103,7 +103,8 @@ def brief(cls: type[T]) -> type[T]:
     """Have a dataclass print in a few lines, with arrays given by their shape and long lists by their length."""
 
     def text(self: Any) -> str:
-        parts = [f"{each.name}={_brief_value(getattr(self, each.name))}" for each in dataclasses.fields(self)]
+        shown = [each for each in dataclasses.fields(self) if each.repr]
+        parts = [f"{each.name}={_brief_value(getattr(self, each.name))}" for each in shown]
         return textwrap.fill(f"{cls.__name__}({', '.join(parts)})", 120, subsequent_indent="    ")
 
     cls.__repr__ = text  # type: ignore[method-assign]

@@ -1,5 +1,8 @@
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
+
+import pytest
 
 import bbp_spatialcorr
 
@@ -8,7 +11,7 @@ from .helpers import ROOT
 PACKAGE = ROOT / "bbp_spatialcorr"
 # Each may import only from earlier lines.
 LAYERS = [
-    {"version", "spelling", "numerics", "resources"},
+    {"version", "spelling", "constants", "numerics", "resources"},
     {"errors"},
     {"geometry", "reporting", "plotting"},
     {"formats"},
@@ -21,6 +24,8 @@ LAYERS = [
     {"storage", "execution"},
     {"containers"},
     {"catalog"},
+    {"correlating"},
+    {"output"},
     {"ensemble"},
     {"loss"},
     {"jobs"},
@@ -39,8 +44,30 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 checked += 1
-                assert level[node.module.split(".")[0]] < level[parts[0]], f"{path} imports {node.module}"
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                    assert level[name.split(".")[0]] < level[parts[0]], f"{path} imports {name}"
     assert checked > 100
+
+
+def imports_of(text, module, modules):
+    """The package's modules that this one imports, wherever the statement stands."""
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = (*module[: -node.level], *(node.module.split(".") if node.module else ()))
+            for alias in node.names:
+                yield next(each for each in ((*base, alias.name), base, (*base, "__init__")) if each in modules)
+
+
+def check_for_circles(texts):
+    TopologicalSorter({module: set(imports_of(text, module, texts)) for module, text in texts.items()}).prepare()
+
+
+def test_no_modules_import_each_other_even_inside_a_function():
+    texts = {path.relative_to(PACKAGE).with_suffix("").parts: path.read_text() for path in PACKAGE.rglob("*.py")}
+    check_for_circles(texts)
+    texts["ensemble", "measuring"] += "def late():\n    from .ensemble import Ensemble\n"
+    with pytest.raises(CycleError):
+        check_for_circles(texts)
 
 
 def test_every_public_name_is_there_and_documented():

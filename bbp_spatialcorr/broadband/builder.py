@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.sax.saxutils import escape, unescape
 
+from ..catalog.packages import Package
 from ..catalog.workflows import SUMMED_SEGMENTS, has_all_segments
 from ..errors import SpatialCorrError
 from ..formats.workflow_file import Workflow, parse_workflow, read_workflow
 from .installation import platform_environment
-from .packages import Package
 
 _TEXT_OR_ATTRIBUTE = re.compile(r'(?<=[>"])[^<>"]+(?=[<"])')
 

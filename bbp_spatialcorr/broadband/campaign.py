@@ -16,12 +16,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..catalog.packages import Package, data_folder, event_package, region_package
 from ..conversions import checked, integer
 from ..errors import SpatialCorrError, suggest
 from ..execution.parallel import mapped
 from ..formats.text import PathLike
 from ..jobs.calibration_sources import MIN_RUNS
-from ..options import EXECUTION_OPTIONS, FILTER_OPTIONS, Options, make_options, merged_options
+from ..options import CONFIG_FILE, EXECUTION_OPTIONS, FILTER_OPTIONS, Options, make_options, merged_options
 from ..reporting import brief, log, progress
 from ..storage.locks import workspace
 from ..validation.events import EVENTS
@@ -32,8 +33,7 @@ from .campaign_event import EventFolder, Settings
 from .campaign_inputs import MAX_SOURCES
 from .campaign_needs import METHOD_PROGRAMS, unmet_needs
 from .campaign_runs import CampaignRun, Failure
-from .installation import data_folder, find_bbp
-from .packages import Package, event_package, region_package
+from .installation import find_bbp
 from .workflow import step_keywords
 
 _TAKEN_OPTIONS = (*FILTER_OPTIONS, "factor", "target", "allow_double_counting")
@@ -101,6 +101,7 @@ def campaign(
     """
     top = Path(os.path.abspath(output))
     given = merged_options(config or None, **options)
+    given.pop(CONFIG_FILE, None)
     execution = make_options(**{name: given.pop(name, None) for name in EXECUTION_OPTIONS})
     settings = Settings(
         method=_known_method(method),

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..catalog.packages import Package
 from ..catalog.workflows import expanded
-from ..ensemble.calibration_checks import refuse_few
+from ..correlating.requirements import refuse_few
 from ..errors import SpatialCorrError, SpatialCorrWarning, error_at, warn
 from ..formats.documents import format_json, read_json
 from ..formats.source import read_source
@@ -24,7 +25,6 @@ from ..validation.validate import EventRuns
 from .builder import validation_workflow, with_files
 from .campaign_inputs import FIRST_SIM_ID, drawn_sources, first_stations, steps_to_run
 from .campaign_runs import FINISHED, UNCORRELATED, CampaignRun
-from .packages import Package
 from .placement import STEP
 from .workflow import with_step
 

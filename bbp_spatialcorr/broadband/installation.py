@@ -1,4 +1,4 @@
-"""Finding an installed BBP and its data folders, and the environment that its scripts need."""
+"""Finding an installed BBP, and the environment that its scripts need."""
 
 from __future__ import annotations
 
@@ -6,14 +6,9 @@ import os
 import shutil
 from pathlib import Path
 
+from ..catalog.packages import DATA_FOLDERS
 from ..errors import SpatialCorrError, error_at
 from ..formats.text import PathLike, read_bytes
-
-_HOLDS = {
-    "BBP_DATA_DIR": "the folder where BBP keeps its runs",
-    "BBP_GF_DIR": "the folder of BBP's velocity-model packages",
-    "BBP_VAL_DIR": "the folder of BBP's validation packages",
-}
 
 
 def find_bbp(given: PathLike | None = None) -> Path:
@@ -26,15 +21,6 @@ def find_bbp(given: PathLike | None = None) -> Path:
     raise error_at(top, None, "is not a Broadband Platform folder: it has no comps/module.py")
 
 
-def data_folder(variable: str) -> Path:
-    """The folder that one of BBP's environment variables names."""
-    value = os.environ.get(variable)
-    if not value or not Path(value).is_dir():
-        state = f"is {value}, which is not a folder" if value else "is not set"
-        raise SpatialCorrError(f"{variable} {state}. Set it to {_HOLDS[variable]}")
-    return Path(value).absolute()
-
-
 def module_folders(bbp: Path) -> list[str]:
     return [str(bbp / "comps"), str(bbp / "comps" / "PySeismoSoil")]
 
@@ -42,7 +28,7 @@ def module_folders(bbp: Path) -> list[str]:
 def platform_environment(bbp: Path) -> dict[str, str]:
     """This process's environment, with BBP's modules on the path and its data folders made absolute."""
     search_path = os.pathsep.join(filter(None, [*module_folders(bbp), os.environ.get("PYTHONPATH")]))
-    folders = {variable: os.path.abspath(os.environ[variable]) for variable in _HOLDS if os.environ.get(variable)}
+    folders = {variable: os.path.abspath(os.environ[variable]) for variable in DATA_FOLDERS if os.environ.get(variable)}
     return {**os.environ, **folders, "BBP_DIR": str(bbp), "PYTHONPATH": search_path}
 
 

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..catalog.packages import data_folder
 from ..errors import SpatialCorrError
-from .installation import bbp_python, data_folder, find_bbp, platform_environment
+from .installation import bbp_python, find_bbp, platform_environment
 from .registration import registration_findings
 
 Finding = tuple[bool, str]  # whether a need is met, and a line that says so or says what to do

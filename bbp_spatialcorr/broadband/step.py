@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
+from ..catalog.regions import merging_hz_in
 from ..catalog.ruptures import Setting, given_rupture
 from ..catalog.workflows import SITE_STEPS, has_all_segments, source_files
-from ..ensemble import Ensemble
-from ..ensemble.plan import Destination, Job
-from ..ensemble.seeds import warn_of_separate_fields
-from ..ensemble.writing import write_runs
+from ..constants import MERGING_HZ
+from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.seeds import warn_of_separate_fields
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.header import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME
@@ -19,6 +19,8 @@ from ..formats.stations import Stations, read_stations
 from ..formats.text import PathLike
 from ..formats.workflow_file import Module, read_workflow
 from ..options import SELF, Options, convert_options, format_options, make_options, with_paths
+from ..output.plan import Destination, Job
+from ..output.writing import write_runs
 from ..reporting import log
 from ..storage.manifest import STEP_MANIFEST, STEP_OPTIONS
 from .component import Component, RunFolders, running
@@ -75,15 +77,18 @@ class SpatialCorrelation(Component):
             catalog = read_step_catalog(
                 stations, folder, folders.outdata, str(self.sim_id), _SUFFIXES[target], scattering
             )
-            run = Ensemble.of_catalog(catalog, {"skip_missing": options.skip_missing})
+            catalog.checked(options)
             setting = self._setting(options, modules, folders, target) if options.calibration == SELF else None
-            run = replace(run, simulations=[replace(run.simulations[0], setting=setting)])
-            correlator = run.new_correlator(options)
+            simulations = [replace(catalog.simulations[0], setting=setting)]
+            warn_of_unused(options, at_sites=False)
+            correlator = checked_correlator(simulations, stations, options, marks_are_checked=True)
             options = correlator.options
             # Outside the workflow, `apply` could not tell what the step knows.
             repeating = options
             if setting:
                 repeating = replace(options, source=setting.origin, site_response=setting.site_response)
+            if setting and setting.merging_hz != MERGING_HZ:
+                repeating = replace(repeating, merging_frequency=setting.merging_hz)
             destination = Destination(
                 folder,
                 run_folder=folders.outdata,
@@ -93,11 +98,9 @@ class SpatialCorrelation(Component):
                 extras={STEP_OPTIONS: format_options(repeating)},
             )
             if seed is None:
-                warn_of_separate_fields(
-                    correlator, run.simulations, "the simulation id, since no source file has a SEED"
-                )
+                warn_of_separate_fields(correlator, simulations, "the simulation id, since no source file has a SEED")
             job = Job(STEP, options, correlator, range(options.realizations), stations)
-            write_runs(run, job, folders.outdata, lambda *_: destination)
+            write_runs(simulations, job, folders.outdata, lambda *_: destination)
 
     def _setting(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Setting | None:
         """The step knows its own place in the workflow, and its source file."""
@@ -106,7 +109,8 @@ class SpatialCorrelation(Component):
             site_response = target == "final" and any(module.name in SITE_STEPS for module in modules)
         names = source_files(modules) if has_all_segments(modules) or not self.r_srcfile else [self.r_srcfile]
         source = options.source or ",".join(str(folders.input(name)) for name in names)
-        return Setting(given_rupture(source), source, site_response) if source else None
+        merging_hz = options.merging_frequency or merging_hz_in(modules) or MERGING_HZ
+        return Setting(given_rupture(source), source, site_response, merging_hz) if source else None
 
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
         path = folders.workflow

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from xml.sax.saxutils import escape
 
+from ..catalog.packages import Package, data_folder, event_package, region_package
 from ..errors import SpatialCorrError, suggest, warn
 from ..formats.source import read_source
 from ..formats.stations import read_stations
@@ -14,8 +15,7 @@ from ..formats.text import read_bytes
 from ..formats.workflow_file import PLACEHOLDER, parse_workflow, rewritten
 from ..resources import shipped_folder
 from .builder import validation_workflow, with_files
-from .installation import bbp_python, data_folder, find_bbp
-from .packages import Package, event_package, region_package
+from .installation import bbp_python, find_bbp
 from .workflow import unfilled, with_step
 
 DEFAULT_REGION = "LABasin500"

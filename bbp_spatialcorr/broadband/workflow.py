@@ -12,13 +12,14 @@ from ..calibration.correction import Calibration
 from ..calibration.target import check_target
 from ..catalog.ruptures import GIVE_SOURCE, Setting, given_rupture
 from ..catalog.workflows import SUMMED_SEGMENTS, argument_of, lone_segment, source_file, source_files, staged_path
-from ..ensemble.calibration_checks import MIN_STATIONS, refuse_distant, refuse_few, refuse_piece
+from ..constants import FEWEST_STATIONS
+from ..correlating.requirements import refuse_distant, refuse_few, refuse_piece
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import read_stations
 from ..formats.text import read_bytes
 from ..formats.workflow_file import Module, Workflow, read_workflow, rewritten
 from ..models.files import Model, load_samplable
-from ..options import SELF, convert_option, convert_options, is_path, make_options, paths_in, with_paths
+from ..options import SELF, convert_option, convert_options, is_path, make_options, option_names, paths_in, with_paths
 from ..reporting import log
 from ..storage.writing import write_files
 from .placement import REPORT_STEP, STATION_ARGUMENT, STEP, measured_before, place_for, target_at, usual_target
@@ -59,9 +60,8 @@ def add_to_workflows(
         where = f"after {modules[at - 1].name}" if at else "first"
         target, calibration = modules[at].keywords["target"], modules[at].keywords.get("calibration", "none")
         log.info("%s: %s stands %s, with target %s and calibration %s", place, STEP, where, target, calibration)
-    write_files(
-        contents, overwrite or output is None, [path for name in keywords for path in paths_in(name, keywords[name])]
-    )
+    read = [*make_options(**options).files, *(files if output else [])]
+    write_files(contents, overwrite or output is None, read)
     return places
 
 
@@ -84,7 +84,7 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
     for path in (*paths_in("calibration", checked.calibration), *paths_in("source", checked.source)):
         if not path.startswith("$"):
             read_bytes(Path(path))
-    return {name: _keyword_text(name, value) for name, value in given.items() if value is not None}
+    return {name: _keyword_text(name, given[name]) for name in option_names(given) if given[name] is not None}
 
 
 def _keyword_text(name: str, value: Any) -> str:
@@ -159,7 +159,7 @@ def check_self_calibration(workflow: Workflow, modules: Sequence[Module], variab
     if unseen:
         warn(
             f"{' and '.join(unseen)} cannot be found from here, so only the run will show whether it can calibrate "
-            f"itself. That takes a rupture and at least {MIN_STATIONS} stations"
+            f"itself. That takes a rupture and at least {FEWEST_STATIONS} stations"
         )
 
 

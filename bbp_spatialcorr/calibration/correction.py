@@ -1,4 +1,11 @@
-"""What a calibration knows, and the factor that it gives each record of a later simulation."""
+"""What a calibration knows, and the factor that it gives each record.
+
+    ln factor = (k - 1) e + c e_low + b
+    e = ln A - median at the station - δB
+
+k is the kept share of the within-event residual e, and δB is the event term (Al Atik et al., 2010). The coupling c adds
+the residual of the low frequencies, e_low, to the higher ones. The offset b keeps the median.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import constants
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..reporting import brief
@@ -24,7 +32,7 @@ class Calibration:
     lats: Floats
     means: Floats  # (station, horizontal, frequency): the broad amplitudes' mean over sources
     kept_share: Floats  # k: of a record's own within-event residual
-    restoring: Floats  # b, (station, frequency): what keeps the mean of ln EAS as it was
+    restoring: Floats  # b, (station, frequency). The names of these fields are those in the file
     between_sd: Floats  # of the event terms
     within_sd: Floats  # of the mean residual of a station's two horizontals
     difference_sd: Floats  # of the difference between their residuals
@@ -34,10 +42,11 @@ class Calibration:
     sources: int
     made_from: dict[str, Any]  # for the record, and to recognize runs of another kind
     # Files of version 1 have none of the rest, and have a number at every place in `means`.
-    carried: Floats | None = None  # of the low frequencies' residual, into each frequency
+    carried: Floats | None = None  # c
     vertical_offset: Floats | None = None  # of the vertical's mean from the horizontals', if there were verticals
     vertical_restoring: Floats | None = None
     mean_error: Floats | None = None  # the sd of the error in `means`
+    merging_hz: float = constants.MERGING_HZ  # files before version 3 have the default
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -56,13 +65,13 @@ class Calibration:
         return held_upward(residuals)
 
     def corrections(self, rows: Integers, broad: Floats) -> Floats:
-        """ln of each record's factor, (k - 1) e + b, from the `broad` amplitudes of one simulation at these rows."""
+        """ln of each record's factor, from the `broad` amplitudes of one simulation at these rows."""
         residuals = self.residuals(rows, broad)
         residuals -= residuals[:, :2].mean(axis=(0, 1)) * self._trust(len(rows))
         factors = (self.kept_share - 1) * residuals
         factors[:, :2] += self.restoring[rows, None]
         if self.carried is not None and self.carried.any():
-            low = residuals[:, :2, carrying_band(self.target.nodes)]
+            low = residuals[:, :2, coupling_band(self.target.nodes, self.merging_hz)]
             factors += self.carried * low.mean(axis=(1, 2), keepdims=True)
         if self.vertical_restoring is not None:
             factors[:, 2:] += self.vertical_restoring
@@ -86,6 +95,7 @@ class Calibration:
         return float(np.max((1 - self.kept_share) * error))
 
 
-def carrying_band(frequencies_hz: Floats) -> Any:
-    """Which frequencies give the residual that is `carried` upward."""
-    return (frequencies_hz > 0.29) & (frequencies_hz < 0.61)
+def coupling_band(frequencies_hz: Floats, merging_hz: float) -> Any:
+    """Which frequencies give e_low."""
+    low, high = constants.COUPLING_BAND
+    return (frequencies_hz > low * merging_hz) & (frequencies_hz < high * merging_hz)

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..constants import UNLIKE_LEAST_SD, UNLIKE_STANDARD_ERRORS
 from ..numerics import Floats
 from .correction import Calibration
 
-_STANDARD_ERRORS = 4.0
 _LEAST_STATIONS = 4  # to say anything of their scatter
-_LEAST_SD = 0.1  # in ln amplitude: smaller differences do no harm, however sure we are of them
 
 
 def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floats]]) -> str | None:
@@ -25,13 +24,13 @@ def unlikeness(calibration: Calibration, simulations: Sequence[Mapping[str, Floa
         calibration.residuals(np.array([calibration.row_of[name] for name in broad]), np.array(list(broad.values())))
         for broad in simulations
     ]
-    if how := _difference(calibration, residuals, _STANDARD_ERRORS):
+    if how := _difference(calibration, residuals, UNLIKE_STANDARD_ERRORS):
         return how
     if len(residuals) == 1:
         return None
     # One odd run hides in the mean of many. Each gets a wider limit, since many are looked at.
     for number, each in enumerate(residuals, 1):
-        if how := _difference(calibration, [each], _STANDARD_ERRORS + 1):
+        if how := _difference(calibration, [each], UNLIKE_STANDARD_ERRORS + 1):
             return f"in simulation {number} of {len(residuals)}, {how}"
     return None
 
@@ -44,7 +43,7 @@ def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_
     level = np.mean([each.mean(axis=(0, 1)) for each in residuals], axis=0)
     stations = sum(map(len, residuals)) / len(residuals)
     variance = calibration.between_sd**2 + calibration.within_sd**2 * (1 / stations - 1 / len(calibration.names))
-    least = 2 * _LEAST_SD + 1 / sources
+    least = 2 * UNLIKE_LEAST_SD + 1 / sources
     allowed = np.maximum(limit * np.sqrt(variance * (1 / len(residuals) + 1 / sources)), least)
     worst = int(np.argmax(np.abs(level) / allowed))
     if abs(level[worst]) > allowed[worst]:
@@ -61,7 +60,9 @@ def _difference(calibration: Calibration, residuals: Sequence[Floats], standard_
         (patterns, calibration.within_sd, "the stations scatter about their means", False),
         (differences, calibration.difference_sd, "the two horizontals differ", True),
     ):
-        ratio = np.log(np.hypot(np.sqrt(np.mean(values**2, axis=0)), _LEAST_SD) / np.hypot(expected, _LEAST_SD))
+        ratio = np.log(
+            np.hypot(np.sqrt(np.mean(values**2, axis=0)), UNLIKE_LEAST_SD) / np.hypot(expected, UNLIKE_LEAST_SD)
+        )
         worst = int(np.argmax(np.abs(ratio) if both_ways else ratio))
         if (abs(ratio[worst]) if both_ways else ratio[worst]) > allowed_ratio:
             return f"at {frequencies_hz[worst]:g} Hz {what} {np.exp(ratio[worst]):.2g} times as much as in the ensemble"

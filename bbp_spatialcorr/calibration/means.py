@@ -1,4 +1,10 @@
-"""Each station's expected amplitude: the distance trend, smooth amplification, and what an ensemble shows beyond."""
+"""The median at each station, against which its residual is taken.
+
+    median = trend + smooth amplification + t (the station's mean over the runs - both)
+
+The shrinkage t is var(site term) / (var(site term) + sampling variance), as for a random effect (Al Atik et al., 2010).
+One run cannot tell a station's own term from noise, so then t is zero.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import constants
 from ..numerics import Floats, mean_of_numbers
 from .amplitudes import held_upward
 from .sharing import Neighbours
 from .trend import Trend, fit_trend
-
-_SMOOTHING = 0.15  # the sd in ln frequency over which variances are averaged
-_NOISY_FROM_HZ = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class RunAmplitudes:
     distances_km: Floats  # from the rupture
     vs30_m_s: Floats | None = None
     site_response: bool | None = None  # whether that is in the records, if it is known
+    merging_hz: float = constants.MERGING_HZ
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class StationMeans:
 
 def smoothing_of(frequencies_hz: Floats) -> Floats:
     """The matrix that averages a variance with those at nearby frequencies."""
-    weights = np.exp(-0.5 * (np.log(frequencies_hz[:, None] / frequencies_hz) / _SMOOTHING) ** 2)
+    weights = np.exp(-0.5 * (np.log(frequencies_hz[:, None] / frequencies_hz) / constants.VARIANCE_SMOOTHING) ** 2)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
@@ -53,7 +58,7 @@ def station_means(runs: RunAmplitudes, frequencies_hz: Floats, neighbours: Neigh
     on_trend = trend.at(runs.distances_km, runs.vs30_m_s)
 
     departures = np.nan_to_num(held_upward(observed - on_trend))
-    smooth = neighbours.patches(departures @ smoothing.T, frequencies_hz >= _NOISY_FROM_HZ)
+    smooth = neighbours.patches(departures @ smoothing.T, frequencies_hz >= runs.merging_hz)
     share, _ = neighbours.shared((departures - smooth)[None], smoothing)
     smooth += neighbours.kriged(departures - smooth, share)
     if len(levels) == 1:  # which cannot tell a station's own term from noise

@@ -1,4 +1,10 @@
-"""A rupture as planar segments, and the distance from it at which a station stands."""
+"""A rupture as planar segments, and the distance from it at which a station stands.
+
+    R = (the mean over the rupture of 1 / r²)^-½
+
+High frequencies from all parts of a rupture add up in power, so this is the distance of a point source that gives the
+same amplitude. It is the effective distance of Boore (2009), without attenuation.
+"""
 
 from __future__ import annotations
 
@@ -54,10 +60,16 @@ class Rupture:
         return math.log10(sum(10 ** (1.5 * magnitude) for magnitude in magnitudes)) / 1.5
 
     def distances_km(self, lons: Floats, lats: Floats) -> Floats:
-        """R = (the mean of 1 / r² over the rupture)^-½. High frequencies from all its parts add up in power."""
         areas = [max(segment.length_km * segment.width_km, 1e-6) for segment in self.segments]
         each = [segment.mean_inverse_square(lons, lats) for segment in self.segments]
         return np.asarray(np.average(each, axis=0, weights=areas) ** -0.5)
+
+
+def middle_and_reach(segment: Segment) -> tuple[Floats, float]:
+    """The middle of a plane, in km east and north of the middle of its top edge; and its half diagonal."""
+    strike, across_km = math.radians(segment.strike), segment.width_km * math.cos(math.radians(segment.dip))
+    middle = across_km / 2 * np.array([math.cos(strike), -math.sin(strike)])
+    return middle, math.hypot(segment.length_km, across_km) / 2
 
 
 def _centres(size_km: float, most: int) -> Floats:

@@ -1,7 +1,9 @@
 """How much of the stations' scatter their neighbours share, and which part of it that is.
 
-Residuals are taken as a correlated field plus independent noise. In the eigenvectors of the field's correlation
-matrix both are diagonal, so the likelihood of any mixture, and kriging, cost next to nothing.
+    Cov(e) = variance · (share · C + (1 - share) · I)
+
+The residuals e are a field with the correlation matrix C, plus independent noise (Cressie, 1993, chapter 3). In the
+eigenvectors of C both are diagonal, so the likelihood of any mixture, and kriging, cost next to nothing.
 """
 
 from __future__ import annotations
@@ -13,16 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import constants
 from ..geometry import distances, to_points_km
 from ..numerics import Floats, Integers
 
 _TILE, _NEIGHBOURHOOD = 200, 400  # stations. A long list is taken tile by tile, each with the stations around it
 _SHARES = np.concatenate([[0], 1 / (1 + np.geomspace(300, 1 / 100, 40))])
-# Twice the gain in ln likelihood. Noise alone passes the first once in 100 times, and the second once in 2,000.
-_SOME_EVIDENCE, _FULL_EVIDENCE = 5.5, 11.0
-_PATCH_RADII_KM = (4.0, 6.0, 9.0, 14.0)  # each is the sd of a bell
-_PATCH_CENTRES, _MOST_PATCHES, _FEWEST_IN_PATCH = 1000, 10, 8
-_PATCH_STANDARD_ERRORS = (2.9, 3.5)  # from which a patch is kept in part, and whole
+_PATCH_CENTRES, _MOST_PATCHES = 1000, 10
+_POINTS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Neighbours:
 
     def __init__(self, lons: Floats, lats: Floats, correlation: Callable[[Floats], Floats]) -> None:
         points = to_points_km(lons, lats)
-        self._points, self._tiles = points, []
+        self._points, self._correlation, self._tiles = points, correlation, []
         for own in _tiles(points, np.arange(len(points))):
             apart_km = distances(points, points[own].mean(axis=0, keepdims=True))[:, 0]
             apart_km[own] = -1
@@ -59,7 +59,8 @@ class Neighbours:
         deviance = count * (np.log(totals) + np.log(variances).mean(axis=1)[:, None]) @ smoothing.T
         evidence = deviance[0] - deviance.min(axis=0)
         weights = np.exp((deviance.min(axis=0) - deviance) / 2)
-        weights *= np.clip((evidence - _SOME_EVIDENCE) / (_FULL_EVIDENCE - _SOME_EVIDENCE), 0, 1) / weights.sum(axis=0)
+        some, full = constants.SHARING_EVIDENCE
+        weights *= np.clip((evidence - some) / (full - some), 0, 1) / weights.sum(axis=0)
         return _SHARES @ weights, np.sum(_SHARES[:, None] * totals * weights, axis=0)
 
     def kriged(self, residuals: Floats, share: Floats) -> Floats:
@@ -72,6 +73,26 @@ class Neighbours:
             kept = tile.eigenvectors.T @ residuals[tile.rows] * signal / (signal + 1 - share)
             smooth[tile.rows[: tile.own]] = tile.eigenvectors[: tile.own] @ kept
         return smooth
+
+    def kriged_at(
+        self, points_km: Floats, nearest: Integers, blend: Floats, residuals: Floats, share: Floats
+    ) -> Floats:
+        """Simple kriging of (station, column) `residuals` at any points: (point, column).
+
+        Each tile predicts from its own stations. A point blends the tiles of its `nearest` stations by their weights.
+        """
+        found = np.zeros((len(points_km), residuals.shape[1]))
+        for tile in self._tiles:
+            solved = (
+                tile.eigenvectors.T @ residuals[tile.rows] * share / (np.outer(tile.eigenvalues, share) + 1 - share)
+            )
+            dual = tile.eigenvectors @ solved
+            weights = np.sum(blend * np.isin(nearest, tile.rows[: tile.own]), axis=1)
+            reached = np.flatnonzero(weights)
+            for rows in np.array_split(reached, len(reached) // _POINTS_AT_ONCE + 1):
+                correlations = self._correlation(distances(points_km[rows], self._points[tile.rows]))
+                found[rows] += weights[rows, None] * (correlations @ dual)
+        return found
 
     def patches(self, residuals: Floats, searched: Any) -> Floats:
         """The bell-shaped patches that stand out of (station, frequency) `residuals` at the `searched` frequencies.
@@ -86,11 +107,12 @@ class Neighbours:
         candidates = []
         for some in np.array_split(centres, -(-len(centres) // 100)):
             squares = distances(points[some], points).astype(np.float32) ** 2
-            for radius_km in _PATCH_RADII_KM:
+            for radius_km in constants.PATCH_RADII_KM:
                 bells = np.exp(np.maximum(squares / (-2 * radius_km**2), -30))
                 weights = np.sum(bells**2, axis=1)
                 scores = np.abs(bells @ (residuals / sd)[:, searched]).max(axis=1) / np.sqrt(weights)
-                stand_out = (scores > _PATCH_STANDARD_ERRORS[0]) & (weights >= _FEWEST_IN_PATCH)
+                stand_out = scores > constants.PATCH_STANDARD_ERRORS[0]
+                stand_out &= weights >= constants.FEWEST_STATIONS_IN_PATCH
                 candidates += [
                     (-score, row, radius_km) for score, row in zip(scores[stand_out], some[stand_out], strict=True)
                 ]
@@ -101,7 +123,7 @@ class Neighbours:
                 bell = np.exp(-0.5 * (distances(points[row, None], points)[0] / radius_km) ** 2)
                 heights = bell @ (residuals - found) / (bell @ bell)
                 scores = np.abs(heights) * np.sqrt(bell @ bell) / sd
-                found += np.outer(bell, heights * np.interp(scores, _PATCH_STANDARD_ERRORS, [0, 1]))
+                found += np.outer(bell, heights * np.interp(scores, constants.PATCH_STANDARD_ERRORS, [0, 1]))
                 taken.append((row, radius_km))
         return found
 

@@ -1,4 +1,9 @@
-"""The scatter that a calibration aims at by default."""
+"""The within-event sd of ln EAS that a calibration aims at by default.
+
+    sd(f, M) = widening(f) · phi_EAS(f, 7) · phi_SA(1 / f, M) / phi_SA(1 / f, 7)
+
+phi_EAS is that of Bayless & Abrahamson (2019), and phi_SA that of the NGA-West2 models.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import constants
 from ..errors import SpatialCorrError
 from ..models import bayless_abrahamson2019, ngawest2
 from ..models.coregionalization import CoregionalizationModel
@@ -14,17 +20,14 @@ from ..waveforms.gain import SigmaTable, sigma_at
 
 PUBLISHED = "Bayless & Abrahamson (2019), widened to meet NGA-West2"
 
-# Hz, and the factor on the published sd of narrow-band EAS. An oscillator averages over frequencies, so that sd itself
-# would give response spectra that scatter a quarter less than NGA-West2's. Loss depends on the response spectra.
-_WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
-_WIDENED_MAGNITUDE = 7.0  # at which those factors hold
+_WIDENED_MAGNITUDE = 7.0  # at which the widening holds
 
 
 def widened_sd(frequencies_hz: Floats, magnitude: float) -> Floats:
     """The within-event sd of ln EAS that gives response spectra the sd of NGA-West2, at any magnitude."""
     periods_s = 1 / np.asarray(frequencies_hz)
     by_magnitude = ngawest2.phi(periods_s, magnitude) / ngawest2.phi(periods_s, _WIDENED_MAGNITUDE)
-    widening = np.interp(frequencies_hz, *np.transpose(_WIDENING))
+    widening = np.interp(frequencies_hz, *np.transpose(constants.WIDENING))
     return np.asarray(bayless_abrahamson2019.phi(frequencies_hz, _WIDENED_MAGNITUDE) * widening * by_magnitude)
 
 

@@ -17,7 +17,7 @@ from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..options import Options
 from ..reporting import brief
-from ..storage.manifest import MANIFEST_NAME, is_realization, read_manifest
+from ..storage.manifest import MANIFEST_NAME, find_manifest, is_realization, read_manifest
 from ..storage.originals import INDEX_NAME, ORIGINALS_FOLDER, Originals
 from .hints import refuse_swapped, where_seismograms_are
 from .names import list_folder, name_pattern, natural_order, split_name
@@ -25,6 +25,7 @@ from .other_files import NOT_LISTED
 from .pieces import join_pieces
 from .runs import BAND_PART, Run, read_run
 from .ruptures import Setting
+from .sources import source_files_of, workflow_path
 
 _HIDDEN = "the folder above it has seismograms of its own"
 _LEFT_OVER = "it is left from an earlier job, since the manifest beside it does not list it"
@@ -48,6 +49,15 @@ class Simulation:
 
     def containers(self) -> Sequence[Container]:
         return [each for run in self.runs for each in run.containers()] if self.held is None else self.held
+
+    def files(self) -> list[Path]:
+        """Its records, and the files beside them that say what they are."""
+        paths = [path for container in self.containers() for path in container.paths]
+        for run in self.runs:
+            beside = [workflow_path(run.run_folder), *source_files_of(run.run_folder).paths]
+            manifest = find_manifest(run.run_folder)
+            paths += filter(None, [*beside, manifest.path if manifest else None])
+        return list(dict.fromkeys(paths))
 
     @property
     def found(self) -> frozenset[str]:

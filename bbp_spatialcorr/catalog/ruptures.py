@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import constants
 from ..calibration.rupture import Rupture, Segment
 from ..errors import SpatialCorrError, error_at, some
 from ..formats.source import read_source
 from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
 from ..storage.manifest import find_manifest
+from .regions import merging_hz_in
 from .runs import Run
 from .scenario import scenario_of
-from .sources import source_files_of
+from .sources import source_files_of, workflow_of
 
 GIVE_SOURCE = "Give --source with the run's .src file, or with LON,LAT,DEPTH_KM,MAGNITUDE for a small earthquake"
 
@@ -39,27 +41,30 @@ class Setting:
     rupture: Rupture
     origin: str  # where the rupture was found
     site_response: bool | None  # whether that is in the records, if it is known
+    merging_hz: float = constants.MERGING_HZ
 
     def to_record(self) -> dict[str, Any]:
         segments = [asdict(segment) for segment in self.rupture.segments]
-        return {"source": self.origin, "segments": segments, "site_response": self.site_response}
+        facts = {"site_response": self.site_response, "merging_frequency": self.merging_hz}
+        return {"source": self.origin, "segments": segments, **facts}
 
     @classmethod
     def stored_in(cls, record: Mapping[str, Any]) -> Setting:
         rupture = Rupture(tuple(Segment(**segment) for segment in record["segments"]))
-        return cls(rupture, record["source"], record["site_response"])
+        merging_hz = record.get("merging_frequency", constants.MERGING_HZ)
+        return cls(rupture, record["source"], record["site_response"], merging_hz)
 
 
 def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
     """Of the simulation whose pieces these are: by the options, or else as it is `known`, or else by its files."""
-    site_response = site_response_of(runs, options, known)
+    facts = site_response_of(runs, options, known), merging_hz_of(runs, options, known)
     if options.source:
-        return Setting(given_rupture(options.source), options.source, site_response)
+        return Setting(given_rupture(options.source), options.source, *facts)
     if known:
-        return replace(known, site_response=site_response)
+        return Setting(known.rupture, known.origin, *facts)
     for run in runs:
         if paths := own_source_files(run):
-            return Setting(read_rupture(paths), ",".join(map(str, paths)), site_response)
+            return Setting(read_rupture(paths), ",".join(map(str, paths)), *facts)
     return None
 
 
@@ -70,6 +75,14 @@ def site_response_of(runs: Sequence[Run], options: Options, known: Setting | Non
     if known:
         return known.site_response
     return scenario_of(runs[0]).site_response if runs else None
+
+
+def merging_hz_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> float:
+    if options.merging_frequency:
+        return options.merging_frequency
+    if known:
+        return known.merging_hz
+    return (merging_hz_in(workflow_of(runs[0].run_folder)) if runs else None) or constants.MERGING_HZ
 
 
 def setting_if_any(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:

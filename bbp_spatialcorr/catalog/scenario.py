@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..formats.bbp import MARK, read_start
+from .regions import region_of
 from .runs import Run
 from .sources import earthquake_of, workflow_of
-from .workflows import RUPTURE_GENERATORS, SITE_STEPS, argument_of
+from .workflows import RUPTURE_GENERATORS, SITE_STEPS
 
 BEFORE_SITE_RESPONSE, AFTER_SITE_RESPONSE = "before site response", "after site response"
 
@@ -22,7 +23,6 @@ _METHODS = {
     "IrikuraHF": "Irikura",
     "CSM": "CSM",
 }
-_REGION_ARGUMENT = {"Jbsim": 4, "Hfsims": 4, "BBToolbox": 5, "Syn1D": 4, "ExSim": 3, "WccSiteamp": 2}
 _KINDS = {
     "method": "method",
     "stage": "stage",
@@ -67,6 +67,16 @@ class Scenario:
         return Scenario(**{name: getattr(self, name) or getattr(other, name) for name in ("source", *_KINDS)})
 
 
+def common_scenario(scenarios: Mapping[Run, Scenario]) -> tuple[Scenario, str | None]:
+    """What is known of all these runs, and a sentence on the first that is unlike those before it."""
+    known = Scenario()
+    for run, scenario in scenarios.items():
+        if conflict := scenario.conflict(known):
+            return known, f"{run.folder}: is of {conflict} as in the runs before it"
+        known = known.filled_from(scenario)
+    return known, None
+
+
 def scenario_of(run: Run) -> Scenario:
     """Of the run's uncorrelated seismograms, which are its kept originals if it has been correlated in place."""
     modules = workflow_of(run.run_folder)
@@ -88,5 +98,5 @@ def scenario_of(run: Run) -> Scenario:
         stage,
         generator=next((name for step, name in RUPTURE_GENERATORS.items() if step in steps), ""),
         site_step=site_step if stage == AFTER_SITE_RESPONSE else "",
-        region=argument_of(modules, _REGION_ARGUMENT) or "",
+        region=region_of(modules),
     )

@@ -57,6 +57,11 @@ def _beside(places: list[Path]) -> SourceFiles:
     return SourceFiles(paths, f"its source files lack segment {some(gaps)}" if has_gap else None)
 
 
+def is_lone_segment(paths: list[Path], run_folder: Path) -> bool:
+    """Whether the only source file is named as a segment, with no workflow to say that it is all that was simulated."""
+    return len(paths) == 1 and bool(_SEGMENT.search(paths[0].name)) and workflow_path(run_folder) is None
+
+
 def _source_places(run_folder: Path) -> list[Path]:
     places = [run_folder / "param_files", run_folder]
     if name_pattern((folder := run_folder.resolve()).name):

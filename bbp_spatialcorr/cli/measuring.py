@@ -53,12 +53,13 @@ def add_commands(commands: Commands) -> None:
         "Give OpenQuake or R2D the shaking at every building, or at the stations.",
         "export stations.stl outdata --to openquake --sites buildings.csv --realizations 100 --output fields",
         "export stations.stl --scenarios rates.csv --years 100000 --to openquake --sites buildings.csv --output fields",
+        "export --config fields/spatialcorr_export.json --output again",
         main="to output sites realizations seed measures source",
     )
     add = parser.add_argument
     add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")
     add("runs", nargs="?", type=Path, metavar="RUNS", help="one run, or an outdata folder of one scenario")
-    add("--to", required=True, metavar="openquake|openquake-hdf5|r2d|r2d-records", help="the loss tool (required)")
+    add("--to", metavar="openquake|openquake-hdf5|r2d|r2d-records", help="the loss tool (required, unless repeating)")
     add_output(parser, "DIR", "where to write")
     add("--sites", type=Path, metavar="FILE", help="the buildings: a list, an OpenQuake exposure or an R2D inventory")
     add("--max-distance", metavar="KM", help="of a building from its nearest station (default 10)")

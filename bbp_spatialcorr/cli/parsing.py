@@ -16,9 +16,10 @@ from ..options import (
     EXECUTION_OPTIONS,
     OPTIONS,
     READING_OPTIONS,
+    SITE_OPTIONS,
     Options,
     make_options,
-    read_options,
+    merged_options,
 )
 
 Commands = Any  # argparse has no public name for a set of subparsers
@@ -26,11 +27,14 @@ Handler = Callable[[argparse.Namespace], int | None]
 
 
 _ARGUMENT_FORMS = {"?": "[{}]", "*": "[{}]", "+": "{} ..."}  # by argparse's nargs
-_CALIBRATING = ("calibration", "source", "site_response", "target_sigma")
+_CALIBRATING = ("calibration", "source", "site_response", "merging_frequency", "target_sigma")
 # The sections of a command's help, after its main options and its own further ones.
 _FLAG_SECTIONS = {
     "the calibration": _CALIBRATING,
-    "the random field and the filter": [name for name in CORRELATING_OPTIONS if name not in _CALIBRATING],
+    "the sites": SITE_OPTIONS,
+    "the random field and the filter": [
+        name for name in CORRELATING_OPTIONS if name not in (*_CALIBRATING, *SITE_OPTIONS)
+    ],
     "reading the seismograms": READING_OPTIONS,
     "running": ("overwrite", "keep_originals", "config", *EXECUTION_OPTIONS, "quiet", "help"),
 }
@@ -203,7 +207,7 @@ def add_numbers(parser: Parser, flag: str, metavar: str, about: str, low: float 
 
 def given_options(args: argparse.Namespace) -> dict[str, object]:
     """Those that the user set, in the options file or by a flag."""
-    from_file = read_options(args.config) if getattr(args, "config", None) else {}
+    from_file = merged_options(getattr(args, "config", None))
     return from_file | {name: value for name in OPTIONS if (value := getattr(args, name, None)) is not None}
 
 

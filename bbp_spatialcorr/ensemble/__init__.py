@@ -1,4 +1,4 @@
-"""The one path from records to correlated records, and from those to files, arrays and measures."""
+"""The `Ensemble`, which users hold: how it is made, and how it gives arrays, files and measures."""
 
 from .ensemble import Ensemble
 from .measurements import Event, Measurements

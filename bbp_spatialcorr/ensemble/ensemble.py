@@ -3,44 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-from ..catalog import Catalog, Simulation, read_catalog, refuse_correlated
-from ..catalog.correlation import is_correlated
+from ..calibration.ground_motion import GroundMotion
+from ..catalog import Catalog, Simulation, read_catalog
+from ..catalog.correlation import gap_in, is_correlated
 from ..containers import Container, Records
+from ..correlating.correlator import Correlator, Realizations
+from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
+from ..correlating.traversal import Assignment, Traversal
 from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest
 from ..formats.channels import recorded_at
 from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..formats.units import Units
 from ..numerics import Floats
-from ..options import AUTO, CORRELATING_OPTIONS, Options, make_options, merged_options
-from ..storage.manifest import output_name
+from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options
+from ..output.converting import conversion_for
+from ..output.plan import Job
+from ..output.writing import Result, write_simulations
+from ..storage.manifest import COPY, output_name
 from ..waveforms.motion import QUANTITIES, Motion
-from .calibration_checks import refuse_lone_piece
-from .correlator import Correlator, Realizations
 from .in_memory import array_simulations, as_array, as_streams, stream_simulations, values_like
 from .measurements import Event, Measurements
-from .seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
-from .traversal import Assignment, Traversal
+from .measuring import EVENTS_AT_ONCE, AtStation, measure_ensemble
 
-if TYPE_CHECKING:
-    from .writing import Result
-
-EVENTS_AT_ONCE = 16  # realizations that are drawn and held together, so that memory does not grow with their number
 _SECONDS_TO_READ, _SECONDS_TO_PERTURB = 0.002, 0.003
 _ALREADY_CORRELATED = "this ensemble is already correlated. Give all the options to one `correlated`"
-
-
-class AtStation(NamedTuple):
-    """What a function gave at one station, in some consecutive events."""
-
-    events: range  # places among the ensemble's events
-    station: int  # the place among its stations
-    outcomes: list[Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +58,8 @@ class Ensemble:
     folder: Path | None = None
     correlator: Correlator | None = None
     realizations: Sequence[int] = range(1)
+    is_selected: bool = False
+    fits: Mapping[Simulation, GroundMotion] = field(default_factory=dict)  # if it has been `screened`
 
     @classmethod
     def read(cls, stations: object, folder: PathLike, *, config: PathLike | None = None, **options: object) -> Ensemble:
@@ -150,12 +145,14 @@ class Ensemble:
             stations=self.stations if stations is None else self.stations.subset(rows),
             simulations=[self.simulations[at] for at in chosen],
             realizations=numbers,
+            is_selected=True,
         )
 
     def correlated(self, seed: int | None = None, *, config: PathLike | None = None, **options: object) -> Ensemble:
         """These seismograms with spatial correlation, as `apply` would write them. Nothing is computed yet.
 
         It takes every option of docs/options.md. With no seed one is drawn, and is kept as `seed`.
+        `calibration=None` means no calibration, which is the default.
 
         >>> Ensemble.read("stations.stl", "outdata").correlated(seed=1, sigma=0.4, realizations=2).events[1].name
         '1001/r0001'
@@ -169,7 +166,11 @@ class Ensemble:
         return replace(self, given={**self.given, **given})
 
     def with_field(
-        self, remember: bool = False, realizations: Sequence[int] | None = None, own_seed: bool = False
+        self,
+        remember: bool = False,
+        realizations: Sequence[int] | None = None,
+        own_seed: bool = False,
+        at_sites: bool = False,
     ) -> Ensemble:
         """`correlated`, by the options that are set. `remember` is for callers whom a user may put in a loop.
 
@@ -178,14 +179,8 @@ class Ensemble:
         if self.correlator:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         options, first = self.options, self.simulations[0]
-        # Where the records are kept originals, their run's folder holds correlated ones, and that is no fault.
-        for run in (run for simulation in self.simulations if simulation.held is None for run in simulation.runs):
-            refuse_correlated(run, options)
-        refuse_lone_piece(first, options)
-        correlator = self.new_correlator()
-        for simulation in self.simulations:
-            if correlator.corrector:
-                correlator.corrector.settler(simulation)
+        warn_of_unused(options, at_sites)
+        correlator = checked_correlator(self.simulations, self.listed, options)
         numbers, seed = realizations or range(options.realizations), options.seed
         if seed is None:
             seed = announced_seed()
@@ -195,26 +190,16 @@ class Ensemble:
         given = {**self.given, "seed": seed, "tau": correlator.options.tau}
         return replace(self, given=given, correlator=correlator, realizations=numbers)
 
-    def new_correlator(self, options: Options | None = None) -> Correlator:
-        options = options or self.options
-        if options.tau == AUTO:
-            from .between_event import tau_for
-
-            options = replace(options, tau=tau_for(self.simulations, options))
-        correlator = Correlator(self.listed, options)
-        correlator.check_filters()
-        return correlator
-
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
         """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `damping`, `residuals` and options.
 
         >>> Ensemble.read("stations.stl", "outdata").measure("rotd50", periods=[0.2, 1]).columns
         ['rotd50_g_0.2s', 'rotd50_g_1s']
         """
-        from .measuring import measure_ensemble
-
+        own = ("periods", "frequencies", "residuals", "damping")
+        ensemble = self.with_running_options({name: value for name, value in settings.items() if name not in own})
         with os_errors_explained():
-            return measure_ensemble(self, measures, **settings)
+            return measure_ensemble(ensemble, measures, **{name: settings[name] for name in own if name in settings})
 
     def to_array(self, quantity: str | None = None) -> Floats:
         """(event, station, component, sample), in the records' own quantity and units, or as another `quantity`.
@@ -255,9 +240,15 @@ class Ensemble:
         >>> len(Ensemble.read("stations.stl", "outdata").correlated(seed=1).write("written").files)
         96
         """
-        from .writing import write_ensemble
+        return self.with_running_options(options).written(Path(output), self.correlator, format)
 
-        return write_ensemble(self.with_running_options(options), Path(output), self.correlator, format)
+    def written(self, output: Path | None, correlator: Correlator | None, format: object) -> Result:
+        """`write`, in place if there is no `output`. A `correlator` that is not our own leaves the seed open."""
+        realizations = self.realizations if self.correlator else range(self.options.realizations)
+        options = replace(self.options, tau=correlator.options.tau) if correlator else self.options
+        command, conversion = "apply" if correlator else COPY, conversion_for(format, self.simulations)
+        job = Job(command, options, correlator, realizations, self.stations, conversion, self._listed_files())
+        return write_simulations(self.simulations, self.folder, output, job)
 
     def with_running_options(self, options: Mapping[str, object]) -> Ensemble:
         """With further options, of which none may correlate."""
@@ -293,10 +284,11 @@ class Ensemble:
         return None if in_cm is None else str(Units(self.quantity, in_cm))
 
     def input_files(self) -> list[object]:
-        """What no output may replace."""
-        runs = (run for simulation in self.simulations for run in simulation.runs)
-        records = [f"{run.folder}/{name}" for run in runs for group in run.groups for name in group.files]
-        return [self.listed.source, *self.options.files, *records]
+        """Every file that is read, which no output may replace."""
+        return [*self._listed_files(), *(path for simulation in self.simulations for path in simulation.files())]
+
+    def _listed_files(self) -> list[object]:
+        return [*(self.listed.files or [self.listed.source]), *self.options.files]
 
     def present(self, simulation: Simulation) -> frozenset[str]:
         """Those of the stations that have a record in this simulation."""
@@ -317,8 +309,8 @@ class Ensemble:
             return partial(_by_station, function, [name for name in container.stations if name in place_of])
 
         assignments = [
-            Assignment(simulation, self.present(simulation), work_on, simulation.seed(self.seed or 0), blocks)
-            for simulation in self.simulations
+            Assignment(each, self.present(each), work_on, each.seed(self.seed or 0), blocks, self.fits.get(each))
+            for each in self.simulations
         ]
         seconds = seconds_each + (_SECONDS_TO_PERTURB if self.correlator else _SECONDS_TO_READ)
         every_form = every_form or self.correlator is not None  # they are filtered as one, just as for writing
@@ -350,7 +342,8 @@ class Ensemble:
         if self.correlator:
             return f"correlated (seed {self.seed}, {self.correlator.method})"
         marked = [is_correlated(simulation) for simulation in self.simulations]
-        return "correlated" if all(marked) else "partly correlated" if any(marked) else "not correlated"
+        is_whole = all(marked) and not any(gap_in(run) for each in self.simulations for run in each.runs)
+        return "correlated" if is_whole else "partly correlated" if any(marked) else "not correlated"
 
 
 class _Events(Sequence[Event]):
@@ -418,8 +411,3 @@ def _by_station(
 
 def _traces(records: Records, station: str) -> list[Any]:
     return records.traces(station)
-
-
-def folder_and_output(first: object, folder: Any, output: Any) -> tuple[Any, Any]:
-    """A job's second and third argument. An Ensemble stands for a list and a folder, so the output moves up by one."""
-    return (None, folder) if isinstance(first, Ensemble) and output is None else (folder, output)

@@ -4,31 +4,61 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..catalog import Simulation
 from ..containers import Records
 from ..conversions import checked, number
+from ..correlating.correlator import Correlator
 from ..errors import SpatialCorrError, warn
 from ..execution.limits import check_memory
+from ..formats.stations import Stations
 from ..measures import BBP_PERIODS_S
 from ..measures.names import parse_measures
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
 from ..models.files import load_model
 from ..numerics import Floats
-from .ensemble import EVENTS_AT_ONCE, Ensemble
 from .measurements import Event, Measurements, residual_groups
 
 Ordinates = Sequence[float] | float | None  # periods in s, or frequencies in Hz
 
+EVENTS_AT_ONCE = 16  # realizations that are drawn and held together, so that memory does not grow with their number
 MAX_ORDINATES = 10_000
 PERIOD_RANGE_S = (1e-3, 1e3)
 FEWER = "Ask for fewer --realizations, --periods or --measures"
 _BYTES_PER_FREQUENCY = 300_000  # for the smoothing weights of a usual record, as they are worked out
+
+
+class AtStation(NamedTuple):
+    """What a function gave at one station, in some consecutive events."""
+
+    events: range  # places among the ensemble's events
+    station: int  # the place among its stations
+    outcomes: list[Any]
+
+
+class Measurable(Protocol):
+    """What measuring needs of an `Ensemble`, whose methods of these names say more."""
+
+    @property
+    def stations(self) -> Stations: ...
+    @property
+    def simulations(self) -> Sequence[Simulation]: ...
+    @property
+    def realizations(self) -> Sequence[int]: ...
+    @property
+    def events(self) -> Sequence[Event]: ...
+    @property
+    def correlator(self) -> Correlator | None: ...
+    @property
+    def seed(self) -> int | None: ...
+    def present(self, simulation: Simulation) -> frozenset[str]: ...
+    def map(self, function: Callable[[Records, str], Any], seconds_each: float, label: str) -> Iterator[AtStation]: ...
 
 
 class EventValues(NamedTuple):
@@ -40,15 +70,13 @@ class EventValues(NamedTuple):
 
 
 def measure_ensemble(
-    ensemble: Ensemble,
+    ensemble: Measurable,
     measures: str | Iterable[str] | None = None,
     periods: Ordinates = None,
     frequencies: Ordinates = None,
     residuals: bool = False,
     damping: float | str | None = None,
-    **options: object,
 ) -> Measurements:
-    ensemble = ensemble.with_running_options(options)
     if residuals:
         return measure_residuals(ensemble, residual_selection(measures, periods, frequencies))
     return measure_all(
@@ -56,13 +84,13 @@ def measure_ensemble(
     )
 
 
-def measure_all(ensemble: Ensemble, selection: Selection) -> Measurements:
+def measure_all(ensemble: Measurable, selection: Selection) -> Measurements:
     result, events = measured(ensemble, selection, keep=True)
     exhaust(events)
     return result
 
 
-def measure_residuals(ensemble: Ensemble, selection: Selection) -> Measurements:
+def measure_residuals(ensemble: Measurable, selection: Selection) -> Measurements:
     rows = len(ensemble.events) * len(ensemble.stations)
     # They are all held until their means are known, and may then be held as text as well.
     check_memory(rows * len(selection.columns) * 60, f"{rows:,} rows of residuals", "Ask for fewer --realizations")
@@ -71,7 +99,7 @@ def measure_residuals(ensemble: Ensemble, selection: Selection) -> Measurements:
     return measure_all(ensemble, selection).as_residuals()
 
 
-def measured(ensemble: Ensemble, selection: Selection, keep: bool) -> tuple[Measurements, Iterator[EventValues]]:
+def measured(ensemble: Measurable, selection: Selection, keep: bool) -> tuple[Measurements, Iterator[EventValues]]:
     """The events as they are measured, and the result, which they fill as they pass if they are to be kept."""
     stations, columns, events = ensemble.stations, selection.columns, ensemble.events
     at_once, kept = min(len(ensemble.realizations), EVENTS_AT_ONCE), len(events) if keep else 0

@@ -8,11 +8,12 @@ import os
 import signal
 import threading
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -28,6 +29,7 @@ Outcome = TypeVar("Outcome")
 SECONDS_PER_WORKER = 1.5  # of work, to repay the start of one more process
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _BYTES_PER_WORKER = 150e6  # for Python, NumPy and SciPy
+_VALUES_KEPT = 3  # by a worker, of those that it makes once
 _TASKS_AHEAD = 4  # for each worker; no more, since each task holds its draws
 
 
@@ -144,3 +146,27 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+class OncePerProcess(Generic[Outcome]):
+    """A value that many tasks need, and that is too large to send. Each process makes it when it first needs it."""
+
+    def __init__(self, make: Callable[[], Outcome], token: str | None = None) -> None:
+        self._make, self._token = make, token or uuid.uuid4().hex
+
+    @functools.cached_property
+    def value(self) -> Outcome:
+        return self._make()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self._make, self._token)
+
+
+_recently_received: dict[str, OncePerProcess[Any]] = {}  # in a worker, with the latest last
+
+
+def _received(make: Callable[[], Any], token: str) -> OncePerProcess[Any]:
+    _recently_received[token] = found = _recently_received.pop(token, None) or OncePerProcess(make, token)
+    for stale in list(_recently_received)[:-_VALUES_KEPT]:
+        _recently_received.pop(stale, None)
+    return found

@@ -60,6 +60,7 @@ class Field:
     seed: int
     factor: str
     between: Floats | None = None  # (realization, node)
+    shift: Floats | None = None  # a further part of δW in ln units, laid out as `values`, at sites that are no stations
 
     def at(self, frequencies: ArrayLike) -> Floats:
         """The field at frequencies in Hz inside the model's band: (realization, station, component, frequency)."""
@@ -73,7 +74,18 @@ class Field:
         )
 
     def of_stations(self, stations: Sequence[int]) -> Field:
-        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations])
+        shift = None if self.shift is None else self.shift[:, stations]
+        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations], shift=shift)
+
+    def with_unshared(self, covariance: Floats, shares: Floats, rho: float) -> Field:
+        """With a shift that is independent between sites. It has this covariance, times each site's share squared."""
+        components = self.values.shape[2]
+        root = np.kron(draws.component_factor(rho, components), symmetric_root(covariance)).T
+        shift = np.empty((*self.values.shape[:3], len(covariance)), np.float32)
+        for keys, rows in zip(self.keys, shift, strict=True):
+            unshared = draws.normals(draws.subkeys(keys, "unshared"), len(root)) @ root
+            rows[:] = (unshared * shares[:, None]).reshape(rows.shape)
+        return replace(self, shift=shift)
 
 
 class Sampler:

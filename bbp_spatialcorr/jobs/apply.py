@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.seeds import warn_of_siblings
 from ..ensemble import Ensemble
-from ..ensemble.calibration_checks import refuse_lone_piece
-from ..ensemble.seeds import warn_of_siblings
-from ..ensemble.writing import Result, write_ensemble
 from ..errors import SpatialCorrError, warn
 from ..formats.text import PathLike
 from ..options import AUTO, make_options, merged_options
+from ..output.writing import Result
 
 
 def apply(
@@ -37,6 +37,7 @@ def apply(
         'bbp', 'netcdf' or 'at2'. By default the files keep their own, but netCDF becomes BBP.
     config, **options
         A YAML file of options, and options that override it. See docs/options.md.
+        `calibration=None` means no calibration, which is the default.
 
     Examples
     --------
@@ -55,9 +56,8 @@ def apply(
     if chosen.source and chosen.calibration is None and chosen.tau != AUTO:
         warn("source is not used by the paper's method. To calibrate the runs, add --calibration self")
     runs = Ensemble.of_arguments(stations, input_dir, given)
-    refuse_lone_piece(runs.simulations[0], chosen)
+    warn_of_unused(chosen, at_sites=False)
+    # Unlike `correlated`, this leaves the seed to the writer, which knows of one that an interrupted job drew.
+    correlator = checked_correlator(runs.simulations, runs.listed, chosen, marks_are_checked=True)
     warn_of_siblings(runs.folder, runs.simulations[0], chosen)
-    # Unlike `correlated`, this leaves the seed and the marks to the writer, which knows of kept originals and of a
-    # seed that an interrupted job drew.
-    correlator = runs.new_correlator()
-    return write_ensemble(runs, None if output is None else Path(output), correlator, format)
+    return runs.written(None if output is None else Path(output), correlator, format)

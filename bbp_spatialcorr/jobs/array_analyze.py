@@ -62,7 +62,8 @@ def analyze_files(supports_path: Path, folder: Path, output: Path, options: Opti
     }
     files["analysis.png"] = to_png(analysis_figure(analysis))
     emptied = [output / f"{name}.csv" for name, rows in tables.items() if not rows and options.overwrite]
-    write_folder(output, files, options.overwrite, [supports_path], [path for path in emptied if path.exists()])
+    read_files = [supports_path, *options.files, *(path for each in simulations for path in each.files())]
+    write_folder(output, files, options.overwrite, read_files, [path for path in emptied if path.exists()])
     if math.isfinite(velocity):
         log.info("The apparent velocity is %.0f m/s, towards %.0f degrees clockwise from north.", velocity, azimuth)
     else:

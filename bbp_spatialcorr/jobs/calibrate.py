@@ -9,36 +9,35 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.correction import Calibration
-from ..calibration.learning import Learned, learn, neighbours_of
+from ..calibration.learning import learn, neighbours_of
+from ..calibration.locating import apparent_source
 from ..calibration.means import RunAmplitudes
 from ..calibration.pairs import Bin, pair_bins
-from ..calibration.screening import pooled_levels
 from ..calibration.summary import between_event_sd, expected_totals, headline_text, shortfalls, summary_text
+from ..calibration.survey import Survey
 from ..calibration.target import PUBLISHED, check_target, with_target_sd
-from ..calibration.trend import apparent_source
-from ..catalog.ruptures import Setting, setting_if_any
+from ..catalog.ruptures import Setting, merging_hz_of, setting_if_any
 from ..conversions import checked, number
+from ..correlating.correlator import warn_of_implausible
+from ..correlating.requirements import check_source, check_source_fits
 from ..ensemble import Ensemble
-from ..ensemble.calibration_checks import check_source_fits, refuse_distant
-from ..ensemble.correlator import warn_of_implausible
-from ..ensemble.ensemble import folder_and_output
+from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
 from ..geostats.totals import Totals, totals_figure
 from ..models import bayless_abrahamson2019
 from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE
-from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
-from ..numerics import ByFrequency, Floats, mean_of_numbers
-from ..options import EXECUTION_OPTIONS, READING_OPTIONS, make_options, merged_options
+from ..numerics import ByFrequency, Floats
+from ..options import EXECUTION_OPTIONS, READING_OPTIONS, make_options, merged_options, option_names
 from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
 from ..storage.writing import refuse_taken, write_files
-from .calibration_sources import read_amplitudes, uncorrelated_sources, with_enough_sources
+from .calibration_sources import survey_sources, uncorrelated_sources, with_enough_sources
 
-_LEARNING_OPTIONS = ("model", "rho", "source", "target_sigma", "site_response", "vertical")
+_LEARNING_OPTIONS = ("model", "rho", "source", "target_sigma", "site_response", "merging_frequency", "vertical")
 _OTHER_OPTIONS = (*READING_OPTIONS, *EXECUTION_OPTIONS, "overwrite")
 _NOTABLE_ERROR = 0.2  # of a station's mean, in ln amplitude
 
@@ -92,8 +91,8 @@ def calibrate(
         The wanted sd of ln EAS is `target_sigma`, as a number or by frequency in Hz. Without that, it is the
         one that meets NGA-West2 at `magnitude`, or at the magnitude of the source.
     **options
-        `model` is the wanted correlation. The others are `source`, `site_response`, `rho`, and those for reading and
-        running, as in docs/options.md.
+        `model` is the wanted correlation. The others are `source`, `site_response`, `merging_frequency`, `rho`, and
+        those for reading and running, as in docs/options.md.
 
     Examples
     --------
@@ -103,14 +102,14 @@ def calibrate(
     6 simulations × 16 stations, velocity, correlated (seed 1, model calibrated wang2021)
     """
     given = merged_options(target_sigma=target_sigma, **options)
-    if others := [name for name in given if name not in (*_LEARNING_OPTIONS, *_OTHER_OPTIONS)]:
+    if others := [name for name in option_names(given) if name not in (*_LEARNING_OPTIONS, *_OTHER_OPTIONS)]:
         raise SpatialCorrError(f"calibrate does not take {others[0]}. The wanted scatter is target_sigma")
     runs, output = folder_and_output(stations, runs, output)
     chosen = make_options(**given)
     reading = {name: value for name, value in given.items() if name in _OTHER_OPTIONS}
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
-    places = _output_places(output, figure, [ensemble.listed.source, *chosen.files], chosen.overwrite)
     sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
+    places = _output_places(output, figure, [*sources.input_files(), *chosen.files], chosen.overwrite)
     setting = setting_if_any(sources.simulations[0].runs, chosen, sources.simulations[0].setting)
     magnitude = _magnitude(magnitude, setting.rupture.magnitude if setting else scenario.source.get("magnitude"))
     model = load_samplable(chosen.model)
@@ -119,12 +118,16 @@ def calibrate(
     target = with_target_sd(model, chosen.target_sigma, magnitude)
     sources = with_enough_sources(sources)
     bins = checked_bins(sources.stations)
-    if setting:
-        refuse_distant(setting, sources.stations)
+    first, listed = sources.simulations[0], sources.stations
+    for doubt in check_source(setting, first, listed) if setting else ():
+        warn(doubt)
 
-    amplitudes, of_records = read_amplitudes(sources, target.nodes)
+    amplitudes, mean, of_records = survey_sources(sources, target.nodes)
     site_response = scenario.site_response if chosen.site_response is None else chosen.site_response
-    learned = _learned(amplitudes, sources.stations, setting, site_response, target, chosen.rho)
+    place = listed.required_names(), listed.lons, listed.lats
+    facts = listed.vs30_m_s, site_response, merging_hz_of(first.runs, chosen, first.setting)
+    amplitudes_of_runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], _distances_km(mean, setting), *facts)
+    learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours_of(listed.lons, listed.lats, target))
     totals = expected_totals(learned, bins)
     made_from = {
         "folder": str(ensemble.folder.resolve()) if ensemble.folder else None,
@@ -158,26 +161,15 @@ def _output_places(output: PathLike | None, figure: bool, inputs: list[object], 
     return places
 
 
-def _learned(
-    amplitudes: Floats,
-    stations: Stations,
-    setting: Setting | None,
-    site_response: bool | None,
-    target: CoregionalizationModel,
-    rho: float,
-) -> Learned:
-    levels = mean_of_numbers(amplitudes[0, :, :, :2], (0, 2))
+def _distances_km(survey: Survey, setting: Setting | None) -> Floats:
     if setting is None:
-        rupture, _ = apparent_source(pooled_levels(levels, target.nodes), stations.lons, stations.lats)
+        rupture = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
         log.info("No rupture is known, so the trend is taken about the point from which the amplitudes fall off")
     else:
         rupture = setting.rupture
-        for note in check_source_fits(levels, stations, setting, target.nodes, "the runs"):
+        for note in check_source_fits(survey, setting, "the runs"):
             warn(note)
-    place = stations.required_names(), stations.lons, stations.lats
-    distances_km = rupture.distances_km(stations.lons, stations.lats)
-    runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], distances_km, stations.vs30_m_s, site_response)
-    return learn(runs, target, rho, neighbours_of(stations.lons, stations.lats, target))
+    return rupture.distances_km(survey.stations.lons, survey.stations.lats)
 
 
 def _magnitude(given: float | None, stated: float | None) -> float | None:

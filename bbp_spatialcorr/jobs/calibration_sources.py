@@ -8,20 +8,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.amplitudes import check_levels, held_upward
-from ..calibration.screening import odd_offsets, odd_record_note
-from ..catalog.scenario import Scenario
+from ..calibration.amplitudes import held_upward
+from ..calibration.screening import check_levels, odd_offsets, odd_record_note
+from ..calibration.survey import RecordSummary, Survey
+from ..catalog.scenario import Scenario, common_scenario
 from ..containers import Records
+from ..correlating.fitting import summary_of
 from ..ensemble import Ensemble
-from ..ensemble.corrections import amplitudes_of
 from ..ensemble.originals import originals_of
-from ..errors import error_at, some, warn
+from ..errors import SpatialCorrError, error_at, some, warn
 from ..execution.limits import check_memory
 from ..formats.stations import Stations
-from ..numerics import Floats
+from ..numerics import Floats, mean_of_numbers
 from ..storage.writing import checksum
 
 MIN_RUNS = 2
@@ -32,12 +34,9 @@ _BYTES_PER_AMPLITUDE = 32  # with the copies that the fit makes
 def uncorrelated_sources(ensemble: Ensemble, inputs: Path | None) -> tuple[Ensemble, Scenario]:
     """Each source's uncorrelated records, and their one scenario."""
     sources, scenarios = originals_of(ensemble, inputs, _NEEDS_ORIGINALS)
-    known = Scenario()
-    for run, scenario in scenarios.items():
-        if conflict := scenario.conflict(known):
-            cause = f"is of {conflict} as in the runs before it"
-            raise error_at(run.folder, None, f"{cause}. Calibrate each kind of run from a folder of its own")
-        known = known.filled_from(scenario)
+    known, conflict = common_scenario(scenarios)
+    if conflict:
+        raise SpatialCorrError(f"{conflict}. Calibrate each kind of run from a folder of its own")
     return sources, known
 
 
@@ -55,18 +54,23 @@ def with_enough_sources(sources: Ensemble) -> Ensemble:
     return replace(sources, stations=sources.stations.named(name for name in names if counts[name] >= MIN_RUNS))
 
 
-def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[Floats, dict[str, object]]:
-    """(broad or narrow, source, station, component, frequency), and what the calibration is to record of them."""
+class Surveyed(NamedTuple):
+    amplitudes: Floats  # (broad or narrow, source, station, component, frequency)
+    mean: Survey  # over the sources
+    facts: dict[str, object]  # what the calibration is to record of them
+
+
+def survey_sources(sources: Ensemble, frequencies_hz: Floats) -> Surveyed:
     stations, count = sources.stations, len(sources.simulations)
     shape = (2, count, len(stations), 3, len(frequencies_hz))
     what = f"{count:,} sources at {len(stations):,} stations"
     check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE, what, "Calibrate on fewer sources")
-    amplitudes = np.full(shape, np.nan)
+    amplitudes, others = np.full(shape, np.nan), np.full((count, len(stations), 2), np.nan)
     checksums, steps_s = [], set()
     where: list[dict[int, str]] = [{} for _ in range(count)]
     found = sources.map(partial(_measure, frequencies_hz), 0.0, "Reading seismograms for the calibration")
-    for (at,), row, ((source, dt_s, values),) in found:
-        amplitudes[:, at, row], where[at][row] = values, source
+    for (at,), row, ((source, dt_s, (values, *rest)),) in found:
+        amplitudes[:, at, row], others[at, row], where[at][row] = values, rest, source
         checksums.append(checksum(values[:, :2].astype("<f4").tobytes()))
         steps_s.add(float(f"{dt_s:.6g}"))
     if len(set(checksums)) <= len(checksums) / 2:
@@ -74,7 +78,9 @@ def read_amplitudes(sources: Ensemble, frequencies_hz: Floats) -> tuple[Floats, 
     _screen(amplitudes, where, stations, frequencies_hz)
     usable_hz = frequencies_hz[np.isfinite(amplitudes[0, :, :, 0]).any(axis=(0, 1))]
     digest = checksum(" ".join(sorted(checksums)).encode())
-    return amplitudes, {"sha256": digest, "time_steps_s": sorted(steps_s), "usable_up_to_hz": float(usable_hz[-1])}
+    facts = {"sha256": digest, "time_steps_s": sorted(steps_s), "usable_up_to_hz": float(usable_hz[-1])}
+    mean = Survey(stations, frequencies_hz, *mean_of_numbers(amplitudes, 1), *mean_of_numbers(others, 0).T)
+    return Surveyed(amplitudes, mean, facts)
 
 
 def _screen(amplitudes: Floats, where: Sequence[dict[int, str]], stations: Stations, frequencies_hz: Floats) -> None:
@@ -93,6 +99,6 @@ def _screen(amplitudes: Floats, where: Sequence[dict[int, str]], stations: Stati
                 warn(f"{by_row[rows[place]]}: {odd_record_note(offsets[place])}")
 
 
-def _measure(frequencies_hz: Floats, records: Records, station: str) -> tuple[str, float, Floats]:
+def _measure(frequencies_hz: Floats, records: Records, station: str) -> tuple[str, float, RecordSummary]:
     records.refuse_if_marked(_NEEDS_ORIGINALS)
-    return records.source, records.components(station, 1)[0].dt_s, amplitudes_of(frequencies_hz, True, records, station)
+    return records.source, records.components(station, 1)[0].dt_s, summary_of(frequencies_hz, True, records, station)

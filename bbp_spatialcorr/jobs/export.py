@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,27 +13,39 @@ from ..catalog.ruptures import site_response_of
 from ..catalog.sources import workflow_of
 from ..catalog.workflows import SITE_STEPS
 from ..conversions import checked, integer, number
+from ..correlating.seeds import announced_seed
+from ..correlating.sites import MAX_DISTANCE_KM, Sites, sites_for
 from ..ensemble import Ensemble, Event
-from ..ensemble.ensemble import folder_and_output
-from ..ensemble.measuring import FEWER, Ordinates, exhaust, measured
+from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
+from ..ensemble.measuring import FEWER, Ordinates, exhaust
 from ..ensemble.originals import originals_of
-from ..ensemble.seeds import announced_seed
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
 from ..execution.limits import check_disk
+from ..formats.buildings import read_buildings
 from ..formats.text import PathLike
-from ..loss.buildings import building_sites, check_estimable, check_reach, estimated_fields
+from ..loss.fields import Fields, at_buildings, at_stations, check_estimable, common_stations
+from ..loss.labelled import labelled
 from ..loss.picture import ExportPicture, first_as_simulated
-from ..loss.scenarios import SampledScenario, sample_scenarios
-from ..loss.shaking import Shaking, Sites, finite_fields, station_sites
-from ..loss.writer import write_export
+from ..loss.record import PATH_ARGUMENTS, Recorded, checksums_of, read_record
+from ..loss.scenarios import Catalogue, SampledScenario, sample_scenarios
+from ..loss.shaking import Shaking
+from ..loss.writer import Origin, write_export
 from ..measures.selection import Selection
-from ..numerics import Floats
-from ..options import AUTO, CORRELATING_OPTIONS, SELF, Options, make_options, merged_options, without_correlating
+from ..options import (
+    AUTO,
+    CORRELATING_OPTIONS,
+    IN_MEMORY,
+    SELF,
+    Options,
+    convert_options,
+    make_options,
+    merged_options,
+    without_correlating,
+)
 from ..reporting import brief, log
 from .measure_request import FORMATS, row_bytes, selection_for
 
 _TOOLS = [name for name in FORMATS if name != "csv"]
-_DEFAULTS = {"calibration": SELF, "tau": AUTO}
 _FEW_EVENTS, _EVENTS_PICTURED = 30, 50  # the latter only of records, which are measured for the picture alone
 _BYTES_PER_LABEL, _BYTES_PER_CELL = 12, 10
 _NEEDS_ORIGINALS = "New draws start from uncorrelated records: give the folder that these were made from"
@@ -49,6 +59,34 @@ class ExportResult:
     sites: list[tuple[float, float]]  # longitude and latitude, in the order of their ids
     seed: int | None  # which repeats the export, unless the records were exported as they are
     advice: str  # the settings that the loss tool needs
+    _labelled: Callable[[], Any] | None = field(default=None, repr=False, compare=False)
+
+    def to_xarray(self) -> Any:
+        """The fields as a DataArray by event, site and measure, in OpenQuake's names and units. They are drawn now.
+
+        A site is an entry of the list, so buildings at one position have the same values.
+        """
+        if self._labelled is None:
+            raise SpatialCorrError("an export of records has no measures. Leave out `to`, or choose another")
+        with os_errors_explained():
+            return self._labelled()
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `export` that its record holds."""
+
+    stations: object
+    runs: Any
+    to: str | None
+    sites: object
+    max_distance: object
+    scenarios: Any
+    years: object
+    measures: Any
+    periods: Ordinates
+    damping: Any
+    inputs: Any
 
 
 @os_errors_explained()
@@ -57,9 +95,9 @@ def export(
     runs: PathLike | None = None,
     output: PathLike | None = None,
     *,
-    to: str,
+    to: str | None = None,
     sites: object = None,
-    max_distance: float | str = 10.0,
+    max_distance: float | str | None = None,
     scenarios: PathLike | None = None,
     years: int | str | None = None,
     measures: str | Iterable[str] | None = None,
@@ -69,117 +107,154 @@ def export(
     config: PathLike | None = None,
     **options: object,
 ) -> ExportResult:
-    """Write the shaking at the stations, or at buildings, for a loss tool. See docs/loss.md.
+    """Give the shaking at the stations, or at buildings, to a loss tool or to xarray. See docs/loss.md.
 
-    Uncorrelated runs get the calibration 'self' and the tau 'auto', unless the options say otherwise. Correlated ones
-    are exported as they are, unless buildings, scenarios or options call for new draws.
+    Uncorrelated runs get the calibration 'self' and the tau 'auto', unless the options say otherwise.
+    `calibration=None` means no calibration, as it does everywhere. Correlated runs are exported as they are, unless
+    buildings, scenarios or options call for new draws.
 
     Parameters
     ----------
     stations, runs
         A station list and a folder, or an Ensemble in place of both.
     output, to
-        A folder, and 'openquake', 'openquake-hdf5', 'r2d' or 'r2d-records'.
+        A folder, and 'openquake', 'openquake-hdf5', 'r2d' or 'r2d-records'. With neither, nothing is written, and the
+        result's `to_xarray` gives the fields.
     sites, max_distance
-        The buildings, as a file or a table, and the most km that one may be from its nearest station.
+        The buildings, as a file or a table, and the most km that one may be from its nearest station (10 by default).
     scenarios, years
         A CSV file of folders and annual rates, in place of `runs`, and how many years of events to sample from it.
     measures, periods, damping
         As for `measure`. The default is PGA, PGV, and SA at 0.3, 0.6, 1 and 3 s.
     inputs
         The folder from which `apply` made `runs`, if it has moved.
+    config
+        A YAML file of options, or the spatialcorr_export.json of an export that is to be repeated.
 
     Examples
     --------
     >>> runs = Ensemble.read("stations.stl", "outdata")
-    >>> buildings = {"lon": [-117.8, -117.7], "lat": [34.2, 34.3]}
-    >>> result = export(runs, "fields", to="openquake", sites=buildings, source="-117.8,34.2,10,6.5", realizations=10)
-    >>> len(result.events), len(result.sites)
-    (60, 2)
+    >>> buildings = {"name": ["school", "mill"], "lon": [-117.8, -117.7], "lat": [34.2, 34.3], "vs30": [250, 700]}
+    >>> fields = export(runs, sites=buildings, source="-117.8,34.2,10,6.5", realizations=10, seed=1).to_xarray()
+    >>> fields.sel(site="school", measure="SA(1.0)").shape
+    (60,)
     """
     runs, output = folder_and_output(stations, runs, output)
-    kind = _checked_request(to, output, sites, scenarios, years)
-    selection, given = selection_for(kind, measures, periods, None, damping), merged_options(config, **options)
-    buildings = None if sites is None else building_sites(sites)
-    if buildings:
+    asked = _Request(stations, runs, to, sites, max_distance, scenarios, years, measures, periods, damping, inputs)
+    recorded = read_record(config)
+    given = recorded.options | convert_options(options) if recorded else merged_options(config, **options)
+    request = _repeating(recorded, asked, given, output) if recorded else asked
+    is_overridden = any(getattr(asked, name) is not None for name in PATH_ARGUMENTS) or bool(
+        {"source", "calibration", "model"}.intersection(convert_options(options))
+    )
+    if recorded and not is_overridden:
+        recorded.refuse_changed()
+    defaults: dict[str, Any] = {"calibration": SELF, "tau": AUTO}
+    if "calibration" in options and "calibration" not in given:
+        log.warning("calibration=None means no calibration. Leave it out for the default, which is 'self'")
+        del defaults["calibration"]
+
+    kind = _checked_kind(request, output)
+    selection = selection_for(kind or "openquake", request.measures, request.periods, None, request.damping)
+    listed = None if request.sites is None else read_buildings(request.sites)
+    if listed:
         check_estimable(selection)
-    prepare = partial(_prepared, inputs=None if inputs is None else Path(inputs), draws=bool(buildings or scenarios))
-    if scenarios is None:
-        ensemble = prepare(stations, runs, given)
-        parts = [SampledScenario("", ensemble, [len(ensemble.realizations)] * len(ensemble.simulations))]
-        events, settings, length = ensemble.events, ensemble.options, None
-    else:
-        if "realizations" in given:
-            raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
-        if given.get("seed") is None:
-            given["seed"] = announced_seed()
-        path, length = Path(scenarios), checked("years", years, integer(1, 10**9))
-        parts = sample_scenarios(
-            path, Path(runs or path.parent), stations, length, given, partial(prepare, own_seed=True)
-        )
-        events, settings = [event for part in parts for event in part.events()], make_options(**_DEFAULTS | given)
-    _say_choices(parts[0].ensemble, settings, len(events))
+    reach_km = MAX_DISTANCE_KM if request.max_distance is None else request.max_distance
+    reach_km = checked("max_distance", reach_km, number(0))
+    parts, catalogue, settings = _scenarios_of(request, defaults, given)
+    buildings = sites_for(listed, settings) if listed else None
+    first, places = parts[0].ensemble, buildings or common_stations(parts)
+    events = catalogue or first.events
+    _say_choices(first, settings, len(events), buildings is not None)
+    if kind and output is not None:
+        _check_size(kind, Path(output), len(events), places, selection, catalogue is not None)
+    read = [request.scenarios, *places.entries.files, *(path for part in parts for path in data_files(part.ensemble))]
+    checksums = checksums_of(read) if kind or recorded else {}
+    if recorded:
+        recorded.compare(checksums, is_overridden)
 
-    first = parts[0].ensemble
-    if buildings:
-        for part in parts:
-            check_reach(buildings, part.ensemble, checked("max_distance", max_distance, number(0)))
-    places = buildings or _common_sites(parts)
-    shown = selection if selection.columns else Selection(frozenset(["rotd50"]), [1.0])
-    picture = ExportPicture(places.firsts, shown)
-    fields = _fields(parts, places, shown, picture, is_estimated=buildings is not None)
-    columns = len(selection.columns)
-    size = len(events) * len(places.firsts) * row_bytes(kind, columns, _BYTES_PER_LABEL + _BYTES_PER_CELL * columns)
-    assert output is not None
-    check_disk(size, Path(output), f"{len(events):,} events at {len(places.firsts):,} sites", FEWER)
-
-    def png() -> bytes:
-        if kind == "r2d-records":
-            few = replace(first, simulations=first.simulations[:_EVENTS_PICTURED])
-            few = replace(few, realizations=few.realizations[: -(-_EVENTS_PICTURED // len(few.simulations))])
-            exhaust(_fields([SampledScenario("", few, [])], places, shown, picture, is_estimated=False))
-        return picture.png(first_as_simulated(first, places, shown, picture.column))
-
+    fields = at_buildings(parts, places, reach_km) if buildings else at_stations(parts, places)
+    first = fields.scenarios[0].ensemble
     records = None if buildings else replace(first, stations=places.firsts)
-    shaking = Shaking(places, events, selection, fields, settings, first.correlator is not None, records, length)
-    read = [config, sites, scenarios, *(path for part in parts for path in part.ensemble.input_files())]
-    files, advice = write_export(shaking, kind, Path(output), read, png)
-    return ExportResult(files, events, places.positions, settings.seed if shaking.is_drawn else None, advice)
+    shaking = Shaking(places, events, selection, (), settings, first.correlator is not None, records, catalogue)
+    files: list[Path] = []
+    advice = ""
+    if kind and output is not None:
+        arguments = {name: getattr(request, name) for name in PATH_ARGUMENTS}
+        arguments |= ensemble_arguments(request.stations, request.runs) | {"max_distance": buildings and reach_km}
+        origin = Origin(arguments, checksums, None if recorded else config)
+        files, advice = _write(shaking, fields, kind, Path(output), origin)
+    as_array = partial(labelled, shaking, partial(fields, selection)) if selection.columns else None
+    return ExportResult(files, events, places.positions, settings.seed if shaking.is_drawn else None, advice, as_array)
 
 
-def _checked_request(to: str, output: object, sites: object, scenarios: object, years: object) -> str:
-    kind = str(to).strip().lower().replace("_", "-")
+def _repeating(recorded: Recorded, asked: _Request, given: Mapping[str, Any], output: object) -> _Request:
+    """The record's request, with whatever is asked anew in its place."""
+    kept = {name: value for name, value in recorded.arguments.items() if getattr(asked, name) is None}
+    if isinstance(asked.stations, Ensemble):
+        kept.pop("runs", None)
+    if asked.measures is not None:
+        kept = {name: value for name, value in kept.items() if name not in ("periods", "damping")}
+    if output is None:
+        kept.pop("to", None)
+    if lost := [name for name, value in (kept | dict(given)).items() if isinstance(value, str) and value == IN_MEMORY]:
+        raise error_at(recorded.path, None, f"was made with {lost[0]} that came from no file. Give that again")
+    return replace(asked, **kept)
+
+
+def _checked_kind(request: _Request, output: object) -> str | None:
+    """The format, or None if nothing is to be written."""
+    if (request.scenarios is None) != (request.years is None):
+        raise SpatialCorrError("--scenarios and --years go together")
+    if request.to is None:
+        if output is not None:
+            raise SpatialCorrError(f"say which loss tool the files are for. Give --to with one of {', '.join(_TOOLS)}")
+        return None
+    kind = str(request.to).strip().lower().replace("_", "-")
     if kind not in _TOOLS:
-        raise SpatialCorrError(f"unknown loss tool {to!r}. {suggest(kind, _TOOLS)}")
+        raise SpatialCorrError(f"unknown loss tool {request.to!r}. {suggest(kind, _TOOLS)}")
     if output is None:
         raise SpatialCorrError("an export is a folder of files. Give it as output")
-    if sites is not None and kind == "r2d-records":
+    if request.sites is not None and kind == "r2d-records":
         raise SpatialCorrError("buildings have measures but no records. Use --to r2d, or leave out --sites")
-    if (scenarios is None) != (years is None):
-        raise SpatialCorrError("--scenarios and --years go together")
-    if scenarios is not None and not kind.startswith("openquake"):
+    if request.scenarios is not None and not kind.startswith("openquake"):
         raise SpatialCorrError("only OpenQuake takes events with rates. For R2D, export one scenario at a time")
     return kind
 
 
+def _scenarios_of(
+    request: _Request, defaults: Mapping[str, Any], given: dict[str, Any]
+) -> tuple[list[SampledScenario], Catalogue | None, Options]:
+    """Also the catalogue, if they have rates, and the options that stand for them all."""
+    prepare = partial(_prepared, request, defaults)
+    if request.scenarios is None:
+        ensemble = prepare(request.stations, request.runs, given)
+        counts = [len(ensemble.realizations)] * len(ensemble.simulations)
+        return [SampledScenario("", ensemble, counts)], None, ensemble.options
+    if "realizations" in given:
+        raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
+    if given.get("seed") is None:
+        given["seed"] = announced_seed()
+    path, years = Path(request.scenarios), checked("years", request.years, integer(1, 10**9))
+    parts = sample_scenarios(path, Path(request.runs or path.parent), request.stations, years, given, prepare)
+    return parts, Catalogue(parts, years), make_options(**{**defaults, **given})
+
+
 def _prepared(
-    first: object,
-    folder: PathLike | None,
-    given: Mapping[str, Any],
-    inputs: Path | None,
-    draws: bool,
-    own_seed: bool = False,
+    request: _Request, defaults: Mapping[str, Any], first: object, folder: PathLike | None, given: Mapping[str, Any]
 ) -> Ensemble:
-    """The ensemble to export. `draws` says that stored fields will not do."""
+    """The ensemble of one scenario."""
     if isinstance(first, Ensemble) and first.correlator:
         return Ensemble.of_arguments(first, folder, given)
+    at_sites, has_rate = request.sites is not None, request.scenarios is not None
     ensemble = Ensemble.of_arguments(first, folder, without_correlating(given))
     marked = [is_correlated(simulation) for simulation in ensemble.simulations]
     if any(marked) and not given.get("allow_double_counting"):
         asked = [name for name in given if name in CORRELATING_OPTIONS and name != "source"]
-        if all(marked) and not (draws or asked):
+        if all(marked) and not (at_sites or has_rate or asked):
             return ensemble
         log.info("The runs are already correlated, so the new draws start from their originals")
+        inputs = None if request.inputs is None else Path(request.inputs)
         ensemble, scenarios = originals_of(ensemble, inputs, _NEEDS_ORIGINALS)
         for run in scenarios:
             steps = {module.name for module in workflow_of(run.run_folder)}
@@ -187,10 +262,37 @@ def _prepared(
                 cause = "its originals are from before site response, which new draws from them would lack"
                 advice = "Export it as it is, without --sites and options, or simulate it again without the step"
                 raise error_at(run.folder, None, f"{cause}. {advice}")
-    return ensemble.with_options(_DEFAULTS | dict(given)).with_field(isinstance(first, Ensemble), own_seed=own_seed)
+    ensemble = ensemble.with_options({**defaults, **given})
+    return ensemble.with_field(isinstance(first, Ensemble), own_seed=has_rate, at_sites=at_sites)
 
 
-def _say_choices(first: Ensemble, options: Options, events: int) -> None:
+def _check_size(kind: str, output: Path, events: int, sites: Sites, selection: Selection, has_rates: bool) -> None:
+    columns, count = len(selection.columns), len(sites.firsts)
+    size = events * count * row_bytes(kind, columns, _BYTES_PER_LABEL + _BYTES_PER_CELL * columns)
+    advice = FEWER.replace("--realizations", "--years") if has_rates else FEWER
+    check_disk(size, output, f"{events:,} events at {count:,} sites", advice)
+
+
+def _write(shaking: Shaking, fields: Fields, kind: str, output: Path, origin: Origin) -> tuple[list[Path], str]:
+    """The picture watches the fields pass on their way to the files."""
+    shown = shaking.selection if shaking.selection.columns else Selection(frozenset(["rotd50"]), [1.0])
+    picture = ExportPicture(shaking.sites.firsts, shown)
+    first = next(each for scenario in fields.scenarios for each in scenario.by_simulation())
+
+    def png() -> bytes:
+        if kind == "r2d-records":
+            whole = fields.scenarios[0].ensemble
+            few = replace(whole, simulations=whole.simulations[:_EVENTS_PICTURED])
+            count = min(-(-_EVENTS_PICTURED // len(few.simulations)), len(few.realizations))
+            few = replace(few, realizations=few.realizations[:count])
+            some_events = [SampledScenario("", few, [count] * len(few.simulations))]
+            exhaust(replace(fields, scenarios=some_events)(shown, picture.watching))
+        return picture.png(first_as_simulated(first, shaking.sites, shown, picture.column))
+
+    return write_export(replace(shaking, fields=fields(shown, picture.watching)), kind, output, origin, png)
+
+
+def _say_choices(first: Ensemble, options: Options, events: int, at_sites: bool) -> None:
     if first.correlator is None:
         log.info("The records are already correlated, and are exported as they are")
     elif options.calibration is None:
@@ -199,33 +301,9 @@ def _say_choices(first: Ensemble, options: Options, events: int) -> None:
         log.info("Each run is calibrated from its own records (--calibration self)")
     else:
         log.info("The runs are calibrated by %s", first.correlator.corrector.name if first.correlator.corrector else "")
-    if site_response_of(first.simulations[0].runs if first.correlator else [], options) is False:
-        log.info("The runs hold no site response, so the export has none either")
+    if not at_sites and site_response_of(first.simulations[0].runs if first.correlator else [], options) is False:
+        log.info("The runs hold no site response, so the export has none either. With --sites, each Vs30 counts")
     if options.tau == AUTO:
         log.info("Each scenario gets the between-event scatter that its runs lack (--tau auto)")
     if first.correlator and events < _FEW_EVENTS:
         log.info("There will be %s. For the spread of the loss, ask for a hundred or more", counted(events, "event"))
-
-
-def _common_sites(parts: Sequence[SampledScenario]) -> Sites:
-    first, *others = (station_sites(part.ensemble) for part in parts)
-    if any((other.positions, other.firsts.names) != (first.positions, first.firsts.names) for other in others):
-        raise SpatialCorrError("the scenarios have different stations, and every event needs every site. Give --sites")
-    return first
-
-
-def _fields(
-    parts: Sequence[SampledScenario], sites: Sites, selection: Selection, picture: ExportPicture, is_estimated: bool
-) -> Iterator[Floats]:
-    if is_estimated:
-        fields = estimated_fields(
-            [(part.ensemble, part.counts) for part in parts], sites, selection, parts[0].ensemble.options
-        )
-        with closing(fields):  # which ends the workers
-            for part in parts:
-                yield from picture.watching(itertools.islice(fields, sum(part.counts)))
-        return
-    for part in parts:
-        ensembles = part.by_simulation() if len(set(part.counts)) > 1 else [part.ensemble]
-        each = (measured(replace(ensemble, stations=sites.firsts), selection, keep=False) for ensemble in ensembles)
-        yield from picture.watching(field for result, events in each for field in finite_fields(events, result))

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..ensemble.correlator import Correlator
-from ..ensemble.seeds import announced_seed
+from ..correlating.correlator import Correlator
+from ..correlating.seeds import announced_seed
 from ..errors import error_at
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
@@ -68,7 +68,7 @@ def export_field(
     """Write the field as .npy or .csv, one realization at a time. `scaled` multiplies it by sigma."""
     if output.suffix.lower() not in (".npy", ".csv"):
         raise error_at(output, None, "the output's name must end in .npy or .csv")
-    inputs = [stations.source, *options.files]
+    inputs = [stations.source, *stations.files, *options.files]
     refuse_taken([output, map_path] if map_path else [output], inputs, options.overwrite)
     correlator = Correlator(stations, options)
     model = correlator.model.by_frequency()

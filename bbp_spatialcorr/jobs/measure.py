@@ -16,7 +16,7 @@ from ..catalog.names import kind_of
 from ..containers import At2Files, Container
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
-from ..ensemble.ensemble import folder_and_output
+from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
 from ..ensemble.measuring import FEWER, EventValues, exhaust, measure_residuals, measured, residual_selection
 from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
@@ -28,8 +28,9 @@ from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..formats.trace_files import is_trace_file
+from ..loss.record import checksums_of
 from ..loss.shaking import at_stations
-from ..loss.writer import write_export
+from ..loss.writer import Origin, write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options, make_options, merged_options
@@ -79,6 +80,7 @@ def measure(
         False only writes the output, and returns no events. Memory then does not grow with the realizations.
     config, **options
         A YAML file of options, and options that override it. See docs/options.md.
+        `calibration=None` means no calibration, which is the default.
 
     Examples
     --------
@@ -116,7 +118,8 @@ def measure(
             check_disk(size, target, f"{rows:,} rows of {columns:,} measures", FEWER)
         if kind != "csv" and isinstance(target, Path):
             shaking, result = at_stations(ensemble, selection, keep_values)
-            result.files, result.advice = write_export(shaking, kind, target, inputs)
+            origin = Origin(ensemble_arguments(stations, input_dir), checksums_of(data_files(ensemble)), config)
+            result.files, result.advice = write_export(shaking, kind, target, origin)
             return result
         if residuals:
             result = measure_residuals(ensemble, selection)

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.ground_motion import nearest_stations
 from ..calibration.pairs import pair_bins
+from ..correlating.sites import Sites
 from ..ensemble import Ensemble
 from ..ensemble.measuring import measure_all
 from ..ensemble.originals import originals_of
@@ -18,8 +20,6 @@ from ..measures.selection import UNITS, Selection
 from ..models.files import load_model
 from ..numerics import Floats
 from ..plotting import AFTER, map_axes, panels, to_png
-from .buildings import nearest_stations
-from .shaking import Sites
 
 _FEWEST_EVENTS, _FEWEST_PAIRS, _NEAREST_SILL_KM = 5, 5, 15.0
 
@@ -104,4 +104,4 @@ def first_as_simulated(ensemble: Ensemble, sites: Sites, selection: Selection, c
     stations = first.stations.named(sorted(first.present(first.simulations[0]), key=first.stations.row_of.__getitem__))
     first = replace(first, stations=stations, correlator=None, realizations=range(1))
     values = measure_all(first, selection).values[0, :, column]
-    return np.asarray(values[nearest_stations(sites.firsts, stations, 1)[1][:, 0]])
+    return np.asarray(values[nearest_stations(sites.firsts, stations)[0][:, 0]])

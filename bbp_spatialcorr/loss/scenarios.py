@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..ensemble import Ensemble, Event
 from ..errors import SpatialCorrError, error_at, some, warn
@@ -22,17 +25,42 @@ _MOST_EVENTS = 10**7
 @dataclass(frozen=True, eq=False)
 class SampledScenario:
     name: str
-    ensemble: Ensemble  # correlated, with a seed of its own, and with only the simulations that have an event
-    counts: list[int]  # the events of each simulation, which are its first realizations
-
-    def events(self) -> Iterator[Event]:
-        for simulation, count in zip(self.ensemble.simulations, self.counts, strict=True):
-            name = f"{self.name}/{simulation.seed_key or ''}".rstrip("/")
-            yield from (Event(f"{name}/r{number:04d}", name, number) for number in range(count))
+    ensemble: Ensemble  # correlated, with a seed of its own
+    counts: list[int]  # the events of each simulation, which are its first realizations. There may be none
 
     def by_simulation(self) -> Iterator[Ensemble]:
         for simulation, count in zip(self.ensemble.simulations, self.counts, strict=True):
-            yield replace(self.ensemble, simulations=[simulation], realizations=range(count))
+            if count:
+                yield replace(self.ensemble, simulations=[simulation], realizations=self.ensemble.realizations[:count])
+
+
+class Catalogue(Sequence[Event]):
+    """The events of some scenarios in so many years. Each is made on demand, since there may be millions."""
+
+    def __init__(self, scenarios: Sequence[SampledScenario], years: int) -> None:
+        self.years = years
+        self._runs = [
+            (f"{scenario.name}/{simulation.seed_key or ''}".rstrip("/"), simulation.seed(scenario.ensemble.seed or 0))
+            for scenario in scenarios
+            for simulation in scenario.ensemble.simulations
+        ]
+        self._starts = np.cumsum([0, *(count for scenario in scenarios for count in scenario.counts)]).tolist()
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def __getitem__(self, at: Any) -> Any:
+        places = range(len(self))[at]
+        if isinstance(places, range):
+            return [self[place] for place in places]
+        run = bisect.bisect_right(self._starts, places) - 1
+        name, number = self._runs[run][0], places - self._starts[run]
+        return Event(f"{name}/r{number:04d}", name, number)
+
+    def event_years(self) -> Iterator[int]:
+        """From 1 up. The events of a Poisson process fall on all years alike."""
+        for (_, seed), (start, stop) in zip(self._runs, itertools.pairwise(self._starts), strict=True):
+            yield from (draws.numbered_keys(stop - start, seed, "year") % np.uint64(self.years) + 1).tolist()
 
 
 def sample_scenarios(
@@ -43,7 +71,7 @@ def sample_scenarios(
     given: Mapping[str, Any],
     correlated: Callable[[object, Path, Mapping[str, Any]], Ensemble],
 ) -> list[SampledScenario]:
-    """Those that happen at all in so many years. Folders are below `top`, and `given` has the seed.
+    """Each with its events in so many years. Folders are below `top`, and `given` has the seed.
 
     `correlated` makes a scenario's ensemble from its station list, its folder and its options.
     """
@@ -51,6 +79,7 @@ def sample_scenarios(
     if (expected := years * sum(each.rate for each in listed)) > _MOST_EVENTS:
         raise error_at(path, None, f"{years:,} years would have {expected:,.0f} events. Ask for fewer --years")
     sampled, absent, seen = [], [], Counter[str]()
+    lines: dict[object, int | None] = {}
     for scenario in listed:
         seen[scenario.folder] += 1
         name = scenario.folder if seen[scenario.folder] == 1 else f"{scenario.folder} ({seen[scenario.folder]})"
@@ -73,13 +102,14 @@ def sample_scenarios(
         # The events are dealt to the runs in turn, from one that the seed chooses.
         runs = len(ensemble.simulations)
         counts = [len(range((at + seed) % runs, count, runs)) for at in range(runs)]
-        if count:
-            simulations = list(itertools.compress(ensemble.simulations, counts))
-            ensemble = replace(ensemble, simulations=simulations, realizations=range(max(counts)))
-            sampled.append(SampledScenario(name, ensemble, [each for each in counts if each]))
-        elif scenario.rate:
+        ensemble = replace(ensemble, realizations=range(max(*counts, 1)))
+        sampled.append(SampledScenario(name, ensemble, counts))
+        identity = (top / scenario.folder).resolve(), options.get("source"), scenario.stations
+        if (first := lines.setdefault(identity, scenario.line)) != scenario.line and scenario.rate:
+            warn(f"{path}: lines {first} and {scenario.line} are the same scenario, so their rates add up")
+        if scenario.rate and not count:
             absent.append(name)
-    if not sampled:
+    if not any(any(each.counts) for each in sampled):
         raise error_at(path, None, f"no scenario happens in {years:,} years. Ask for more --years")
     if absent:
         warn(f"in these {years:,} years there is no event of {some(absent)}. Ask for more --years")

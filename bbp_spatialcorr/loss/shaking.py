@@ -7,23 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..correlating.sites import Sites, sites_of
 from ..ensemble import Ensemble, Event, Measurements
 from ..ensemble.measuring import EventValues, measured
+from ..ensemble.screening import screened
 from ..errors import SpatialCorrError, some, warn
-from ..formats import openquake
-from ..formats.stations import Stations
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """The places of a list. Loss tools refuse two sites that agree to five decimals, so those are one."""
-
-    positions: list[tuple[float, float]]  # as the tool gets them
-    names: list[list[str]]  # of all that stands at each
-    firsts: Stations  # the first entry at each, which stands for it
+from .scenarios import Catalogue
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +27,17 @@ class Shaking:
     options: Options
     is_drawn: bool  # by these options, as against exported as it was found
     records: Ensemble | None = None  # at the sites, if they are stations
-    years: int | None = None  # the length of the catalogue, if the events were sampled by their rates
+    catalogue: Catalogue | None = None  # the events again, if they were sampled by their rates
 
-
-def sites_of(listed: Stations, names: Sequence[str]) -> Sites:
-    """`names` are those of the list's entries, and need not differ."""
-    rows: dict[tuple[float, float], list[int]] = {}
-    for row, position in enumerate(zip(listed.lons.tolist(), listed.lats.tolist(), strict=True)):
-        lon, lat = (round(degrees, openquake.POSITION_DECIMALS) + 0.0 for degrees in position)
-        rows.setdefault((-180.0 if lon == 180 else lon, lat), []).append(row)
-    by_site = [[names[row] for row in here] for here in rows.values()]
-    return Sites(list(rows), by_site, listed.subset([here[0] for here in rows.values()]))
+    @property
+    def years(self) -> int | None:
+        return self.catalogue.years if self.catalogue else None
 
 
 def at_stations(ensemble: Ensemble, selection: Selection, keep: bool = False) -> tuple[Shaking, Measurements]:
     """The measurements fill as the fields pass, if they are to be kept."""
     sites = station_sites(ensemble)
-    records = replace(ensemble, stations=sites.firsts)
+    records = screened(replace(ensemble, stations=sites.firsts))
     result, events = measured(records, selection, keep)
     fields = finite_fields(events, result)
     return Shaking(sites, records.events, selection, fields, records.options, bool(records.correlator), records), result
@@ -61,7 +47,7 @@ def station_sites(ensemble: Ensemble) -> Sites:
     """A site for each place that has records. Loss tools take a gap for no shaking, so a gap is refused."""
     found = frozenset().union(*(simulation.found for simulation in ensemble.simulations))
     listed = ensemble.stations.named(name for name in ensemble.stations.row_of if name in found)
-    sites = sites_of(listed, listed.required_names())
+    sites = sites_of(listed)
     for simulation in ensemble.simulations:
         if gaps := sorted(sites.firsts.row_of.keys() - simulation.found):
             cause = f"simulation {simulation.name} has no seismogram for {some(gaps)}, and an export needs every site"

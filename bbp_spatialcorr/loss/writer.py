@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import itertools
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..containers import Records
-from ..errors import counted, error_at
+from ..errors import counted
 from ..execution.limits import check_disk, check_memory
 from ..formats import openquake, openquake_hdf5, r2d
-from ..formats.documents import format_json, read_json
 from ..formats.tables import format_csv, format_csv_rows, format_numbers
 from ..reporting import log
 from ..storage.access import make_folder
@@ -22,9 +22,9 @@ from ..storage.locks import workspace
 from ..storage.signals import signals_deferred
 from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
 from ..version import __version__
+from .record import RECORD_NAME, exported_names, format_record
 from .shaking import Shaking
 
-INDEX_NAME, FORMAT_VERSION = "spatialcorr_export.json", 1
 SITE_TABLE, EVENT_TABLE, NOTE_NAME, PICTURE_NAME = "site_ids.csv", "event_ids.csv", "about.txt", "export.png"
 
 _MEMORY_PER_FILE = 1000  # bytes, for the name and the paths of an exported record
@@ -34,8 +34,16 @@ _COMPONENT = (
 )
 
 
+class Origin(NamedTuple):
+    """What an export is made from, for its record."""
+
+    arguments: Mapping[str, object]
+    checksums: Mapping[str, str]  # of the files that were read, which no output may replace
+    config: object = None
+
+
 def write_export(
-    shaking: Shaking, kind: str, folder: Path, inputs: Sequence[object], picture: Callable[[], bytes] | None = None
+    shaking: Shaking, kind: str, folder: Path, origin: Origin, picture: Callable[[], bytes] | None = None
 ) -> tuple[list[Path], str]:
     """Write all of an export or nothing. Returns its files, and what the user must tell the loss tool.
 
@@ -45,7 +53,9 @@ def write_export(
     writer = writers[kind](shaking, folder)
     files = writer.files()
     names = [*writer.record_names(), *([PICTURE_NAME] if picture else []), *files]
-    with _replacing_export(folder, kind, names, shaking, inputs) as pending:
+    record = format_record(shaking, kind, names, origin.arguments, origin.checksums)
+    inputs = [*origin.checksums, origin.config]
+    with _replacing_export(folder, names, record, shaking.options.overwrite, inputs) as pending:
         for name, content in files.items():
             write_pending(pending / name, content)
         writer.fill(pending)
@@ -81,7 +91,13 @@ class _Writer:
             for site_id, position, names in zip(ids, sites.positions, sites.names, strict=True)
             for at, name in enumerate(names)
         )
-        heading = format_csv(["event_id", "event", "simulation", "realization"], [])
+        columns, rows = (
+            ["event_id", "event", "simulation", "realization"],
+            ([at, *each] for at, each in enumerate(events)),
+        )
+        if catalogue := self.shaking.catalogue:
+            years = catalogue.event_years()
+            columns, rows = [*columns, "year"], ([*row, year] for row, year in zip(rows, years, strict=True))
         lines = [
             f"Written by bbp_spatialcorr {__version__}. Events: {len(events)}. Sites: {len(ids)}.",
             f"{SITE_TABLE} gives each site's {what}, and {EVENT_TABLE} each event's simulation and realization.",
@@ -89,7 +105,7 @@ class _Writer:
         ]
         return {
             SITE_TABLE: format_csv([id_column, what, "lon", "lat", "kept"], entries),
-            EVENT_TABLE: itertools.chain([heading], (format_csv_rows([[at, *each]]) for at, each in enumerate(events))),
+            EVENT_TABLE: itertools.chain([format_csv(columns, [])], (format_csv_rows([row]) for row in rows)),
             NOTE_NAME: "\n".join(lines).encode(),
         }
 
@@ -173,42 +189,28 @@ class _R2DRecords(_R2D):
 
 @contextmanager
 def _replacing_export(
-    folder: Path, kind: str, names: Sequence[str], shaking: Shaking, inputs: Sequence[object]
+    folder: Path, names: Sequence[str], record: bytes, overwrite: bool, inputs: Sequence[object]
 ) -> Iterator[Path]:
     """Gives a folder in which to make these files, and then puts them in place of any earlier export."""
-    options = shaking.options
     with workspace(folder) as work:
         earlier = [folder / name for name in exported_names(folder)]
         pending = work / "export"
-        moves = [(pending / name, folder / name) for name in (INDEX_NAME, *names)]
+        moves = [(pending / name, folder / name) for name in (RECORD_NAME, *names)]
         places = [place for _, place in moves]
         refuse_inputs([*earlier, *places], inputs)
-        refuse_existing(places, options.overwrite)
+        refuse_existing(places, overwrite)
         shutil.rmtree(pending, ignore_errors=True)
         make_folder(pending)
         try:
             yield pending
-            settings = options.result_settings() if shaking.is_drawn else None
-            index: dict[str, object] = {"version": __version__, "for": kind, "options": settings, "files": list(names)}
-            if shaking.years:
-                index["years"] = shaking.years
-            write_pending(pending / INDEX_NAME, format_json("export", FORMAT_VERSION, index))
-            check_moves(moves, options.overwrite)
+            write_pending(pending / RECORD_NAME, record)
+            check_moves(moves, overwrite)
             # The file that a loss tool starts from goes first and comes last, so that a kill leaves no mixture.
             with signals_deferred():
                 delete(earlier[::-1], folder)
                 publish(moves)
         finally:
             shutil.rmtree(pending, ignore_errors=True)
-
-
-def exported_names(folder: Path) -> list[str]:
-    """The files that an earlier export wrote to this folder, by its index."""
-    path = folder / INDEX_NAME
-    names = read_json(path, "export", FORMAT_VERSION).get("files") if path.exists() else []
-    if not isinstance(names, list) or not all(isinstance(name, str) and Path(name).name == name for name in names):
-        raise error_at(path, None, "this export file is damaged")
-    return names
 
 
 def _r2d_samples(records: Records, station: str) -> bytes:

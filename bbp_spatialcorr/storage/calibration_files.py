@@ -3,6 +3,7 @@
 header                      JSON with the format, `rho`, the number of `sources`, the `target`'s name, and `made_from`.
                             That gives the folder, its simulations, one checksum of their amplitudes, the magnitude,
                             and the source, method, region and stage as far as the runs' own files state them.
+                            From version 3 it may have the `merging_frequency` in Hz, which is otherwise 1.
 frequencies_hz, ranges_km   Those of the target model.
 model_structures            (structure, frequency, frequency): the matrices of the added model, with the nugget last.
 model_sigma                 The sigma that is added. `target_structures` and `target_sigma` are the target's.
@@ -18,6 +19,8 @@ from typing import Any
 import numpy as np
 
 from ..calibration.correction import Calibration
+from ..constants import MERGING_HZ
+from ..conversions import number
 from ..errors import error_at
 from ..formats.npz import MAX_ARCHIVE_BYTES, format_npz, parse_npz
 from ..formats.text import read_bytes
@@ -25,7 +28,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..version import __version__
 from .writing import checksum
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BY_FREQUENCY = ("kept_share", "between_sd", "within_sd", "difference_sd")
 _SINCE_VERSION_2 = ("carried", "mean_error", "vertical_restoring", "vertical_offset")  # by frequency too
@@ -33,13 +36,17 @@ _MODELS = ("model", "target")
 
 
 def format_calibration(calibration: Calibration) -> bytes:
-    header = {
+    header: dict[str, Any] = {
         "version": __version__,
         "target": calibration.target.name,
         "rho": calibration.rho,
         "sources": calibration.sources,
         "made_from": calibration.made_from,
     }
+    # A file gets the oldest version that holds it, so that it has the checksum that it had.
+    version = 1 if calibration.is_version_1 else 2
+    if calibration.merging_hz != MERGING_HZ:
+        version, header["merging_frequency"] = 3, calibration.merging_hz
     arrays = {name: getattr(calibration, name) for name in ("names", "lons", "lats", "means", "restoring")}
     arrays |= {"frequencies_hz": calibration.target.nodes, "ranges_km": calibration.target.ranges_km}
     arrays |= {name: getattr(calibration, name) for name in _BY_FREQUENCY}
@@ -47,7 +54,7 @@ def format_calibration(calibration: Calibration) -> bytes:
     for name in _MODELS:
         model = getattr(calibration, name)
         arrays |= {f"{name}_structures": [*model.matrices, model.nugget], f"{name}_sigma": model.sigma}
-    return format_npz("calibration", 1 if calibration.is_version_1 else FORMAT_VERSION, header, arrays)
+    return format_npz("calibration", version, header, arrays)
 
 
 def read_calibration(path: Path) -> tuple[Calibration, str]:
@@ -68,6 +75,7 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
             rho=float(header["rho"]),
             sources=int(header["sources"]),
             made_from=made_from,
+            merging_hz=number(0.2, 50)(header.get("merging_frequency", MERGING_HZ)),
         )
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)

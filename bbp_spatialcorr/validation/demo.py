@@ -21,7 +21,7 @@ from ..formats.stations import Stations, format_stations, read_stations
 from ..formats.tables import format_csv
 from ..jobs.apply import apply
 from ..jobs.export import export
-from ..loss.writer import exported_names
+from ..loss.record import exported_names
 from ..options import SELF, Options
 from ..plotting import panels, to_png
 from ..reporting import log, silenced

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..containers import Container, Records
-from ..ensemble.correlator import Realizations
-from ..ensemble.traversal import Assignment, Traversal
+from ..correlating.correlator import Realizations
+from ..correlating.traversal import Assignment, Traversal
 from ..errors import error_at
 from ..measures import response_spectrum, smoothed_eas
 from ..measures.selection import MEASURES, Selection
@@ -119,10 +119,10 @@ def _visit(
     names = frozenset(examples or study.stations.required_names())
     options = replace(study.options, workers=1, scheduler=None) if examples else study.options
     assignments = []
-    for source, correction in zip(study.sources[:1] if examples else study.sources, study.corrections, strict=False):
+    for source, fit in zip(study.sources[:1] if examples else study.sources, study.fits, strict=False):
         numbers = source.realizations(perturbations)
         work_on = partial(_work_on, function, names, [source.stored.get(number, {}) for number in numbers], options)
-        assignments.append(Assignment(source.originals, names, work_on, source.seed, [numbers], correction))
+        assignments.append(Assignment(source.originals, names, work_on, source.seed, [numbers], fit))
     found: list[dict[str, Any]] = [{} for _ in assignments]
     label = f"Correlating and measuring the seismograms of {study.title}"
     traversal = Traversal(study.correlator, options, _SECONDS_PER_RECORD, label, every_form=False)

@@ -12,7 +12,7 @@ from ..calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
 from ..calibration.trend import Trend
 from ..catalog.ruptures import Setting
 from ..ensemble import Ensemble
-from ..ensemble.ensemble import folder_and_output
+from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, error_at, os_errors_explained
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
@@ -89,7 +89,7 @@ def write_report(study: Study, title: str, folder: Path, overwrite: bool) -> Pat
     files = _report_files(study, title)
     # The figure of an earlier, calibrated run would pass for part of this report.
     obsolete = [folder / _TREND_NAME] if overwrite and _TREND_NAME not in files else []
-    write_folder(folder, files, overwrite, [study.field_stations.source, *study.options.files], obsolete)
+    write_folder(folder, files, overwrite, [*study.input_files, *study.options.files], obsolete)
     log.info("The report is %s", folder / REPORT_NAME)
     return folder / REPORT_NAME
 
@@ -116,9 +116,9 @@ def _report_files(study: Study, title: str) -> dict[str, bytes]:
         Picture("ratios.png", to_png(_spectra(ratios, frequencies)), "The change in each station's spectra."),
         Picture("records.png", to_png(records_figure(list(example_records(study, 3)), title)), "Example records."),
     ]
-    if (correction := study.corrections[0]) and correction.learned:
+    if (fit := study.fits[0]) and fit.learned:
         about = "Fourier amplitude against a mean distance from the whole rupture, with the calibration's trend."
-        pictures.insert(0, Picture(_TREND_NAME, to_png(_trend(correction.learned, stations, np.array(broad))), about))
+        pictures.insert(0, Picture(_TREND_NAME, to_png(_trend(fit.learned, stations, np.array(broad))), about))
     named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
     shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
     notes = [

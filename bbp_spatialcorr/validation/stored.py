@@ -8,13 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..calibration.correction import Calibration
-from ..catalog import Provenance, Run, Simulation, provenance_of, refuse_correlated
+from ..catalog import Provenance, Run, Simulation, provenance_of
 from ..catalog.ruptures import setting_of, stored_setting
 from ..catalog.sources import source_of
 from ..containers import Container
+from ..correlating.between_event import tau_for
 from ..ensemble import Ensemble
-from ..ensemble.between_event import tau_for
-from ..ensemble.calibration_checks import refuse_lone_piece
 from ..errors import error_at, warn
 from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, is_path, make_options
 from ..storage.manifest import find_manifest
@@ -37,9 +36,6 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         options = _options_of_runs(where, list(origins.values()), ensemble.given)
         sources = _correlated_sources({each: [origins[run] for run in each.runs] for each in simulations})
     else:
-        refuse_lone_piece(simulations[0], options)
-        for run in runs:
-            refuse_correlated(run, options)
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
         options = replace(options, seed=seed, tau=tau_for(simulations, options))
     setting = sources[0].originals.setting
@@ -56,7 +52,9 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         sources=sources,
         options=options,
         magnitude=setting.rupture.magnitude if setting else magnitude,
+        input_files=ensemble.input_files(),
     )
+    assert study.correlator  # whose guards refuse now what they can
     return _as_correlated(study, where, origins) if origins else study
 
 

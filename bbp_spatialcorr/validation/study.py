@@ -8,14 +8,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..calibration.ground_motion import GroundMotion
 from ..calibration.rupture import Rupture, Segment
 from ..catalog import Simulation
 from ..catalog.ruptures import Setting
 from ..containers import Container, Samples
-from ..ensemble.between_event import tau_for
-from ..ensemble.corrections import Correction
-from ..ensemble.correlator import Correlator
-from ..ensemble.traversal import corrections_of
+from ..correlating.between_event import tau_for
+from ..correlating.correlator import Correlator
+from ..correlating.guards import checked_correlator
+from ..correlating.traversal import fits_of
 from ..fields.draws import derive_seed
 from ..formats.stations import Stations
 from ..formats.units import Units
@@ -55,22 +56,22 @@ class Study:
     event: Earthquake | None = None  # for test motions
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
+    input_files: Sequence[object] = ()  # which no output may replace
 
     @cached_property
     def correlator(self) -> Correlator:
         """One spatial factor for the measures and for the example records."""
-        correlator = Correlator(self.field_stations, self.options)
-        correlator.check_filters()
-        return correlator
+        return checked_correlator([source.originals for source in self.sources], self.field_stations, self.options)
 
     @cached_property
-    def corrections(self) -> Sequence[Correction | None]:
-        return corrections_of([source.originals for source in self.sources], self.correlator, self.options)
+    def fits(self) -> Sequence[GroundMotion | None]:
+        simulations, corrector = [source.originals for source in self.sources], self.correlator.corrector
+        return fits_of(simulations, corrector, self.options) if corrector else [None] * len(simulations)
 
     @cached_property
     def model(self) -> CoregionalizationModel:
         """What is added. Where each run has calibrated itself, that is the mean of their covariances."""
-        models = [each.model for each in self.corrections if each and each.model]
+        models = [each.added for each in self.fits if each and each.added and each.learned]
         if not models:
             return self.correlator.model.by_frequency()
         covariances = [np.array([*each.matrices, each.nugget]) * np.outer(each.sigma, each.sigma) for each in models]  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..conversions import checked, integer, number, positive_sigma
 from ..ensemble import Ensemble
-from ..ensemble.ensemble import folder_and_output
+from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, counted, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
@@ -170,8 +170,8 @@ def validate_events(
     result = Validation(without_nan(summaries), folder / REPORT_NAME if folder else None)
     if folder:
         report = validation_report(result, overview_pictures(summaries), pictures)
-        read = [reference, bayless_abrahamson, config]
-        read += [path for each in studies for path in (each.field_stations.source, *each.options.files)]
+        read: list[object] = [reference, bayless_abrahamson, config]
+        read += [path for each in studies for path in (*each.input_files, *each.options.files)]
         files = {**tables, **report, RESULTS_NAME: result.to_json()}
         write_folder(
             folder, files, overwrite, read, [path for path in _earlier_files(folder) if path.name not in files]

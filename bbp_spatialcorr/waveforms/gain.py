@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import constants
 from ..errors import SpatialCorrError
 from ..fields import draws
 from ..fields.sampler import StationDraw
@@ -13,12 +14,6 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, cosine_ramp
 
 DEFAULT_SIGMA = 0.5
-
-# What scatter adds to the median of ln RotD50, as a share of its variance. It was fitted to simulations
-# and recordings. A stiff oscillator feels a wide band, and so gains most from the peaks in it.
-_RESPONSE_RISE = ((1.5, 0.14), (4.0, 0.22), (8.0, 0.37), (20.0, 0.55))  # Hz and share, for equal components
-_RESPONSE_RISE_APART = 0.25  # the further share when the components are independent
-
 
 SigmaTable = tuple[tuple[float, float], ...]  # (frequency in Hz, sd), rising in frequency
 
@@ -51,12 +46,18 @@ def refuse_overflow(logarithms: Floats) -> None:
         raise SpatialCorrError("sigma or tau is so large that amplitudes overflow. They are in ln units, like 0.5")
 
 
-def _lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> Floats:
+def lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> Floats:
     """What to take off ln amplitude, so that scatter with this sd keeps the measure that `preserve` names."""
     if preserve == "response":
-        share = np.interp(frequencies_hz, *np.transpose(_RESPONSE_RISE)) + _RESPONSE_RISE_APART * (1 - rho)
-        return np.asarray(share * sd**2)
+        share = np.interp(frequencies_hz, *np.transpose(constants.RESPONSE_RISE))
+        return np.asarray((share + constants.RESPONSE_RISE_APART * (1 - rho)) * sd**2)
     return sd**2 / 2 if preserve == "mean" else np.zeros_like(sd)
+
+
+def spreading(nodes: Floats, frequencies_hz: Floats) -> Floats:
+    """(node, frequency): linear interpolation from the nodes, which fades out within an octave of their band."""
+    fade = cosine_ramp(frequencies_hz / nodes[0]) * cosine_ramp(2 - frequencies_hz / nodes[-1])
+    return np.asarray([np.interp(frequencies_hz, nodes, unit) for unit in np.eye(len(nodes))] * fade)
 
 
 class Gain:
@@ -64,7 +65,7 @@ class Gain:
 
     def __init__(self, model: CoregionalizationModel, settings: FilterSettings, frequencies: Floats) -> None:
         self._settings, self._nodes = settings, model.nodes
-        self._frequencies = frequencies
+        self._frequencies, self.bins = frequencies, len(frequencies)
         low, high = model.nodes[0], model.nodes[-1]
         # A bin that sits on an edge is inside, whichever way the time step was rounded.
         start, stop = np.searchsorted(frequencies, [low * (1 - 1e-6), high * (1 + 1e-6)]).tolist()
@@ -83,9 +84,9 @@ class Gain:
         share[0] = 0.0
 
         self._sd = share * sigma_at(frequencies, settings.sigma, model)
-        self._lowering = _lowering(settings.preserve, frequencies, self._sd, settings.rho)
+        self._lowering = lowering(settings.preserve, frequencies, self._sd, settings.rho)
         self._between_sd = self._fade * sigma_at(frequencies, settings.tau, model)
-        self._between_lowering = _lowering(settings.preserve, frequencies, self._between_sd, rho=1.0)
+        self._between_lowering = lowering(settings.preserve, frequencies, self._between_sd, rho=1.0)
 
     def logarithm(self, draw: StationDraw) -> Floats:
         """ln of a draw's random amplitude factor: (component, frequency)."""

@@ -74,7 +74,14 @@ class Perturber:
         """The perturbed values of each form."""
         if self._is_idle:
             return [form.values for form, _ in self._forms]
-        change = self._filter(self._gain.logarithm(draw)[self._rows])
+        return self._changed_by(self._gain.logarithm(draw)[self._rows])
+
+    def corrected(self) -> list[Floats]:
+        """The values of each form with the correction alone."""
+        return self._changed_by(np.zeros((len(self._motion.values), self._gain.bins)))
+
+    def _changed_by(self, logarithm: Floats) -> list[Floats]:
+        change = self._filter(logarithm)
         return [form.plus_acceleration(change, rule) for form, rule in self._forms]
 
     def _new_filter(self, correction: Floats | None) -> Filter:

@@ -18,7 +18,7 @@ import pytest
 from bbp_spatialcorr import SpatialCorrError, apply, campaign, restore
 from bbp_spatialcorr.broadband.installation import find_bbp, platform_environment
 from bbp_spatialcorr.broadband.launch import run_bbp
-from bbp_spatialcorr.broadband.packages import event_package
+from bbp_spatialcorr.catalog.packages import event_package
 from bbp_spatialcorr.formats.bbp import MARK
 from bbp_spatialcorr.validation.events import EVENTS
 

@@ -105,6 +105,6 @@ def test_the_main_job_imports_nothing_heavy(run, tmp_path):
     script = "import sys; from bbp_spatialcorr.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     words = [sys.executable, "-c", script, "apply", *run, "--output", tmp_path / "out"]
     loaded = set(subprocess.run(words, capture_output=True, text=True, check=True).stdout.split())
-    assert "bbp_spatialcorr.ensemble.render" in loaded
+    assert "bbp_spatialcorr.output.render" in loaded
     assert not loaded & {"scipy", "obspy", "matplotlib", "loky", "bbp_spatialcorr.arrays", "bbp_spatialcorr.validation"}
     assert __version__ in subprocess.check_output([sys.executable, "-m", "bbp_spatialcorr", "--version"], text=True)

@@ -22,7 +22,7 @@ from bbp_spatialcorr import (
     restore,
     validate,
 )
-from bbp_spatialcorr.ensemble import traversal
+from bbp_spatialcorr.correlating import traversal
 from bbp_spatialcorr.execution import limits, parallel
 from bbp_spatialcorr.options import make_options
 
@@ -129,7 +129,7 @@ def test_warnings_come_again_when_a_job_is_resumed_or_repeated(runs, calibrated,
     wanted = warned(lambda: apply(runs[0], one, tmp_path / "undisturbed", **calibrated))
     assert any("do not look like" in text for text in wanted) and any("Nyquist" in text for text in wanted)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("bbp_spatialcorr.ensemble.writing._put_in_place", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr("bbp_spatialcorr.output.writing._put_in_place", Mock(side_effect=KeyboardInterrupt))
         apply(runs[0], one, tmp_path / "out", **calibrated)
     for _ in range(2):
         assert sorted(warned(lambda: apply(runs[0], one, tmp_path / "out", **calibrated))) == sorted(wanted)

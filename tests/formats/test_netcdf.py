@@ -6,7 +6,8 @@ import pytest
 import xarray
 
 from bbp_spatialcorr import Ensemble, SpatialCorrError, apply, calibrate, export, inspect, measure, validate
-from bbp_spatialcorr.ensemble import converting, traversal
+from bbp_spatialcorr.correlating import traversal
+from bbp_spatialcorr.output import converting
 
 from ..calibration.ensembles import write_ensemble
 from ..helpers import STATIONS, load, make_run, snapshot, velocity, write_bbp

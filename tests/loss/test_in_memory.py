@@ -9,7 +9,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, calibrate, measure
 from bbp_spatialcorr.containers import bbp_files
-from bbp_spatialcorr.ensemble import traversal
+from bbp_spatialcorr.correlating import traversal
 from bbp_spatialcorr.waveforms import filters
 
 from ..helpers import STATIONS, load, make_run, scattered, velocity, write_bbp

@@ -12,7 +12,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrelation, SpatialCorrError, apply, restore
 from bbp_spatialcorr.containers import bbp_files
-from bbp_spatialcorr.ensemble import traversal
+from bbp_spatialcorr.correlating import traversal
 
 from ..helpers import make_run, snapshot, write_rotd
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, load_model, restore
-from bbp_spatialcorr.ensemble import plan
-from bbp_spatialcorr.ensemble import writing as applying
+from bbp_spatialcorr.output import plan
+from bbp_spatialcorr.output import writing as applying
 from bbp_spatialcorr.storage import writing
 from bbp_spatialcorr.storage.locks import workspace
 

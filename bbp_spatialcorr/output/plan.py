@@ -10,6 +10,9 @@ from typing import Any
 
 from ..catalog import Group, Run, refuse_correlated
 from ..containers import Container
+from ..correlating.correlator import Correlator
+from ..correlating.fitting import correction_checksum
+from ..correlating.traversal import Done, Work
 from ..errors import SpatialCorrError
 from ..formats.stations import Stations
 from ..options import PATH_OPTIONS, Options
@@ -18,10 +21,8 @@ from ..storage.locks import WORK_FOLDER
 from ..storage.manifest import MANIFEST_NAME, output_name, read_manifest
 from ..storage.originals import Originals
 from ..storage.writing import checksum, file_checksum, refuse_existing, refuse_inputs
-from .correlator import Correlator
 from .journal import Journal, Receipt
 from .render import Render
-from .traversal import Done, Work
 
 # A job's identity holds the last release that changed what a seed gives, so that later ones resume its work.
 _SEISMOGRAMS_AS_OF = "0.2.0"
@@ -39,6 +40,7 @@ class Job:
     realizations: Sequence[int]
     stations: Stations  # those that are written
     conversion: str | None = None  # the format, if it is not the records' own
+    inputs: Sequence[object] = ()  # the files that are read besides the records, which no output may replace
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Plan:
             check_replaceable([*(to.folder / name for name in self.sources), self.originals.kept / "file"])
         else:
             places = [to.folder / name for group in self.groups for name in self.output_names(group)]
-            refuse_inputs(places, self.sources.values())
+            refuse_inputs([*places, to.manifest_path], [*self.sources.values(), *job.inputs])
             if not (finished or self.journal.is_resumed):
                 refuse_existing([*places, to.manifest_path], options.overwrite)
 
@@ -220,9 +222,8 @@ class Plan:
 
     def take(self, done: Done, outcomes: Sequence[Any]) -> None:
         """Note what `render` gave for some of this plan's containers."""
-        self.note(
-            [replace(each, correction=done.correction.checksum if done.correction else None) for each in outcomes]
-        )
+        correction = correction_checksum(done.fit) if done.fit else None
+        self.note([replace(each, correction=correction) for each in outcomes])
 
     def render(self, container: Container) -> Work:
         group, in_place = Group(container.stations, container.file_names), self.destination.stage is not None

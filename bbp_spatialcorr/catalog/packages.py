@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import SpatialCorrError, error_at, suggest
 from ..formats.source import read_properties
-from .installation import data_folder
+
+DATA_FOLDERS = {
+    "BBP_DATA_DIR": "the folder where BBP keeps its runs",
+    "BBP_GF_DIR": "the folder of BBP's velocity-model packages",
+    "BBP_VAL_DIR": "the folder of BBP's validation packages",
+}
+
+
+def data_folder(variable: str) -> Path:
+    """The folder that one of BBP's environment variables names."""
+    value = os.environ.get(variable)
+    if not value or not Path(value).is_dir():
+        state = f"is {value}, which is not a folder" if value else "is not set"
+        raise SpatialCorrError(f"{variable} {state}. Set it to {DATA_FOLDERS[variable]}")
+    return Path(value).absolute()
 
 
 @dataclass(frozen=True)

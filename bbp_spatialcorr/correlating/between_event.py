@@ -21,8 +21,8 @@ from ..numerics import Floats, mean_of_numbers
 from ..options import AUTO, Options
 from ..reporting import log
 from ..waveforms.gain import SigmaTable
-from .corrections import amplitudes_of
 from .correlator import Realizations
+from .fitting import summary_of
 from .traversal import Assignment, Traversal, Work
 
 _FREQUENCIES_HZ = np.array([0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 23])
@@ -76,7 +76,8 @@ def _own_variance(simulations: Sequence[Simulation], options: Options) -> Floats
 
 
 def _levels(stations: Sequence[str], records: Realizations) -> dict[str, Floats]:
-    return {name: ln_eas(amplitudes_of(_FREQUENCIES_HZ, False, records.original, name)[0]) for name in stations}
+    summaries = {name: summary_of(_FREQUENCIES_HZ, False, records.original, name) for name in stations}
+    return {name: ln_eas(summary.amplitudes[0]) for name, summary in summaries.items()}
 
 
 def _before_rewriting(simulation: Simulation) -> Simulation:

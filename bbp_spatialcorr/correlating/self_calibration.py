@@ -3,38 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..calibration.amplitudes import check_levels, held_upward
+from ..calibration.ground_motion import GroundMotion
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
-from ..calibration.screening import odd_offsets
+from ..calibration.screening import about_own_trend, odd_record_notes, screened
 from ..calibration.sharing import Neighbours
+from ..calibration.survey import RecordSummary, Survey
 from ..calibration.target import check_target, with_target_sd
-from ..calibration.trend import fit_trend
 from ..catalog import Simulation
 from ..catalog.ruptures import GIVE_SOURCE, Setting, setting_of
+from ..constants import MERGING_HZ
 from ..containers import Records
-from ..errors import error_at, warn
+from ..errors import error_at
 from ..formats.stations import Stations
 from ..models.files import load_samplable, model_checksum
-from ..numerics import Floats, nearest_nodes
-from ..options import SELF, Options, point_source
+from ..numerics import nearest_nodes
+from ..options import SELF, Options
 from ..reporting import log, number_rows
-from .calibration_checks import (
-    check_source_fits,
-    refuse_distant,
-    refuse_few,
-    refuse_piece,
-)
-from .corrections import Amplitudes, Correction, Settler, amplitudes_of, odd_record_notes
+from .fitting import Fit, Summaries, summary_of, warn_of_notes
+from .requirements import check_source, check_source_fits, refuse_few, refuse_piece
 
 _SHOWN_HZ = (0.2, 1, 5, 10)
 _STAGES = {True: "after site response", False: "before site response", None: "with site response unknown"}
-_LARGEST_POINT = 6.5  # the magnitude up to which a point may stand for the rupture
 
 
 class SelfCorrector:
@@ -47,10 +43,12 @@ class SelfCorrector:
         check_target(self.target, options.rho, options.target_sigma)
         refuse_piece(stations, full)
         self._stations, self._options, self.checksum = stations, options, model_checksum(self.target)
-        self.measuring: Callable[[Records, str], Floats] = partial(amplitudes_of, self.target.nodes, options.vertical)
+        self.summarize: Callable[[Records, str], RecordSummary] = partial(
+            summary_of, self.target.nodes, options.vertical
+        )
         self._neighbours: dict[tuple[str, ...], Neighbours] = {}  # of the last run, since the next mostly has the same
 
-    def settler(self, simulation: Simulation) -> Settler:
+    def fit_for(self, simulation: Simulation) -> Fit:
         where = simulation.runs[0].folder if simulation.runs else f"simulation {simulation.name}"
         stations = self._stations.named(simulation.found)
         refuse_few(stations, where)
@@ -58,24 +56,16 @@ class SelfCorrector:
         if setting is None:
             cause = "calibration self needs the rupture, and no source file was found"
             raise error_at(where, None, f"{cause}. {GIVE_SOURCE}")
-        refuse_distant(setting, stations)
-        return partial(self._settle, simulation.name, setting)
+        return partial(self._fit, simulation.name, setting, check_source(setting, simulation, stations))
 
-    def _settle(self, simulation: str, setting: Setting, amplitudes: Amplitudes) -> Correction:
-        """The stations' order changes no bit."""
-        names = tuple(sorted(amplitudes))
-        stations, nodes = self._stations.named(names), self.target.nodes
-        broad, narrow = np.stack([amplitudes[name] for name in names], axis=1)
+    def _fit(self, simulation: str, setting: Setting, doubts: list[str], summaries: Summaries) -> GroundMotion:
+        survey = Survey.of(summaries, self._stations, self.target.nodes)
+        stations, names = survey.stations, survey.stations.required_names()
         distances_km = setting.rupture.distances_km(stations.lons, stations.lats)
-        offsets = _screened(broad, stations, distances_km, nodes)
-        broad, narrow = broad - offsets[:, None, None], narrow - offsets[:, None, None]
-        notes = odd_record_notes(simulation, names, offsets)
-        notes += check_source_fits(broad[:, :2].mean(axis=1), stations, setting, nodes, simulation)
-        if setting.rupture.magnitude > _LARGEST_POINT and point_source(setting.origin):
-            notes.append(
-                f"a rupture of magnitude {setting.rupture.magnitude:g} is too large to be taken as a point, so the "
-                "trend will be off at the nearest stations. Give its .src file as the source"
-            )
+        offsets = screened(survey, about_own_trend(survey, distances_km), simulation)
+        broad, narrow = survey.broad - offsets[:, None, None], survey.narrow - offsets[:, None, None]
+        notes = [*doubts, *odd_record_notes(simulation, names, offsets)]
+        notes += check_source_fits(replace(survey, broad=broad), setting, simulation)
         if setting.site_response and stations.vs30_m_s is None:
             notes.append(
                 f"the records hold site response, but {stations.source} gives no Vs30, so the stations' own "
@@ -85,33 +75,28 @@ class SelfCorrector:
         if names not in self._neighbours:
             self._neighbours = {names: neighbours_of(stations.lons, stations.lats, self.target)}
         place = names, stations.lons, stations.lats
-        run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, stations.vs30_m_s, setting.site_response)
+        facts = stations.vs30_m_s, setting.site_response, setting.merging_hz
+        run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, *facts)
         target = with_target_sd(self.target, self._options.target_sigma, setting.rupture.magnitude)
         learned = learn(run, target, self._options.rho, self._neighbours[names])
         factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
         record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}
-        return Correction(amplitudes, dict(zip(names, factors, strict=True)), notes, learned.calibration.model, record)
+        added = learned.calibration.model
+        return GroundMotion(survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record)
 
-    def warn_of(self, corrections: Sequence[Correction]) -> None:
-        for note in dict.fromkeys(note for correction in corrections for note in correction.notes):
-            warn(note)
-        if len(corrections) == 1:
-            log.info("%s", _summary(corrections[0].learned))
+    def warn_of(self, fits: Sequence[GroundMotion]) -> None:
+        warn_of_notes(fits)
+        if fits[0].merging_hz != MERGING_HZ:
+            log.info("The runs' deterministic and stochastic parts merge at %g Hz", fits[0].merging_hz)
+        if len(fits) == 1:
+            log.info("%s", _summary(fits[0].learned))
         else:
-            stages = dict.fromkeys(_STAGES[correction.learned["site_response"]] for correction in corrections)
-            log.info("Calibrated each of %d runs from its own records, %s", len(corrections), " or ".join(stages))
-
-
-def _screened(broad: Floats, stations: Stations, distances_km: Floats, frequencies_hz: Floats) -> Floats:
-    """Refuse a dead record, and give the `odd_offsets` of one run about its own trend."""
-    levels = broad[:, :2].mean(axis=1)
-    trend = fit_trend(levels, frequencies_hz, distances_km, None, False).at(distances_km)
-    check_levels(held_upward(broad[:, :2] - trend[:, None]), [f"station {name}" for name in stations.required_names()])
-    return odd_offsets(levels - trend, frequencies_hz, stations.lons, stations.lats)
+            stages = dict.fromkeys(_STAGES[fit.learned["site_response"]] for fit in fits)
+            log.info("Calibrated each of %d runs from its own records, %s", len(fits), " or ".join(stages))
 
 
 def _record_of(learned: Learned) -> dict[str, Any]:
-    calibration, (level, ln_r, r_km, ln_vs30) = learned.calibration, held_upward(learned.trend.coefficients)
+    calibration, (level, ln_r, r_km, ln_vs30) = learned.calibration, learned.trend.held_upward().coefficients
     arrays: dict[str, Any] = {
         "frequencies_hz": calibration.target.nodes,
         "target_sigma": calibration.target.sigma,
@@ -128,7 +113,7 @@ def _record_of(learned: Learned) -> dict[str, Any]:
 
 
 def _summary(learned: Any) -> str:
-    """A `Correction`'s `learned`, as a small table."""
+    """A fit's `learned`, as a small table."""
     shown = nearest_nodes(np.array(learned["frequencies_hz"]), _SHOWN_HZ)
     rows = {
         "frequencies_hz": "Hz",

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ..calibration.ground_motion import GroundMotion
+from ..calibration.survey import RecordSummary
 from ..catalog import Simulation
 from ..containers import BbpRecords, Container, Records
 from ..errors import Note, warn_once_each
 from ..execution.parallel import mapped
-from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
-from .corrections import Amplitudes, Correction
 from .correlator import Correlator, Draws, Realizations
+from .fitting import Corrector, Fit, Summaries
 
 Work = Callable[[Realizations], Any]
 
@@ -37,7 +38,7 @@ class Assignment:
     work_on: Callable[[Container], Work]  # what it gives may go to a worker
     seed: int = 0  # the simulation's own
     blocks: Sequence[Sequence[int]] = ((0,),)  # realizations. Those of one block are drawn and held together
-    correction: Correction | None = None  # if it has been settled already
+    fit: GroundMotion | None = None  # if it has been fitted already
 
     def containers(self) -> list[Container]:
         return [each for each in self.simulation.containers() if any(name in self.stations for name in each.stations)]
@@ -56,7 +57,7 @@ class Done:
     stations: list[tuple[str, ...]]  # of each container
     outcomes: list[Any]
     notes: list[Note]
-    correction: Correction | None = None
+    fit: GroundMotion | None = None
 
 
 @dataclass(frozen=True)
@@ -77,23 +78,23 @@ class Traversal:
         # A calibration needs all of a simulation's records before it can filter any. A worker that can hold them
         # reads them once. Otherwise they are read twice, first for their amplitudes alone.
         are_held = corrector is not None and all(map(self._can_be_held, assignments))
-        if not are_held and not all(assignment.correction for assignment in assignments):
-            found = corrections_of([each.simulation for each in assignments], self.correlator, self.options)
-            assignments = [replace(each, correction=own) for each, own in zip(assignments, found, strict=True)]
+        if corrector and not are_held and not all(assignment.fit for assignment in assignments):
+            found = fits_of([each.simulation for each in assignments], corrector, self.options)
+            assignments = [replace(each, fit=own) for each, own in zip(assignments, found, strict=True)]
         batches = self._held_batches(assignments) if are_held else self._batches(assignments)
         largest = max((each.size for each in assignments[0].containers()[:20]), default=0)
         task_bytes = largest * (_MEMORY_PER_BYTE + (len(assignments[0].stations) if are_held else 0))
         total = sum(assignment.records for assignment in assignments)
         notes: list[Note] = []
-        corrections = []
+        fits = []
         with mapped(_carry_out, batches, self.options, total * self.seconds_each, task_bytes) as results:
             for done in progress(results, total, self.label, _records_in):
                 notes += done.notes
-                if done.correction:
-                    corrections.append(done.correction)
-                yield replace(done, correction=done.correction or assignments[done.assignment].correction)
+                if done.fit:
+                    fits.append(done.fit)
+                yield replace(done, fit=done.fit or assignments[done.assignment].fit)
         if corrector and are_held:
-            corrector.warn_of(corrections)
+            corrector.warn_of(fits)
         if with_warnings:
             warn_once_each(notes)
 
@@ -101,17 +102,16 @@ class Traversal:
         assert self.correlator is not None
         is_whole = len(assignment.blocks) == 1 and len(assignment.stations) == len(assignment.simulation.found)
         is_quick = assignment.records * self.seconds_each <= _MOST_SECONDS_HELD
-        if assignment.correction or not is_whole or not is_quick or len(self.correlator.full) > _MOST_STATIONS_HELD:
+        if assignment.fit or not is_whole or not is_quick or len(self.correlator.full) > _MOST_STATIONS_HELD:
             return False
         return sum(container.size for container in assignment.containers()) <= _MOST_BYTES_HELD
 
     def _held_batches(self, assignments: Sequence[Assignment]) -> Iterator[_Batch]:
         correlator = self.correlator
-        assert correlator is not None and correlator.corrector is not None
-        settlers = [correlator.corrector.settler(assignment.simulation) for assignment in assignments]
-        for at, (assignment, settle) in enumerate(zip(assignments, settlers, strict=True)):
+        assert correlator is not None
+        for at, assignment in enumerate(assignments):
             works = [(container, assignment.work_on(container)) for container in assignment.containers()]
-            whole = _Whole(correlator, settle, assignment.seed)
+            whole = _Whole(correlator, correlator.fit_for(assignment.simulation), assignment.seed)
             yield _Batch(at, assignment.blocks[0], works, self.options, self.every_form, whole)
 
     def _batches(self, assignments: Sequence[Assignment]) -> Iterator[_Batch]:
@@ -120,7 +120,7 @@ class Traversal:
             containers = assignment.containers()
             kept = _Kept(_MOST_BYTES_KEPT if len(assignment.blocks) > 1 else 0)
             for block in assignment.blocks:
-                draws = self.correlator and self.correlator.draws(assignment.seed, block, assignment.correction)
+                draws = self.correlator and self.correlator.draws(assignment.seed, block, assignment.fit)
                 size = math.ceil(records / len(block) / len(containers[0].stations)) if containers else 1
                 for start in range(0, len(containers), size):
                     part = containers[start : start + size]
@@ -129,52 +129,51 @@ class Traversal:
                     yield _Batch(at, block, works, self.options, self.every_form, own, kept)
 
 
-def corrections_of(
-    simulations: Sequence[Simulation], correlator: Correlator | None, options: Options
-) -> Sequence[Correction | None]:
-    """Each simulation's correction, from one reading of all its records. They are None without a calibration."""
-    corrector = correlator.corrector if correlator else None
-    if corrector is None or not simulations:
-        return [None] * len(simulations)
+def fits_of(
+    simulations: Sequence[Simulation], corrector: Corrector, options: Options, only: frozenset[str] | None = None
+) -> list[GroundMotion]:
+    """Each simulation's model, from one reading of all its records, or of those at `only` these stations."""
 
     def survey_of(container: Container) -> Work:
-        return partial(_survey, corrector.measuring, container.stations)
+        names = [name for name in container.stations if only is None or name in only]
+        return partial(_survey, corrector.summarize, names)
 
-    settlers = [corrector.settler(simulation) for simulation in simulations]
-    surveys = [Assignment(simulation, simulation.found, survey_of) for simulation in simulations]
-    traversal = Traversal(None, options, _SECONDS_TO_READ, "Reading seismograms for the calibration", every_form=False)
-    corrections = []
+    fitters = [corrector.fit_for(simulation) for simulation in simulations]
+    surveys = [Assignment(each, each.found & (only or each.found), survey_of) for each in simulations]
+    traversal = Traversal(None, options, _SECONDS_TO_READ, "Surveying the seismograms", every_form=False)
+    fits = []
     for at, results in itertools.groupby(traversal(surveys, with_warnings=False), lambda done: done.assignment):
-        amplitudes = {name: values for done in results for found in done.outcomes for name, values in found.items()}
-        corrections.append(settlers[at](amplitudes))
-    corrector.warn_of(corrections)
-    return corrections
+        summaries = {name: each for done in results for found in done.outcomes for name, each in found.items()}
+        fits.append(fitters[at](summaries))
+    if fits:
+        corrector.warn_of(fits)
+    return fits
 
 
 class _Kept:
     """Transformed records that wait for the next block. They never travel, so a worker reads its records again."""
 
-    def __init__(self, room_bytes: float = 0) -> None:
-        self.room_bytes = room_bytes
+    def __init__(self, free_bytes: float = 0) -> None:
+        self.free_bytes = free_bytes
         self.by_stations: dict[tuple[str, ...], Realizations] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Kept, ()
 
     def offer(self, container: Container, realizations: Realizations) -> None:
-        if self.room_bytes > 0:
+        if self.free_bytes > 0:
             if isinstance(realizations.original, BbpRecords):
                 realizations.original = realizations.original.without_text()
             self.by_stations[container.stations] = realizations
-            self.room_bytes -= container.size
+            self.free_bytes -= container.size
 
 
 @dataclass(frozen=True, eq=False)
 class _Whole:
-    """Stands in for the draws of a batch that is a whole simulation, whose correction the worker settles itself."""
+    """Stands in for the draws of a batch that is a whole simulation, whose model the worker fits itself."""
 
     correlator: Correlator
-    settle: Callable[[Amplitudes], Correction]
+    fit: Fit
     seed: int
 
 
@@ -186,20 +185,20 @@ class _Batch:
     options: Options
     every_form: bool
     draws: Draws | _Whole | None
-    kept: _Kept = _Kept()  # noqa: RUF009 (it has no room, so it never changes)
+    kept: _Kept = _Kept()  # noqa: RUF009 (it keeps nothing, so it never changes)
 
 
 def _carry_out(batch: _Batch) -> Done:
-    options, draws, correction = batch.options, batch.draws, None
+    options, draws, fit = batch.options, batch.draws, None
     held: dict[tuple[str, ...], Records] = {}
     if isinstance(draws, _Whole):
         corrector = draws.correlator.corrector
         assert corrector is not None
         held = {container.stations: container.read(options, batch.every_form) for container, _ in batch.works}
-        correction = draws.settle({name: corrector.measuring(held[names], name) for names in held for name in names})
-        draws = draws.correlator.draws(draws.seed, batch.block, correction)
+        fit = draws.fit({name: corrector.summarize(held[names], name) for names in held for name in names})
+        draws = draws.correlator.draws(draws.seed, batch.block, fit)
 
-    done = Done(batch.assignment, batch.block, [container.stations for container, _ in batch.works], [], [], correction)
+    done = Done(batch.assignment, batch.block, [container.stations for container, _ in batch.works], [], [], fit)
     for container, work in batch.works:
         if realizations := batch.kept.by_stations.get(container.stations):
             realizations.draws = draws
@@ -218,5 +217,5 @@ def _records_in(done: Done) -> int:
     return len(done.block) * sum(map(len, done.stations))
 
 
-def _survey(measure: Callable[[Records, str], Floats], stations: Sequence[str], records: Realizations) -> Amplitudes:
-    return {station: measure(records.original, station) for station in stations}
+def _survey(summarize: Callable[[Records, str], RecordSummary], stations: Sequence[str], at: Realizations) -> Summaries:
+    return {station: summarize(at.original, station) for station in stations}

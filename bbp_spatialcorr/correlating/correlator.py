@@ -1,4 +1,4 @@
-"""The Correlator: it settles a simulation's correction, draws its field, and filters its records."""
+"""The Correlator: it draws a simulation's field, and filters its records."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from ..calibration.correction import Calibration
+from ..calibration.ground_motion import GroundMotion
+from ..catalog import Simulation
 from ..containers import Records
 from ..errors import error_at, warn
 from ..fields.sampler import Field, Sampler, choose_factor, count_locations
@@ -22,7 +24,9 @@ from ..reporting import log
 from ..storage.writing import checksum
 from ..waveforms.gain import FilterSettings
 from ..waveforms.perturb import Perturber, model_notes
-from .corrections import Correction, Corrector, StoredCorrector
+from .fitting import Corrector, Fit
+from .self_calibration import SelfCorrector
+from .stored_calibration import StoredCorrector
 
 _LARGEST_PLAUSIBLE_SD = 1.5
 _SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits
@@ -37,11 +41,9 @@ class Correlator:
         self.corrector: Corrector | None = None
         self.calibration: Calibration | None = None  # if it is not each run's own
         if options.calibration == SELF:
-            from .self_calibration import SelfCorrector
-
             self.corrector = SelfCorrector(stations, self.full, options)
         elif options.calibration is not None:
-            self.corrector = stored = StoredCorrector(options.calibration, options)
+            self.corrector = stored = StoredCorrector(options.calibration, stations, options)
             self.calibration = calibration = stored.calibration
             calibrated = Stations(calibration.lons, calibration.lats, calibration.names, stored.name)
             known = [name for name in stations.required_names() if name in calibration.row_of]
@@ -70,6 +72,10 @@ class Correlator:
         if made_for is not None and abs(options.rho - made_for) > 1e-5:
             warn(f"`adjust` made {self.model.name} for rho {made_for:g}. With rho {options.rho:g} its target is missed")
 
+    def fit_for(self, simulation: Simulation) -> Fit:
+        assert self.corrector is not None
+        return self.corrector.fit_for(simulation)
+
     @cached_property
     def sampler(self) -> Sampler:
         """Built once, and only if there is something to draw."""
@@ -83,16 +89,14 @@ class Correlator:
         field = (self.sampler.with_model(model) if model else self.sampler).sample(seed, realizations)
         return field if self._rows is None else field.of_stations(self._rows)
 
-    def draws(self, seed: int, realizations: Sequence[int], correction: Correction | None) -> Draws:
-        """For one simulation. It needs a `correction` if there is a corrector."""
-        assert (correction is None) == (self.corrector is None)
-        return Draws(
-            self.field(seed, realizations, correction.model if correction else None),
-            self.stations.row_of,
-            realizations,
-            self.options.filter_settings,
-            correction.factors if correction else {},
-        )
+    def draws(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None) -> Draws:
+        """For one simulation. It needs its `fit` if there is a corrector."""
+        factors, added = {}, None
+        if self.corrector:
+            assert fit is not None
+            factors, added = dict(zip(fit.survey.stations.row_of, fit.factors, strict=True)), fit.added
+        field = self.field(seed, realizations, None if added is self.model else added)
+        return Draws(field, self.stations.row_of, realizations, self.options.filter_settings, factors)
 
     @property
     def method(self) -> str:

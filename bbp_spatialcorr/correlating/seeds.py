@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -70,7 +71,7 @@ def warn_of_repeated_field(simulation: Simulation, correlator: Correlator, seed:
         )
 
 
-def warn_of_separate_fields(correlator: Correlator, simulations: list[Simulation], origin: str) -> None:
+def warn_of_separate_fields(correlator: Correlator, simulations: Sequence[Simulation], origin: str) -> None:
     """For a seed that no other job can share. `origin` says where it comes from."""
     fewest = min(len(simulation.found) for simulation in simulations)
     if len(correlator.stations) < len(correlator.full) or fewest <= len(correlator.full) / 2:

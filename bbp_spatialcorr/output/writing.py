@@ -6,28 +6,26 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..catalog import Run, Simulation
 from ..catalog.names import ROTD_SUFFIXES
 from ..catalog.obsolete import obsolete_outputs, warn_of_stale
+from ..correlating.seeds import warn_of_separate_fields
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, warn, warn_once_each
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..reporting import brief, log
 from ..storage.access import share
 from ..storage.locks import WORK_FOLDER, workspace
-from ..storage.manifest import COPY, MANIFEST_NAME
+from ..storage.manifest import MANIFEST_NAME
 from ..storage.writing import check_present, delete, refuse_existing, refuse_inputs, write_files
 from .commit import Commit
-from .converting import ConvertingPlan, conversion_for
-from .correlator import Correlator
-from .ensemble import Ensemble
+from .converting import ConvertingPlan
 from .outputs import make_outputs
 from .plan import Destination, Job, Plan
-from .seeds import warn_of_separate_fields
 
 _MEMORY_PER_OUTPUT = 1200  # bytes, for its name, checksum and place
 _GROWTH = 1.25  # of a file, as it is printed with more digits
@@ -44,12 +42,9 @@ class Result:
 
 
 @os_errors_explained()
-def write_ensemble(
-    ensemble: Ensemble, output: Path | None, correlator: Correlator | None, format: object = None
-) -> Result:
-    """To a folder that is laid out as the ensemble's is, or with no `output` in place. See `write_runs`."""
-    source, conversion = ensemble.folder, conversion_for(format, ensemble.simulations)
-    if conversion and output is None:
+def write_simulations(simulations: Sequence[Simulation], source: Path | None, output: Path | None, job: Job) -> Result:
+    """To a folder that is laid out as `source` is, or with no `output` in place. See `write_runs`."""
+    if job.conversion and output is None:
         raise SpatialCorrError("netCDF files, and files in another format, cannot be written in place. Use --output")
     top = output or source
     assert top is not None
@@ -60,21 +55,20 @@ def write_ensemble(
         folder = top / (run.folder.relative_to(source) if run and source else simulation.seed_key or "")
         return Destination(folder, folder, None if output else "files")
 
-    count = ensemble.options.realizations
-    realizations = ensemble.realizations if ensemble.correlator else range(count)
-    options = replace(ensemble.options, tau=correlator.options.tau) if correlator else ensemble.options
-    job = Job("apply" if correlator else COPY, options, correlator, realizations, ensemble.stations, conversion)
-    return write_runs(ensemble, job, top, destination)
+    return write_runs(simulations, job, top, destination)
 
 
 def write_runs(
-    ensemble: Ensemble, job: Job, top: Path, destination_of: Callable[[Simulation, Run | None], Destination]
+    simulations: Sequence[Simulation],
+    job: Job,
+    top: Path,
+    destination_of: Callable[[Simulation, Run | None], Destination],
 ) -> Result:
     """`top` is held meanwhile. If the options have no seed, it remembers the one that is drawn, for a resumed job."""
     options, correlator = job.options, job.correlator
     pieces = [
         (simulation, run, destination_of(simulation, run))
-        for simulation in ensemble.simulations
+        for simulation in simulations
         for run in simulation.runs or (None,)
     ]
     destinations = [destination for _, _, destination in pieces]
@@ -82,17 +76,17 @@ def write_runs(
     if options.realizations > 1 and in_place:
         raise SpatialCorrError("files rewritten in place hold one realization. For more, use apply with --output")
     _check_destinations(destinations, top, options.overwrite)
-    _check_size(ensemble, job, top, in_place)
+    _check_size(simulations, job, top, in_place)
     with ExitStack() as stack:
         _hold(stack, top, destinations)
         seed = options.seed
         if correlator and seed is None:
             seed = _drawn_seed(top)
-            warn_of_separate_fields(correlator, ensemble.simulations, "drawn anew")
+            warn_of_separate_fields(correlator, simulations, "drawn anew")
         plans: dict[Simulation, list[Plan]] = defaultdict(list)
         kind = ConvertingPlan if job.conversion else Plan
         for simulation, run, destination in pieces:
-            if run and run.found.isdisjoint(ensemble.stations.row_of):
+            if run and run.found.isdisjoint(job.stations.row_of):
                 continue
             records = run or simulation.containers()
             plans[simulation].append(kind(job, records, destination, simulation.seed(seed or 0), simulation.name))
@@ -130,15 +124,15 @@ def _check_destinations(destinations: Sequence[Destination], top: Path, overwrit
         warn(f"{top} holds an earlier job's runs, which these seismograms will hide. Move one of the two away")
 
 
-def _check_size(ensemble: Ensemble, job: Job, top: Path, in_place: bool) -> None:
-    first, count = ensemble.simulations[0].containers(), len(job.realizations)
+def _check_size(simulations: Sequence[Simulation], job: Job, top: Path, in_place: bool) -> None:
+    first, count = simulations[0].containers(), len(job.realizations)
     sample = first[:: max(1, len(first) // 50)]
-    records = count * sum(len(ensemble.present(simulation)) for simulation in ensemble.simulations)
+    records = count * sum(len(simulation.found.intersection(job.stations.row_of)) for simulation in simulations)
     scale = records / sum(len(container.stations) for container in sample)
     files = round(scale * sum(len(container.file_names) for container in sample))
     what = f"{files:,} seismograms"
     advice = "Ask for fewer --realizations, or use `measure --correlate`, which writes none"
-    # An interrupted or finished job has already taken some of its room.
+    # An interrupted or finished job has already taken some of its space.
     if not (top / WORK_FOLDER).exists():
         growth = (_GROWTH + in_place) / (5 if job.conversion == "netcdf" else 1)
         size = scale * growth * sum(container.size for container in sample)
@@ -175,7 +169,7 @@ def _put_in_place(
         if all_plans[0].job.options.overwrite:
             obsolete |= _obsolete_by_folder(all_plans, top)
         places = (plan.destination.folder / name for plan in all_plans for name in plan.outputs)
-        inputs = (path for plan in all_plans for path in plan.sources.values())
+        inputs = itertools.chain(all_plans[0].job.inputs, *(plan.sources.values() for plan in all_plans))
         refuse_inputs(itertools.chain(places, *obsolete.values()), inputs)
     commits = [
         Commit(plan, details[simulation], obsolete.pop(plan.destination.folder, []))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..containers import BbpRecords, Records
+from ..correlating.correlator import Realizations
 from ..errors import SpatialCorrError
 from ..formats.rotd import parse_rotd
 from ..formats.text import read_bytes
@@ -20,7 +21,6 @@ from ..storage.manifest import output_name
 from ..storage.writing import checksum, write_pending
 from ..waveforms.motion import Motion
 from ..waveforms.signature import signature
-from .correlator import Realizations
 from .journal import Receipt
 
 

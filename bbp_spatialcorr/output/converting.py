@@ -17,17 +17,18 @@ import numpy as np
 from ..catalog import Group, Simulation
 from ..containers import Container
 from ..containers.waveforms import at2_files_of, bbp_files_of
+from ..correlating.correlator import Realizations
+from ..correlating.fitting import correction_checksum
+from ..correlating.traversal import Done, Work
 from ..errors import SpatialCorrError, suggest
 from ..execution.limits import check_memory
 from ..formats import netcdf
 from ..formats.waveform import Waveform
 from ..storage.manifest import output_name
 from ..storage.writing import checksum, file_checksum
-from .correlator import Realizations
 from .journal import Receipt
 from .plan import Plan
 from .render import write_whole
-from .traversal import Done, Work
 
 FORMATS = ("bbp", "netcdf", "at2")
 
@@ -122,7 +123,7 @@ class ConvertingPlan(Plan):
             if len(pieces) == len(self._wanted):
                 whole = dict(itertools.chain.from_iterable(piece.items() for piece in self._pieces.pop(number)))
                 outputs = self._write_netcdf(number, whole) if self.job.conversion == "netcdf" else whole
-                correction = done.correction.checksum if done.correction else None
+                correction = correction_checksum(done.fit) if done.fit else None
                 receipts.append(
                     Receipt(f"event {number}", _digest(self.inputs), outputs, list(self._notes), {}, correction)
                 )

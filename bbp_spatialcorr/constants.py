@@ -1,0 +1,138 @@
+"""Every constant of the ground-motion model that we chose or fitted, with its meaning, its unit and its basis.
+
+Published coefficients are in `models/`. "ln" is the natural logarithm of an amplitude or of a duration. "The seven
+ensembles" are the 200 SDSU runs of docs/validation.md. A table is pairs (x, y), linear between them and held outside.
+Changing a value here changes what a seed gives.
+"""
+
+# --- Where a simulation is deterministic ---------------------------------------------------------------------------
+
+# Hz: where the deterministic and the stochastic part of a hybrid simulation are merged, unless the option or the
+# workflow says otherwise. It is BBP's default. The next three are multiples of the merging frequency.
+MERGING_HZ = 1.0
+# Up to here a run's scatter is directivity and radiation pattern, and is kept whole. From the seven ensembles.
+DETERMINISTIC_UP_TO = 0.5
+# Between these the stochastic part takes over. From the seven ensembles.
+STOCHASTIC_TAKES_OVER = (0.7, 1.0)
+# The band whose residual is added to higher frequencies: the top of the deterministic one.
+COUPLING_BAND = (0.29, 0.61)
+
+# --- A record's broad amplitudes -----------------------------------------------------------------------------------
+
+# s: records are padded to this length, so that the lowest band holds some ten Fourier bins.
+SHORTEST_RECORD_S = 80.0
+# A share of the Nyquist frequency. Above it, resampling has begun to filter a record.
+USABLE_OF_NYQUIST = 0.85
+# A share of a record's highest amplitude. Where its spectrum has fallen below that, a low-pass filter has cut it.
+FILTERED_OUT = 1e-3
+# The sd, in ln frequency, over which variances are averaged. It is about one step between the model's frequencies.
+VARIANCE_SMOOTHING = 0.15
+
+# --- The trend: ln amplitude = c0 + c1 ln R + c2 R + c3 ln(Vs30 / 500 m/s) -----------------------------------------
+
+# Priors, each a mean and an sd. Without them, a compact list of stations would take its noise for a slope.
+SPREADING_PRIOR = (-1.0, 0.3)  # c1: body waves
+ATTENUATION_PRIOR = (-0.003, 0.01)  # c2, in 1/km at 1 Hz. The mean goes as the root of the frequency
+# c3, by whether the records hold site response, with None for unknown. It is for the stations' own correction alone.
+VS30_PRIORS = {True: (-0.4, 0.4), None: (0.0, 0.25), False: (0.0, 1e-9)}
+# ln: the least sd that the fit ascribes to noise, so that the priors count even if the records lie on a line.
+LEAST_NOISE_SD = 0.05
+
+# --- What neighbouring stations share ------------------------------------------------------------------------------
+
+# Twice the gain in ln likelihood from which shared scatter is believed in part, and in full. Noise alone passes the
+# first once in 100 times, and the second once in 2,000.
+SHARING_EVIDENCE = (5.5, 11.0)
+# km: the sd of each bell-shaped patch of amplification that is looked for, such as a basin.
+PATCH_RADII_KM = (4.0, 6.0, 9.0, 14.0)
+# Standard errors from which a patch is kept in part, and whole. From basins planted among 1,000 synthetic stations.
+PATCH_STANDARD_ERRORS = (2.9, 3.5)
+FEWEST_STATIONS_IN_PATCH = 8
+
+# --- The within-event residual -------------------------------------------------------------------------------------
+
+# By Hz: the factor on Bayless & Abrahamson's phi of EAS that gives response spectra the phi of NGA-West2, at
+# magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
+WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
+# km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
+MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
+MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)
+# The shortfall of one run, as a share of the target's variance, from which a field is added in part, and in full.
+# Less is within the sampling error of 40 stations.
+NOTABLE_SHORTFALL = (0.1, 0.4)
+# The share of one run's low-frequency variance about its trend that is radiation pattern, and so is the same in every
+# run. From the seven ensembles.
+RADIATION_PATTERN_SHARE = 0.4
+# The next two go by the spectral slope, ln A(0.3 to 0.6 Hz) - ln A(1 to 2 Hz), which is about -0.5 at magnitude 7 and
+# -2 at magnitude 5. In a small earthquake even a slow oscillator is driven from 1 to 2 Hz, which ties the periods
+# together. Both bring the seven ensembles to Baker & Jayaram's (2008) correlation between periods.
+COUPLING = ((-1.5, 0.0), (-0.5, 0.7))  # the part of the regression on the coupling band's residual that is applied
+DECOUPLING = ((-2.0, 0.5), (-1.6, 1.0))  # the factor on the added correlation between 0.4 Hz and 1 Hz
+# The factor on the coupling for a lone run, whose residual holds the radiation pattern too.
+COUPLING_OF_ONE_RUN = 0.7
+
+# --- Keeping the median --------------------------------------------------------------------------------------------
+
+# By Hz: what added scatter adds to the median of ln RotD50, as a share of its variance, for equal components. A stiff
+# oscillator feels a wide band, and so gains most from the peaks in it. Fitted to simulations and recordings.
+RESPONSE_RISE = ((1.5, 0.14), (4.0, 0.22), (8.0, 0.37), (20.0, 0.55))
+# The further share when the components are independent.
+RESPONSE_RISE_APART = 0.25
+# Scatter that only replaces the run's own raises the response less than that. So the amplitudes are raised again, by
+# this share of the replaced variance. With it, the median RotD50 of the seven ensembles stays as it was.
+REPLACED_SCATTER_RISE = 0.2
+# By multiples of the merging frequency: a further share, of the added variance. A pulse gains less from scatter than
+# noise does. From the seven ensembles.
+PULSE_RISE = ((0.5, 0.07), (1.0, 0.0))
+
+# --- The median between stations -----------------------------------------------------------------------------------
+
+# km, and a share of the variance: the exponential covariance by which the kept residual is kriged. From a Northridge
+# rupture that was simulated at 200 sites, of which 39 were used to predict the others.
+KRIGING_RANGE_KM = 60.0
+KRIGING_NUGGET = 0.1
+# Stations over which a site's measures are blended, so that they have no step where the nearest one changes.
+BLENDED_STATIONS = 4
+# km: the distance over which a site ceases to have the very noise of a station's record.
+SAME_SPOT_KM = 0.1
+
+# --- The ground ----------------------------------------------------------------------------------------------------
+
+# m/s: the Vs30 at the top of BBP's velocity models LABasin500, NOCAL500 and Mojave500.
+REFERENCE_VS30_M_S = 500.0
+# Where nothing says so, records hold site response only if their slope on Boore et al.'s term is at least this, and
+# is so many standard errors from zero.
+SITE_RESPONSE_LEAST_SLOPE, SITE_RESPONSE_STANDARD_ERRORS = 0.5, 4.0
+
+# --- Measures without waveforms ------------------------------------------------------------------------------------
+
+# A peak changes as the weighted mean of its bands' gains, each raised to this power. It would be 2 for the energy, and
+# 1 for a single pulse. From the seven ensembles.
+PEAK_POWER = 1.6
+
+# --- Screening the records and the source --------------------------------------------------------------------------
+
+# A horizontal is dead if it is under this share of the other at every frequency, and a record if it is under the next
+# share of what is usual at its station.
+DEAD_COMPONENT, DEAD_RECORD = 1e-3, 1e-2
+# ln, where a factor of ten is 2.3. A record is suspected of other units if its low frequencies are so far from those
+# of all stations and of its neighbours, and its high ones lean the same way. No record of the seven ensembles is.
+ODD_FROM_ALL, ODD_FROM_NEIGHBOURS, ODD_AT_HIGH_FREQUENCIES = 1.3, 1.5, 0.3
+# ln: the same limit for correlated records, which scatter more.
+ODD_WHEN_CORRELATED = 3.0
+# The fewest stations from which one run can calibrate itself.
+FEWEST_STATIONS = 15
+# km: the most that the nearest station may be from the rupture, or twice that from magnitude 8.
+FARTHEST_KM = 250.0
+# ln: a source is in doubt, or is refused, if a point elsewhere explains this much more sd of the amplitudes, with the
+# third as the least gain in deviance. The true sources of the seven ensembles reach 0.32, with a gain of 35.
+SOURCE_DOUBTFUL_SD, SOURCE_REFUSED_SD, SOURCE_BEYOND_CHANCE = 0.37, 0.45, 36.0
+# km/s: the range of the speed at which the strong motion may travel, from crustal P waves to slow S waves.
+ARRIVAL_SPEEDS_KM_S = (2.5, 8.0)
+# s: a source is in doubt if a point elsewhere explains this much more sd of the arrival times, and leaves under half
+# as much. The true sources of the seven ensembles are in no doubt.
+SOURCE_DOUBTFUL_S = 0.5
+# The magnitude up to which a point may stand for the rupture.
+LARGEST_POINT_SOURCE = 6.5
+# Later records differ from a stored calibration's if they are so many standard errors off, and at least so many ln.
+UNLIKE_STANDARD_ERRORS, UNLIKE_LEAST_SD = 4.0, 0.1

@@ -1,0 +1,47 @@
+"""The one way to a `Correlator`, whether from the command, from Python, from a validation or from the workflow step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..catalog import Simulation, refuse_correlated
+from ..errors import warn
+from ..formats.stations import Stations
+from ..options import AUTO, SELF, Options
+from .between_event import tau_for
+from .correlator import Correlator
+from .requirements import refuse_lone_piece
+
+
+def checked_correlator(
+    simulations: Sequence[Simulation], listed: Stations, options: Options, marks_are_checked: bool = False
+) -> Correlator:
+    """Whatever can be refused of these simulations and options without their samples is refused here.
+
+    A writer says `marks_are_checked`. It looks for correlated records itself, once it holds the folder and can tell
+    its own unfinished work from another job's.
+    """
+    # Where the records are kept originals, their run's folder holds correlated ones, and that is no fault.
+    on_disk = [simulation for simulation in simulations if simulation.held is None]
+    for run in (run for simulation in on_disk for run in simulation.runs if not marks_are_checked):
+        refuse_correlated(run, options)
+    for simulation in on_disk[:1]:
+        refuse_lone_piece(simulation, options)
+    if options.tau == AUTO:
+        options = replace(options, tau=tau_for(simulations, options))
+    correlator = Correlator(listed, options)
+    correlator.check_filters()
+    for simulation in simulations if correlator.corrector else ():
+        correlator.fit_for(simulation)
+    return correlator
+
+
+def warn_of_unused(options: Options, at_sites: bool) -> None:
+    """Of options that only a calibration or a list of sites would use."""
+    if at_sites:
+        return
+    if options.reference_vs30 is not None or options.site_term is not None:
+        warn("--reference-vs30 and --site-term are not used, since they are for --sites")
+    if options.merging_frequency is not None and options.calibration != SELF:
+        warn("--merging-frequency is not used, since it is for --calibration self and for `calibrate`")
