@@ -10,9 +10,7 @@ from loss import cpu_seconds
 from support import DATA, Rows, ours, within
 
 from bbp_spatialcorr import export, load_model, read_stations
-from bbp_spatialcorr.formats.stations import Stations
-from bbp_spatialcorr.geometry import distances, to_points_km
-from bbp_spatialcorr.loss.buildings import nearest_stations
+from bbp_spatialcorr.geometry import distances, nearest_points, to_points_km
 from bbp_spatialcorr.models import ngawest2
 
 PERIODS_S = (0.2, 0.5, 1, 3)
@@ -32,7 +30,7 @@ def write_buildings(stations: Path, path: Path, count: int) -> np.ndarray:
     listed = read_stations(stations)
     corners = [listed.lons.min() - 0.1, listed.lats.min() - 0.1], [listed.lons.max() + 0.1, listed.lats.max() + 0.1]
     places = np.unique(np.random.default_rng(1).uniform(*corners, (10 * count, 2)).round(5), axis=0)
-    places = places[nearest_stations(Stations(*places.T, None), listed, 1)[0][:, 0] < 9.9]
+    places = places[nearest_points(to_points_km(*places.T), to_points_km(listed.lons, listed.lats), 1)[0][:, 0] < 9.9]
     places = np.random.default_rng(1).permutation(places)[:count]
     rows = (f"a{number},{lon:.5f},{lat:.5f},midrise,1,1000\n" for number, (lon, lat) in enumerate(places))
     path.write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(rows))
@@ -99,10 +97,10 @@ def at_buildings(scratch: Path) -> Rows:
             )
             yield what, f"{worst:+.2f}, {excess:+.0%}", "0.15, 15%", bool(abs(worst) < 0.15 and abs(excess) < 0.15)
 
-        listed, sites = read_stations(stations), Stations(*places.T, None)
-        carrier = nearest_stations(sites, listed, 1)[1][:, 0]
-        gap_km, other = (each[:, 1] for each in nearest_stations(sites, sites, 2))
-        across = (carrier != carrier[other]) & (gap_km < 0.4)
+        listed = read_stations(stations)
+        nearest = nearest_points(points, to_points_km(listed.lons, listed.lats), 1)[1][:, 0]
+        gap_km, other = (each[:, 1] for each in nearest_points(points, points, 2))
+        across = (nearest != nearest[other]) & (gap_km < 0.4)
         steps = np.abs((values[:, across] - values[:, other[across]]).mean(axis=0)).max(axis=0)
         what = f"The same: largest step of the median at 0.2, 1 and 3 s, over {across.sum()} pairs across a border"
         yield what, ", ".join(f"{step:.2f}" for step in steps), "0.25", bool(steps.max() < 0.25)

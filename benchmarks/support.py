@@ -1,5 +1,6 @@
 """Inputs and clocks for the benchmarks."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bbp_spatialcorr import Ensemble, read_stations
 from bbp_spatialcorr.validation.events import find_event
 from bbp_spatialcorr.validation.synthetic import stochastic_motion
 
@@ -72,6 +74,30 @@ def sdsu_run(scratch: Path) -> tuple[Path, Path]:
         table = np.vstack([np.arange(7995) * 0.0125, np.pad(values, ((0, 0), (0, 7995 - values.shape[1])))])
         np.savetxt(folder / f"100.{place[0]}.bbp", table.T, "%9.5f" + "%15.5E" * 3, header="(cm/s) each", comments="% ")
     return Path(event.stations.source), folder
+
+
+def simulated(event: str, sources: slice = slice(None), rows: slice = slice(None)) -> tuple[Ensemble, Path]:
+    """Some runs of one of the seven events in memory, and their source file. 'sdsu' and 'gp' are the dense run."""
+    folder, stem = (DATA / "dense", "dense") if event in ("sdsu", "gp") else (DATA / "sdsu_ensembles", event)
+    with np.load(folder / f"{event}.npz") as data:
+        velocity = data["counts"][sources, rows].cumsum(axis=-1, dtype=np.float32)
+        velocity *= data["velocity_cm_s_per_count"][sources, rows, None, None]
+        stations = read_stations(folder / f"{stem}.stl").named(data["names"][rows].tolist())
+        ids, dt_s = data["ids"][sources].tolist(), float(data["dt_s"])
+    runs = Ensemble.from_arrays(velocity, dt_s, stations, ids=ids, quantity="velocity", units="cm/s")
+    return runs, folder / f"{stem}.src"
+
+
+def recorded(name: str, within_km: float = 100) -> dict[str, np.ndarray]:
+    """The columns of one of the tables of recordings. Of several recorders at one position, the first is taken."""
+    with (DATA / "recorded" / f"{name}.csv").open() as file:
+        rows = [row for row in csv.DictReader(line for line in file if line[0] != "#")]
+    rows = {(row["lon"], row["lat"]): row for row in rows[::-1] if float(row["rrup_km"]) <= within_km}
+    return {
+        key: np.array([float(row[key] or "nan") for row in rows.values()])
+        for key in [*rows.values()][0]
+        if key != "name"
+    }
 
 
 def uniform_sites(count: int, span_deg: float = 2.0) -> np.ndarray:

@@ -28,7 +28,7 @@ from .ground_motion import AtSites
 
 ESTIMATED = ("pga", "pgv", "rotd50")
 # Finer than the model's frequencies, since an oscillator's band is narrower than their steps.
-BANDS_HZ = np.concatenate([[0], np.geomspace(0.05, 50, 64)])
+BANDS_HZ = np.concatenate([[0], np.geomspace(0.06, 40, 47)])
 
 _DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.radians(range(0, 180, 30))])
 _SITES_AT_ONCE = 256  # which keeps their gains in the cache

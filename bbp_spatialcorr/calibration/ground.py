@@ -4,6 +4,9 @@
 
 F is the site term of Boore et al. (2014), whose value at the period 1 / f is applied to the Fourier amplitude at f, as
 BBP's own site response does. PGAr is the median PGA on rock of 760 m/s, from the run's trend in distance.
+
+A stiff oscillator is driven by lower frequencies than its own, which soft ground amplifies more. So that alone would
+put PGA up to 0.3 above the model. The high frequencies are moved by that excess, as the run's spectrum predicts it.
 """
 
 from __future__ import annotations
@@ -42,6 +45,24 @@ class Ground:
 def site_terms(frequencies_hz: Floats, vs30_m_s: Floats, rock_pga_g: Floats) -> Floats:
     """F, as (site, frequency). Vs30 is held within the model's range."""
     return boore2014.site_term(1 / frequencies_hz, np.clip(vs30_m_s, *boore2014.VS30_RANGE_M_S), rock_pga_g)
+
+
+class SiteTerm:
+    """The term on the Fourier amplitudes of one run, whose records stand on `vs30_m_s` at these distances."""
+
+    def __init__(self, survey: Survey, vs30_m_s: Floats, distances_km: Floats) -> None:
+        self._nodes = survey.frequencies_hz
+        self._rock_pga = rock_pga_trend(survey.pga_g, vs30_m_s, distances_km)
+        on_rock = survey.levels - site_terms(self._nodes, vs30_m_s, np.exp(self._rock_pga.at(distances_km)))
+        self._rock_spectrum = fit_trend(on_rock, self._nodes, distances_km, None, False)
+
+    def at(self, vs30_m_s: Floats, distances_km: Floats) -> Floats:
+        """ln of the amplification over rock: (site, frequency)."""
+        nodes, rock_pga_g = self._nodes, np.exp(self._rock_pga.at(distances_km))
+        terms, of_pga = site_terms(nodes, vs30_m_s, rock_pga_g), site_terms(np.array([np.inf]), vs30_m_s, rock_pga_g)
+        energies = np.nan_to_num(np.exp(2 * self._rock_spectrum.at(distances_km))) * np.gradient(nodes)
+        excess = np.log(np.average(np.exp(2 * terms), axis=1, weights=energies))[:, None] / 2 - of_pga
+        return np.asarray(terms - excess * np.interp(nodes, *np.transpose(constants.PGA_EXCESS_REMOVED)))
 
 
 def rock_pga_trend(pga_g: Floats, vs30_m_s: Floats, distances_km: Floats) -> Trend:

@@ -29,7 +29,7 @@ from ..models.coregionalization import CoregionalizationModel, exponential_kerne
 from ..numerics import Floats, Integers
 from ..waveforms.gain import lowering
 from .amplitudes import held_upward, ln_eas
-from .ground import Ground, rock_pga_trend, site_terms
+from .ground import Ground, SiteTerm
 from .learning import physical_share, structure_variances
 from .means import smoothing_of
 from .rupture import Rupture
@@ -75,9 +75,8 @@ class GroundMotion:
         site_vs30 = station_vs30[own]
         if sites.vs30_m_s is not None:
             site_vs30 = np.where(np.isnan(sites.vs30_m_s), site_vs30, sites.vs30_m_s)
-        rock_pga = rock_pga_trend(self.survey.pga_g, station_vs30, station_km)
-        record_terms = site_terms(nodes, station_vs30, np.exp(rock_pga.at(station_km)))
-        terms = site_terms(nodes, site_vs30, np.exp(rock_pga.at(site_km)))
+        site_term = SiteTerm(self.survey, station_vs30, station_km)
+        record_terms, terms = site_term.at(station_vs30, station_km), site_term.at(site_vs30, site_km)
 
         on_rock = self.survey.broad[:, :2] + self.factors[:, :2] - record_terms[:, None]
         trend = fit_trend(on_rock.mean(axis=1), nodes, station_km, None, False).held_upward()

@@ -46,7 +46,7 @@ def estimated_fields(
 ) -> Generator[Floats, None, None]:
     """(site, column) for each event. `between` is the model of the between-event term, with the ranges of them all."""
     options, size = runs[0].options, max(_VALUES_PER_TASK // len(sites), 1)
-    settings = replace(options.field_settings, vertical=False)
+    settings = replace(options.field_settings, vertical=False, at_buildings=True)
     sampler = OncePerProcess(partial(Sampler, between, sites.lons, sites.lats, sites.names, settings))
 
     def tasks() -> Iterator[_Task]:

@@ -24,6 +24,7 @@ from .exact import exact_factors
 
 MAX_AUTO_EXACT = 3000  # distinct locations
 MAX_EXACT = 30_000  # beyond this each dense matrix is over 7 GB
+_ROWS_AT_ONCE = 256
 _STEPS_PER_DEGREE = 10**7  # positions that agree to about a centimetre are one location
 
 
@@ -34,6 +35,7 @@ class FieldSettings:
     rho: float = 0.7
     vertical: bool = False
     factor: str = "auto"
+    at_buildings: bool = False  # no option: where Vecchia's factor is used, it is then the coarse and quick one
 
 
 class Factor(Protocol):
@@ -79,12 +81,11 @@ class Field:
 
     def with_unshared(self, covariance: Floats, shares: Floats, rho: float) -> Field:
         """With a shift that is independent between sites. It has this covariance, times each site's share squared."""
-        components = self.values.shape[2]
-        root = np.kron(draws.component_factor(rho, components), symmetric_root(covariance)).T
-        shift = np.empty((*self.values.shape[:3], len(covariance)), np.float32)
+        root, mixing = symmetric_root(covariance), draws.component_factor(rho, self.values.shape[2])
+        shift = np.empty((*self.values.shape[:3], len(root)), np.float32)
         for keys, rows in zip(self.keys, shift, strict=True):
-            unshared = draws.normals(draws.subkeys(keys, "unshared"), len(root)) @ root
-            rows[:] = (unshared * shares[:, None]).reshape(rows.shape)
+            white = draws.coarse_normals(draws.subkeys(keys, "unshared"), len(mixing) * len(root))
+            rows[:] = _coloured([white * shares[:, None].astype(np.float32)], [root], mixing)
         return replace(self, shift=shift)
 
 
@@ -108,24 +109,29 @@ class Sampler:
 
         self.factor = choose_factor(settings.factor, len(places))
         points_km = to_points_km(*(places / _STEPS_PER_DEGREE - (180, 90)).T)
-        self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km)
+        self._spatial = _spatial_factors(self.factor, points_km, self.model.ranges_km, settings.at_buildings)
+        self._is_coarse = settings.at_buildings and self.factor == "vecchia"
         self.components = 3 if settings.vertical else 2
         self._component_factor = draws.component_factor(settings.rho, self.components)
-        self._spectral = self._spectral_factors()
+        self._factor_model()
         self._between_root = _root((between_model or model).by_frequency().same_station)
 
     def with_model(self, model: CoregionalizationModel) -> Sampler:
         """For another model of the same nodes and ranges. The costly spatial factors are shared."""
         other = copy.copy(self)
         other.model = model
-        other._spectral = other._spectral_factors()
+        other._factor_model()
         return other
 
-    def _spectral_factors(self) -> list[Floats]:
-        return [np.kron(self._component_factor, _root(p)).T for p in (*self.model.matrices, self.model.nugget)]
+    def _factor_model(self) -> None:
+        self._roots = [_root(matrix) for matrix in (*self.model.matrices, self.model.nugget)]
+        self._spectral = [np.kron(self._component_factor, root).T for root in self._roots]
 
     def correlate(self, white: Sequence[Floats]) -> Floats:
         """Eq. 33, a linear map. One (locations, component * node) array per range, then (stations, ...)."""
+        if self._is_coarse:
+            parts = [spatial.apply(part)[self._place_of] for part, spatial in zip(white, self._spatial, strict=False)]
+            return _coloured([*parts, white[-1]], self._roots, self._component_factor)
         total = white[-1] @ self._spectral[-1]
         for part, spatial, spectral in zip(white, self._spatial, self._spectral, strict=False):
             total += (spatial.apply(part) @ spectral)[self._place_of]
@@ -138,9 +144,10 @@ class Sampler:
         values = np.empty((*shape, self.components, len(self.model.nodes)), np.float32)
         keys = np.empty(shape, np.uint64)
         owners = [self._place_keys] * len(self._spatial) + [self._station_keys]
+        normals = draws.coarse_normals if self._is_coarse else draws.normals
         for row, realization in enumerate(realizations):
             own = (draws.subkeys(owner, seed, realization, term) for term, owner in enumerate(owners))
-            values[row] = self.correlate([draws.normals(part, width) for part in own])
+            values[row] = self.correlate([normals(part, width) for part in own])
             keys[row] = draws.subkeys(self._station_keys, seed, realization, "out of band")
         return Field(self.model, values, keys, seed, self.factor, self._between_event(seed, realizations))
 
@@ -182,16 +189,32 @@ def _label_keys(names: Sequence[str] | None, place_of: Integers) -> Keys:
     return repeat
 
 
-def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float]) -> Sequence[Factor]:
+def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float], is_coarse: bool) -> Sequence[Factor]:
     if kind == "vecchia":
-        from .vecchia import vecchia_factors  # SciPy takes longer to import than a small job takes to run
+        from . import vecchia  # SciPy takes longer to import than a small job takes to run
 
-        return vecchia_factors(points_km, ranges_km)
+        return vecchia.vecchia_factors(points_km, ranges_km, vecchia.COARSE if is_coarse else vecchia.FINE)
     if len(points_km) > MAX_EXACT:
         raise SpatialCorrError(
             f"{len(points_km):,} locations are more than the exact factor's limit of {MAX_EXACT:,}. Use factor: vecchia"
         )
     return exact_factors(points_km, ranges_km)
+
+
+def _coloured(parts: Sequence[Floats], roots: Sequence[Floats], mixing: Floats) -> Floats:
+    """The sum of each (site, component * node) part times kron(mixing, root)', as (site, component, node).
+
+    It is worked out in double precision, whose last bits alone depend on the BLAS, by as many rows as the cache holds.
+    """
+    matrix, nodes = np.hstack(roots).T, len(roots[0])
+    total = np.empty((len(parts[0]), len(mixing), nodes), np.float32)
+    for start in range(0, len(total), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        stacked = np.concatenate([part[rows].reshape(-1, nodes) for part in parts], axis=1, dtype=float)
+        total[rows] = (stacked @ matrix).reshape(-1, len(mixing), nodes)
+    for row in reversed(range(1, len(mixing))):  # it is triangular, and leaves the first component as it is
+        total[:, row] = sum(float(weight) * total[:, column] for column, weight in enumerate(mixing[row, : row + 1]))
+    return total
 
 
 def _root(matrix: Floats) -> Floats:

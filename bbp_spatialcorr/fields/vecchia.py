@@ -8,7 +8,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -19,10 +19,17 @@ from ..models.coregionalization import exponential_kernel
 from ..numerics import Floats, Integers
 from .exact import JITTER, ExactFactor, exact_factors
 
-NEIGHBOURS = 50
-EXACT_SITES = 1000  # the first and most widely spread, for which near neighbours do not screen off the rest
+
+class Accuracy(NamedTuple):
+    neighbours: int
+    exact_sites: int  # the first and most widely spread, for which near neighbours do not screen off the rest
+    dtype: Any
+
+
+# A station's waveforms cost far more than its draws, but at buildings the draws are most of the work.
+FINE, COARSE = Accuracy(50, 1000, np.float64), Accuracy(24, 500, np.float32)
 _SITES_AT_ONCE = 32  # keeps their kernels in cache
-_COLUMNS_AT_ONCE = 16  # likewise the values, which the neighbours read in no order
+_BYTES_AT_ONCE = 256  # of one site. Likewise the values, which the neighbours read in no order
 
 
 class VecchiaFactor:
@@ -35,12 +42,14 @@ class VecchiaFactor:
         """Independent unit normals (locations, n) to ones correlated by the kernel."""
         values = white * self._sd[:, None]
         values[self._head] = self._exact.apply(white[self._head])
-        for start in range(0, values.shape[1], _COLUMNS_AT_ONCE):
-            columns = slice(start, start + _COLUMNS_AT_ONCE)
+        width = _BYTES_AT_ONCE // values.itemsize
+        for start in range(0, values.shape[1], width):
+            columns = slice(start, start + width)
             part = np.ascontiguousarray(values[:, columns])
             for sites, weights in self._levels:
                 part[sites] += weights @ part
-            values[:, columns] = part
+            if width < values.shape[1]:
+                values[:, columns] = part
         return values
 
     def covariance(self, sites: Integers) -> Floats:
@@ -54,15 +63,16 @@ class VecchiaFactor:
         return self.apply(white)
 
 
-def vecchia_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[VecchiaFactor]:
+def vecchia_factors(points_km: Floats, ranges_km: Sequence[float], accuracy: Accuracy = FINE) -> list[VecchiaFactor]:
     # On a regular grid, ties would otherwise fall by the last bit of this machine's sine.
     points_km = np.round(points_km, 6)
     order = maximin_order(points_km)
     ordered = points_km[order]
-    neighbours = _earlier_neighbours(ordered)
-    weights, sd = _condition(ordered, neighbours, ranges_km)
-    groups = _levels(neighbours)
-    head = order[:EXACT_SITES]
+    size, first, dtype = accuracy
+    neighbours = _earlier_neighbours(ordered, first, size)
+    weights, sd = (each.astype(dtype, copy=False) for each in _condition(ordered, first, neighbours, ranges_km))
+    groups = _levels(neighbours, first)
+    head = order[:first]
     columns = order[neighbours]
     rank = np.argsort(order)
 
@@ -97,31 +107,31 @@ def maximin_order(points: Floats) -> Integers:
     return np.array(order)
 
 
-def _earlier_neighbours(points: Floats) -> Integers:
-    """For each point after the exact ones, its nearest predecessors."""
-    count, start = len(points), EXACT_SITES
-    neighbours = np.zeros((count, NEIGHBOURS), np.intp)
+def _earlier_neighbours(points: Floats, first: int, size: int) -> Integers:
+    """For each point from the `first` that is not exact, so many of its nearest predecessors."""
+    count, start = len(points), first
+    neighbours = np.zeros((count, size), np.intp)
     while start < count:
         stop = min(count, start + start // 4)
         tree = cKDTree(points[:stop])
-        pending, reach = np.arange(start, stop), 3 * NEIGHBOURS // 2
+        pending, reach = np.arange(start, stop), 3 * size // 2
         while pending.size:
             found = tree.query(points[pending], min(reach, stop))[1]
             earlier = found < pending[:, None]
-            enough = earlier.sum(axis=1) >= NEIGHBOURS
-            keep = earlier & (earlier.cumsum(axis=1) <= NEIGHBOURS) & enough[:, None]
-            neighbours[pending[enough]] = found[keep].reshape(-1, NEIGHBOURS)
+            enough = earlier.sum(axis=1) >= size
+            keep = earlier & (earlier.cumsum(axis=1) <= size) & enough[:, None]
+            neighbours[pending[enough]] = found[keep].reshape(-1, size)
             pending, reach = pending[~enough], 2 * reach
         start = stop
     return neighbours
 
 
-def _condition(points: Floats, neighbours: Integers, ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
+def _condition(points: Floats, first: int, neighbours: Integers, ranges_km: Sequence[float]) -> tuple[Floats, Floats]:
     """Simple kriging of each point from its neighbours: weights and the sd that remains."""
     count, size = neighbours.shape
     weights, sd = np.zeros((len(ranges_km), count, size)), np.zeros((len(ranges_km), count))
     diagonal = np.arange(size)
-    for start in range(EXACT_SITES, count, _SITES_AT_ONCE):
+    for start in range(first, count, _SITES_AT_ONCE):
         rows = slice(start, start + _SITES_AT_ONCE)
         around = points[neighbours[rows]]
         among, to_site = distances(around), distances(around, points[rows, None])
@@ -134,10 +144,10 @@ def _condition(points: Floats, neighbours: Integers, ranges_km: Sequence[float])
     return weights, sd
 
 
-def _levels(neighbours: Integers) -> list[Integers]:
+def _levels(neighbours: Integers, first: int) -> list[Integers]:
     """Groups of points that depend only on earlier groups."""
     depth = np.zeros(len(neighbours), int)
-    for index in range(EXACT_SITES, len(neighbours)):
+    for index in range(first, len(neighbours)):
         depth[index] = depth[neighbours[index]].max() + 1
     by_depth = np.argsort(depth, kind="stable")
     bounds = np.searchsorted(depth[by_depth], np.arange(1, depth.max() + 2))

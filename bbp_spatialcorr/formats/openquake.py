@@ -57,8 +57,9 @@ def format_fields(columns: Sequence[tuple[str, float | None]], sites: int, field
     """`columns` are measures with their periods. Each of `fields` is one event's values: (site, column)."""
     id_column, ids = site_ids(sites)
     yield format_csv_rows([["event_id", id_column, *(f"gmv_{label(*column)}" for column in columns)]])
+    prefixes = [f"@,{site}" for site in ids]
     for event, values in enumerate(fields):
-        yield format_numbers(in_engine_units(values, columns), [f"{event},{site}" for site in ids])
+        yield format_numbers(in_engine_units(values, columns), prefixes).replace(b"@", b"%d" % event)
 
 
 def format_settings(years: int, inputs: Mapping[str, str]) -> bytes:

@@ -105,7 +105,7 @@ def test_the_command_prints_draws_and_records(made, tmp_path, cli):
     archive = dict(np.load(made[2], allow_pickle=False))
     header = json.loads(str(archive["header"]))
     assert (header["format_version"], header["sources"], header["made_from"]["magnitude"]) == (2, 25, 6.5)
-    assert header["made_from"]["source"] == {"magnitude": 6.5, "strike": 10}
+    assert header["made_from"]["source"] == {"magnitude": 6.5, "strike": 10, "segments": 1}
     assert archive["target_sigma"][13] == pytest.approx(0.521 * 1.186, abs=0.001)
     assert "already exists" in cli("calibrate", *made[:2], "--output", tmp_path / "c.npz", status=2)
 
@@ -212,7 +212,7 @@ def test_the_magnitude_must_be_known_and_the_scenario_one(made, tmp_path):
         calibrate(*run)
     for path in run[1].glob("*/e.src"):
         path.unlink()
-    with pytest.raises(SpatialCorrError, match="Give --source, --magnitude or --target-sigma"):
+    with pytest.raises(SpatialCorrError, match="Give source, magnitude or target_sigma"):
         calibrate(*run)
 
 
@@ -264,7 +264,7 @@ def test_a_record_that_is_dead_in_both_horizontals_and_one_odd_run(made, tmp_pat
         apply(*run, tmp_path / "odd", calibration=made[2])
     write_bbp(run[1] / "1002" / "1002.s4.vel.bbp", 1e-9 * np.random.default_rng(0).standard_normal((3, 500)))
     for job in (calibrate, lambda *run: apply(*run, tmp_path / "out", calibration=made[2])):
-        with pytest.raises(SpatialCorrError, match=r"s4\S*: the record is dead"):
+        with pytest.raises(SpatialCorrError, match=r"s4.*: the record is dead"):
             job(*run)
 
 
@@ -282,7 +282,7 @@ def test_options_that_contradict_the_file(one, tmp_path):
     for rival in ({"sigma": 0.4}, {"model": "wang2021"}):
         with pytest.raises(SpatialCorrError, match="cannot be given with calibration"):
             apply(*one[0], tmp_path / "out", **one[1], **rival)
-    with pytest.warns(SpatialCorrWarning, match="Give --rho 0.7"):
+    with pytest.warns(SpatialCorrWarning, match="Give rho=0.7"):
         apply(*one[0], tmp_path / "out", **one[1], rho=0.2)
 
 

@@ -193,10 +193,10 @@ def test_what_cannot_calibrate_itself_is_told_what_to_do(one, tmp_path):
         with pytest.raises(SpatialCorrError, match=cause):
             apply(stations, one[1], tmp_path / "out", **SELF | options)
     (one[1] / "quake.src").write_text("MAGNITUDE = 6\n")
-    with pytest.raises(SpatialCorrError, match=r"quake.src: lacks LON_TOP_CENTER.*--source"):
+    with pytest.raises(SpatialCorrError, match=r"quake.src: lacks LON_TOP_CENTER.*Give source"):
         apply(*one, tmp_path / "out", **SELF)
     (one[1] / "quake.src").unlink()
-    with pytest.raises(SpatialCorrError, match=r"no source file was found.*--source"):
+    with pytest.raises(SpatialCorrError, match=r"no source file was found.*Give source"):
         apply(*one, tmp_path / "out", **SELF)
     assert not (tmp_path / "out").exists()
 

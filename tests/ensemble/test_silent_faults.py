@@ -152,7 +152,7 @@ def test_folders_that_are_joined_on_no_evidence_are_named_with_the_way_to_choose
     given = write_stations(tmp_path / "all.stl"), tmp_path / "outdata"
     for action in (lambda: measure(*given, measures="pga"), lambda: Ensemble.read(*given)):
         (text,) = warned(action)
-        assert "taken as pieces of one simulation" in text and "--layout separate" in text
+        assert "taken as pieces of one simulation" in text and 'layout="separate"' in text
     assert "Assumed" in str(inspect(*given))
     assert warned(lambda: measure(*given, measures="pga", layout="split")) == []
     assert len(measure(*given, measures="pga", layout="separate", skip_missing=True).events) == 4

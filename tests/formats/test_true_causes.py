@@ -94,7 +94,7 @@ def test_a_header_s_words_must_agree_with_its_units(tmp_path, words, agrees):
     wanted = measure([path], measures="pga").values
     path.write_text(f"# {words}\n{path.read_text()}")
     if not agrees:
-        with pytest.raises(SpatialCorrError, match=r"words say .*, but its units \(cm/s\).*--quantity"):
+        with pytest.raises(SpatialCorrError, match=r"words say .*, but its units \(cm/s\).* quantity"):
             measure([path])
     assert measure([path], measures="pga", quantity=None if agrees else "velocity").values == wanted
 

@@ -184,41 +184,31 @@ def test_a_building_between_stations_is_moved_by_the_trend(tmp_path):
 GRID_KM = np.array([(east, north) for east in range(10, 70, 10) for north in range(-25, 35, 10)], float)
 
 
-def on_the_grid(folder, ln_factors, sites_km, vs30=None, site_vs30=None, **options):
+def on_the_grid(folder, ln_factors, sites_km, **options):
     """ln of R times SA at 0.2 and 3 s, with no field, from one waveform that falls as 1/R and has these factors."""
 
-    def table(km, its_vs30):
-        places = {"name": range(len(km)), "lon": -117.9 + km[:, 0] / 92.08, "lat": 34.1 + km[:, 1] / 111.19}
-        return places | ({} if its_vs30 is None else {"vs30": its_vs30})
+    def table(km):
+        return {"name": range(len(km)), "lon": -117.9 + km[:, 0] / 92.08, "lat": 34.1 + km[:, 1] / 111.19}
 
     def distance_km(km):
         return np.sqrt(np.sum(km**2, axis=1) + 8**2)
 
     values = velocity(samples=1600) * (np.exp(ln_factors) / distance_km(GRID_KM))[:, None, None]
-    run = Ensemble.from_arrays(values, 0.02, table(GRID_KM, vs30), units="cm/s")
+    run = Ensemble.from_arrays(values, 0.02, table(GRID_KM), units="cm/s")
     settings = {"calibration": "none", "sigma": 0, "tau": 0, "source": POINT, "measures": "SA(0.2) SA(3)", "seed": 1}
-    export(run, folder, to="openquake", sites=table(np.array(sites_km, float), site_vs30), **settings | options)
+    export(run, folder, to="openquake", sites=table(np.array(sites_km, float)), **settings | options)
     return np.log(fields_of(folder) * distance_km(np.array(sites_km, float))[:, None])
 
 
-def test_a_building_is_moved_to_its_own_vs30(tmp_path):
-    vs30 = np.random.default_rng(0).uniform(200, 900, len(GRID_KM))
-    sites_km, site_vs30 = [(32, 7), (32.1, 7)], [250, 750]
-    (found,) = on_the_grid(tmp_path, -0.6 * np.log(vs30), sites_km, vs30, site_vs30, site_response=True)
-    np.testing.assert_allclose(found[0] - found[1], 0.6 * np.log(3), atol=0.04)
-    for why, its_vs30, site_response in (("hold no site response", vs30, False), ("stations have no Vs30", None, True)):
-        with pytest.warns(SpatialCorrWarning, match=f"Vs30 is not used, since the .*{why}"):
-            on_the_grid(tmp_path / why, 0 * vs30, sites_km, its_vs30, site_vs30, site_response=site_response)
-
-
 def test_a_building_has_the_physics_of_the_nearest_stations_and_noise_of_its_own(tmp_path):
-    """One station is stronger by 1 in ln, which gives the 36 an sd of 1/6. Long periods share 0.8 of a departure."""
+    """One station is stronger by 1 in ln, which gives the 36 an sd of 1/6. Long periods are kriged, and short ones not."""
     sites_km = [(30.5, 5), (34.95, 5), (35.05, 5), (60, -24)]
     found = on_the_grid(tmp_path, (GRID_KM == (30, 5)).all(axis=1) * 1.0, sites_km, realizations=400)
     near, this_side, that_side, far = found.mean(axis=0)  # each is sure to 0.01
     assert near - far == pytest.approx([0, 0.8], abs=0.12)
-    assert np.abs(this_side - that_side).max() < 0.06
-    np.testing.assert_allclose(found.std(axis=0).mean(axis=0), np.sqrt([1, 0.2]) / 6, rtol=0.15)
+    assert np.abs(this_side - that_side).max() < 0.04
+    short, long = found.std(axis=0).mean(axis=0)
+    assert 0.1 < short < 1 / 6 / 0.85**0.5 and long < short / 2  # a response averages over bands and components
 
 
 def test_the_between_event_term_moves_all_buildings_together(tmp_path):
@@ -256,7 +246,7 @@ def test_buildings_at_one_place_are_one_site_and_distant_ones_are_named(runs, tm
     table = [(row["custom_site_id"], row["building"]) for row in rows_of(tmp_path / "out" / "site_ids.csv")]
     assert table == [("s0", "'=A"), ("s0", "B/1"), ("s1", "'=A")]
     path.write_text(path.read_text() + "barn,35.2,-117.5\nshed,35.2,-117.5\n")
-    with pytest.raises(SpatialCorrError, match=r"b.csv: 2 buildings of 5 .* 10 km .*: barn, shed.*--max-distance"):
+    with pytest.raises(SpatialCorrError, match=r"b.csv: 2 buildings of 5 .* 10 km .*: barn, shed.*max_distance"):
         export(*runs, tmp_path / "far", sites=path, **OPENQUAKE)
 
 

@@ -109,8 +109,8 @@ def test_refusals_say_what_was_meant_and_change_nothing(run, cli, tmp_path, monk
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"residuals": True, "periods": [1]}, "--residuals ignores --periods"),
-        ({"measures": "pga", "frequencies": [1]}, "ignores --frequencies"),
+        ({"residuals": True, "periods": [1]}, "residuals=True ignores periods"),
+        ({"measures": "pga", "frequencies": [1]}, "ignores frequencies"),
         ({"measures": "pga", "output": "m.xlsx"}, "will hold CSV text"),
     ],
 )

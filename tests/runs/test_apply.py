@@ -89,7 +89,7 @@ def test_missing_seismograms_are_all_listed_or_skipped(run, tmp_path):
     apply(*run, tmp_path / "all", seed=1)
     for path in [*run[1].glob("*.far.*"), *run[1].glob("*.S1.*")]:
         path.unlink()
-    with pytest.raises(SpatialCorrError, match=r"2 of 4 stations: S1, far.*--skip-missing"):
+    with pytest.raises(SpatialCorrError, match=r"2 of 4 stations: S1, far.*skip_missing=True"):
         apply(*run, tmp_path / "out")
     assert not (tmp_path / "out").exists()
     with pytest.warns(SpatialCorrWarning, match="skipping"):
@@ -107,7 +107,7 @@ def test_rival_files_are_refused(run, tmp_path, name, error):
 def test_the_quantity_is_asked_for_and_a_low_nyquist_noted(tmp_path):
     stations = write_stations(tmp_path / "s.stl", {"A": (0, 0)})
     write_bbp(tmp_path / "in" / "A.bbp", velocity(dt=0.05), 0.05, units=None)
-    with pytest.raises(SpatialCorrError, match="--quantity"):
+    with pytest.raises(SpatialCorrError, match=" quantity"):
         apply(stations, tmp_path / "in", tmp_path / "out")
     with pytest.warns(SpatialCorrWarning, match="Nyquist frequency, 10 Hz"):
         apply(stations, tmp_path / "in", tmp_path / "out", quantity="velocity")
@@ -117,15 +117,15 @@ def test_other_files_are_not_overwritten(run, tmp_path):
     apply(*run, tmp_path / "out", seed=1)
     first = snapshot(tmp_path / "out")
     apply(*run, tmp_path / "out", seed=1)
-    with pytest.raises(SpatialCorrError, match="--overwrite"):
+    with pytest.raises(SpatialCorrError, match="overwrite=True"):
         apply(*run, tmp_path / "out", seed=2)
     assert snapshot(tmp_path / "out") == first
     (tmp_path / "out" / "100.S1.vel.bbp").write_text("edited since")
-    with pytest.raises(SpatialCorrError, match="--overwrite"):
+    with pytest.raises(SpatialCorrError, match="overwrite=True"):
         apply(*run, tmp_path / "out", seed=1)
     apply(*run, tmp_path / "out", seed=1, overwrite=True)
     assert snapshot(tmp_path / "out") == first
-    with pytest.raises(SpatialCorrError, match="--in-place"):
+    with pytest.raises(SpatialCorrError, match="in_place=True"):
         apply(*run, run[1], overwrite=True)
 
 

@@ -39,7 +39,7 @@ def test_redone_is_told_from_reworked(run, tmp_path, seed):
     reworked = snapshot(run[1])
     with pytest.raises(SpatialCorrError, match="earlier output"):
         apply(*run, in_place=True, seed=seed)
-    with pytest.raises(SpatialCorrError, match="--overwrite"):
+    with pytest.raises(SpatialCorrError, match="overwrite=True"):
         restore(run[1])
     assert snapshot(run[1]) == reworked
 

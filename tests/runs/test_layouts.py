@@ -53,7 +53,7 @@ def test_the_pieces_of_a_split_run_are_one_simulation(tmp_path, cli):
 
 def test_a_layout_that_reads_two_ways_names_the_flag(tmp_path, cli):
     run = outdata(tmp_path / "od", "AC", "B", "AC", "B")
-    with pytest.raises(SpatialCorrError, match=r"two ways.*--layout split.*--layout separate"):
+    with pytest.raises(SpatialCorrError, match=r'two ways.*layout="split".*layout="separate"'):
         apply(*run, tmp_path / "out", skip_missing=True)
     assert "--layout" in cli("inspect", *run)
     assert [len(each.runs) for each in inspect(*run, layout="split").catalog.simulations] == [2, 2]
@@ -66,7 +66,7 @@ def test_folders_of_different_ruptures_are_not_taken_for_pieces(tmp_path):
     run = outdata(tmp_path / "od", "AC", "B")
     for number, folder in enumerate(sorted(run[1].iterdir())):
         (folder / "e.src").write_text(f"MAGNITUDE = 6\nSEED = {number}\n")
-    with pytest.raises(SpatialCorrError, match=r"source files differ.*--layout"):
+    with pytest.raises(SpatialCorrError, match=r"source files differ.*layout="):
         apply(*run, tmp_path / "out")
 
 
@@ -172,7 +172,7 @@ def test_the_inputs_of_an_output_folder_are_found(tmp_path):
 
     assert original() == folder
     moved = folder.rename(tmp_path / "a" / "moved")
-    with pytest.raises(SpatialCorrError, match="--inputs"):
+    with pytest.raises(SpatialCorrError, match=" inputs"):
         original()
     assert original(moved) == moved
     moved.rename(tmp_path / "b" / "beside")
