@@ -22,6 +22,13 @@ _SIZES = (
     re.compile(rf"NPTS\s*=\s*(\d{{1,18}})\s*,?\s*DT\s*=\s*({_NUMBER})(?![\d.]|,\d)", re.IGNORECASE | re.ASCII),
     re.compile(rf"^\s*(\d{{1,18}})[\s,]+({_NUMBER})[\s,]+NPTS", re.IGNORECASE | re.ASCII),  # before NGA-West2
 )
+_DATE = re.compile(r"\d/\d+/\d|\b\d{4}([-.])\d\d?\1\d|\b\d\d?([-.])(\d\d?|[A-Z]{3})\2\d\d", re.IGNORECASE)
+# Fields that may stand between the date and the station: the time of day, a magnitude, or nothing.
+_ABOUT_EARTHQUAKE = re.compile(
+    r"(\d\d?:\d\d(:\d\d)?(\.\d+)?|([01]\d|2[0-3])[0-5]\d)( ?\(?(Z|UTC?|[AP]M|[A-Z]{2}T)\)?)?|M[A-Z]{0,2}[ =]*\d\.\d+|",
+    re.IGNORECASE,
+)
+_TCL_SYNTAX = re.compile(r'["{}\\*?\[\]=]')  # OpenSees takes each line for a list, and each word for a pattern
 _VERTICAL = re.compile(r"UP|DO?WN?|UD|V|VER(T(ICAL)?)?|Z|[A-Z]{2}[Z3]")
 _POINTS = {"N": 0.0, "E": 90.0, "S": 180.0, "W": 270.0}
 _LONGEST_LINE = 1000
@@ -29,7 +36,7 @@ _LONGEST_LINE = 1000
 
 @dataclass(frozen=True)
 class Heading:
-    """The four lines, of which the second is 'earthquake, date, station, component'."""
+    """The three lines of text, of which the second is 'earthquake, date, station, component'."""
 
     lines: tuple[str, ...]
     earthquake: str
@@ -76,10 +83,13 @@ def read_heading(path: Path) -> Heading:
 def parse_at2(data: bytes, source: object) -> At2:
     lines = decode(data, source).split("\n")
     heading = _heading(lines, source)
-    sizes = next((found for pattern in _SIZES if (found := pattern.search(heading.lines[3]))), None)
-    if sizes is None:
+    statements = filter(None, (pattern.search(lines[3][:_LONGEST_LINE]) for pattern in _SIZES))
+    sizes = {(int(found[1]), _number(found[2])) for found in statements}
+    if not sizes:
         raise error_at(source, 4, "expected the number of samples and the time step, as in 'NPTS= 2000, DT= .0100 SEC'")
-    count, dt_s = int(sizes[1]), _number(sizes[2])
+    if len(sizes) > 1:
+        raise error_at(source, 4, "states the number of samples and the time step twice, and the two differ")
+    count, dt_s = sizes.pop()
     if not MIN_SAMPLES <= count <= MAX_SAMPLES:
         raise error_at(source, 4, f"NPTS is {count:,}, and must be from {MIN_SAMPLES} to {MAX_SAMPLES:,}")
     if not 1e-6 <= dt_s <= 10:
@@ -96,14 +106,16 @@ def parse_at2(data: bytes, source: object) -> At2:
 def _heading(lines: list[str], source: object) -> Heading:
     if len(lines) < 5:
         raise error_at(source, len(lines), "ends within the four lines of header that an AT2 file has")
-    four = tuple(line[:_LONGEST_LINE].rstrip() for line in lines[:4])
+    texts = tuple(line[:_LONGEST_LINE].rstrip() for line in lines[:3])
     # Older files end the line with the station's owner in brackets.
-    parts = [part.strip() for part in re.sub(r"\([^()]*\)\s*$", "", four[1]).rstrip(" ,").split(",")]
+    parts = [part.strip() for part in re.sub(r"\([^()]*\)\s*$", "", texts[1]).rstrip(" ,").split(",")]
     if len(parts) < 3 or not parts[-1]:
-        raise error_at(source, 2, f"expected 'earthquake, date, station, component', not {four[1][:80]!r}")
-    dated = next((at for at, part in enumerate(parts[:-2]) if re.search(r"\d/\d+/\d", part)), len(parts) - 3)
-    station = plain_name(", ".join(parts[dated + 1 : -1]))
-    return Heading(four, ", ".join(parts[: dated + 1]), station, parts[-1].upper())
+        raise error_at(source, 2, f"expected 'earthquake, date, station, component', not {texts[1][:80]!r}")
+    last = len(parts) - 2  # of the station's fields. Its name may hold commas, or look like a time
+    start = next((at + 1 for at, part in enumerate(parts[:last]) if _DATE.search(part)), last)
+    while start < last and _ABOUT_EARTHQUAKE.fullmatch(parts[start]):
+        start += 1
+    return Heading(texts, ", ".join(parts[:start]), plain_name(", ".join(parts[start:-1])), parts[-1].upper())
 
 
 def _units(line: str, source: object) -> Units:
@@ -139,12 +151,22 @@ def new_at2(station: str, component: str, values_g: Floats, dt_s: float) -> tupl
     """A file's name and content. `component` is an azimuth such as 090, or UP."""
     lines = (
         "GROUND MOTION IN THE LAYOUT OF THE PEER NGA DATABASE",
-        f"Simulation, 1/1/1970, {one_line(station)}, {component}",
+        f"Simulation, 1/1/1970, {_TCL_SYNTAX.sub('_', one_line(station))}, {component}",
         "ACCELERATION TIME SERIES IN UNITS OF G",
-        f"{len(values_g)}    {dt_s:.9f}    NPTS, DT",  # OpenSees reads both spellings, but pystrata only this one
     )
     heading = Heading(lines, "Simulation", station, component)
-    return name_on_disk(f"{station}_{component}.AT2"), At2(heading, dt_s, values_g, G)
+    return name_on_disk(f"{station}_{component}.AT2"), At2(heading, round(dt_s, 9), values_g, G)
+
+
+def _sizes_line(count: int, dt_s: float) -> str:
+    """PEER's newer spelling inside its older one, since neither alone suits every reader. The spaces matter.
+
+    pystrata takes the second word for the time step. SimCenter's MultiplePEER_Events looks for the word 'NPTS='.
+    Of OpenSees' scripts, ReadSMDFile takes what follows 'DT=' and one space, and ReadRecord takes the first two words
+    if the last is 'DT'. Either of them writes an empty file, without a word, if it finds no such line.
+    """
+    step = np.format_float_positional(dt_s, trim="0")
+    return f"{count}    {step}    NPTS= {count}, DT= {step} SEC    NPTS, DT"
 
 
 def with_remark(record: At2, remark: str | None) -> At2:
@@ -157,4 +179,5 @@ def format_at2(record: At2) -> bytes:
     values = np.where(np.abs(record.values) < 1e-99, 0.0, record.values)  # or the exponent would fill the gap
     rows, rest = divmod(len(values), 5)
     layout = ("%15.7E" * 5 + "\n") * rows + ("%15.7E" * rest + "\n" if rest else "")
-    return ("\n".join(record.heading.lines) + "\n" + layout % tuple(values.tolist())).encode()
+    header = *record.heading.lines, _sizes_line(len(values), record.dt_s)
+    return ("\n".join(header) + "\n" + layout % tuple(values.tolist())).encode()

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from bbp_spatialcorr import Ensemble, SpatialCorrError, apply, inspect, measure, restore
 from bbp_spatialcorr.formats.at2 import parse_at2
 
-from ..helpers import differenced, load, snapshot, velocity, write_stations
+from ..helpers import differenced, load, make_run, snapshot, velocity, write_stations
 
 DT = 0.02
+# Other programs depend on each word and space of this. `_sizes_line` says how.
+SIZES = "800    0.02    NPTS= 800, DT= 0.02 SEC    NPTS, DT"
 NORTH, EAST, UP = differenced(velocity(), DT) / 981
 
 
@@ -67,6 +69,43 @@ def test_the_older_header_and_numbers_that_touch():
     np.testing.assert_allclose(record.values, NORTH[:-2], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("earthquake", "station"),
+    [
+        ("COAST EQ, 03/04/85, 07:12", "MILL CREEK"),
+        ("COAST, NORTH, 03/04/85, 7:12:45.3 GMT", "MILL CREEK, LEFT BANK"),
+        ("COAST 03/04/85, 0712", "MILL CREEK"),
+        ("COAST, 03/04/85, M6.1", "MILL CREEK"),
+        ("COAST, 1985-03-04, 07:12, Mw = 6.1", "MILL CREEK, LEFT BANK"),
+        ("COAST, 04.03.1985, ", "MILL CREEK"),
+        ("COAST, 4-Mar-85 07:12", "MILL CREEK, LEFT BANK"),
+        ("COAST, March 4, 1985", "MILL CREEK"),
+        ("COAST, 03/04/85", "0712"),
+        ("COAST, 03/04/85, 07:12", "M6.1"),
+        ("COAST, 03/04/85", "M6, BRIDGE 2"),
+    ],
+)
+def test_what_is_said_of_the_earthquake_is_no_part_of_the_station_s_name(earthquake, station):
+    text = at2(NORTH, "090", station).replace("Some Valley-02, 1/17/1994", earthquake)
+    heading = parse_at2(text.encode(), "x").heading
+    assert (heading.earthquake, heading.station, heading.component) == (earthquake, station, "090")
+
+
+@pytest.mark.parametrize("sizes", ["800    0.020000000    NPTS, DT", "NPTS=800, dt=   .02000", SIZES])
+def test_files_that_came_as_at2_get_the_line_that_every_reader_takes(tmp_path, sizes):
+    stations, folder = lay_out(tmp_path / "in", {"000": NORTH, "090": EAST}, sizes=sizes)
+    for path in apply(stations, folder, tmp_path / "out", seed=1).files:
+        assert path.read_text().splitlines()[1:4] == [*(folder / path.name).read_text().splitlines()[1:3], SIZES]
+
+
+@pytest.mark.parametrize(("name", "in_header"), [("{pier", "_pier"), ("DT=", "DT_")])
+def test_a_name_that_tcl_would_misread_stands_only_in_the_file_s_name(tmp_path, name, in_header):
+    stations, folder = make_run(tmp_path / "in", {name: (-118, 34)})
+    first, *_ = apply(stations, folder, tmp_path / "out", seed=1, format="at2").files
+    assert first.read_text().splitlines()[1].split(", ")[2] == in_header
+    assert measure(stations, tmp_path / "out", measures="pga").stations == [name]
+
+
 def test_bbp_files_written_as_at2_hold_the_same_motion_in_g(run, tmp_path):
     apply(*run, tmp_path / "text", seed=1)
     result = apply(*run, tmp_path / "at2", seed=1, format="at2")
@@ -74,12 +113,7 @@ def test_bbp_files_written_as_at2_hold_the_same_motion_in_g(run, tmp_path):
     wanted = load(tmp_path / "text" / "100.far.acc.bbp")[1:] / 981
     found = [samples(tmp_path / "at2" / f"far_{name}.AT2") for name in ("000", "090", "UP")]
     np.testing.assert_allclose(found, wanted, atol=2e-5 * np.abs(wanted).max())
-    assert (tmp_path / "at2" / "far_UP.AT2").read_text().splitlines()[3].split() == [
-        "800",
-        "0.020000000",
-        "NPTS,",
-        "DT",
-    ]
+    assert (tmp_path / "at2" / "far_UP.AT2").read_text().splitlines()[3] == SIZES
     both = [measure(run[0], tmp_path / name, periods=[0.3, 1]).values for name in ("text", "at2")]
     np.testing.assert_allclose(*both, rtol=1e-3)
     loose = measure(sorted((tmp_path / "at2").glob("far*")), periods=[0.3, 1])
@@ -104,6 +138,7 @@ def test_at2_files_keep_their_names_and_azimuths_and_are_marked(tmp_path):
         ("NPTS=    800", "NPTS=1000000000", "line 4: NPTS is 1,000,000,000"),
         ("NPTS=    800", "NPTS=    900", "line 164: 800 samples where the header states 900"),
         ("NPTS=    800", "NPTS=    798", "line 164: 800 samples"),
+        ("NPTS=    800", "800 0.01 NPTS= 800", "line 4: states the number of samples and the time step twice"),
         (".0200 SEC", "0,02 SEC", "line 4: expected"),
         ("ACCELERATION TIME SERIES IN UNITS OF G", "VELOCITY TIME SERIES IN UNITS OF CM/S", "line 3: expected"),
         ("0.0000000E+00", "NaN", "line 5: '-?NaN' is not a sample"),
