@@ -1,4 +1,10 @@
-"""One event's seismograms as a netCDF-4 file, which docs/formats.md describes."""
+"""One event's seismograms as a netCDF-4 file, which docs/formats.md describes.
+
+Version 2 spells units as UDUNITS does. Version 1 had 'g' and its like for gravity, and both are read alike.
+
+The HDF5 library never opens a file itself. It does not recover from a failed write, and its locks fail on many cluster
+file systems, or clash with those of xarray.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +25,10 @@ from .bbp import MAX_SAMPLES, mark_in, read_start
 from .documents import check_version, format_name
 from .stations import Stations
 from .text import plain_name
-from .units import Units, parse_units
+from .units import Units, for_udunits, parse_scaled_units
 from .waveform import Waveform
 
-FORMAT_VERSION, FILE_NAME = 1, "seismograms.nc"
+FORMAT_VERSION, FILE_NAME = 2, "seismograms.nc"
 
 _KIND = "seismograms"
 _COMPONENTS = ("north", "east", "up")
@@ -46,11 +52,15 @@ def check_libraries() -> None:
 
 
 def write_netcdf(path: Path, stations: Stations, waveforms: Sequence[Waveform], event: str) -> None:
+    path.write_bytes(format_netcdf(stations, waveforms, event))
+
+
+def format_netcdf(stations: Stations, waveforms: Sequence[Waveform], event: str) -> bytes:
     """The waveforms must all be of one quantity. They are stored in the units of the first."""
     units, components = waveforms[0].units, max(len(waveform.values) for waveform in waveforms)
     clocks = tuple((each.dt_s, each.start_s, each.values.shape[1]) for each in waveforms)
-    path.write_bytes(_without_samples(tuple(stations.places()), clocks, components, units))
-    with optional_module("h5py", "netCDF").File(path, "r+") as file:
+    content = io.BytesIO(_without_samples(tuple(stations.places()), clocks, components, units))
+    with optional_module("h5py", "netCDF").File(content, "r+") as file:
         file.attrs["event"] = event
         if marks := dict.fromkeys(waveform.mark for waveform in waveforms if waveform.mark):
             file.attrs["history"] = "; ".join(marks)
@@ -60,6 +70,7 @@ def write_netcdf(path: Path, stations: Stations, waveforms: Sequence[Waveform], 
         else:
             for row, values in enumerate(scaled):
                 samples[row, : len(values), : values.shape[1]] = values
+    return content.getvalue()
 
 
 @functools.lru_cache(maxsize=1)
@@ -89,7 +100,7 @@ def _without_samples(
             file.create_variable(name, ("station",), data=np.asarray(values)).attrs["units"] = its_units
         chunks = (1, shape[1], _CHUNK) if sum(lengths) < 0.9 * shape[0] * shape[2] and shape[2] > _CHUNK else None
         samples = file.create_variable("motion", _DIMENSIONS, "f4", fillvalue=np.nan, chunks=chunks)
-        samples.attrs.update(quantity=units.quantity, units=str(units), coordinates=" ".join(coordinates))
+        samples.attrs.update(quantity=units.quantity, units=for_udunits(units), coordinates=" ".join(coordinates))
     return content.getvalue()
 
 
@@ -101,15 +112,18 @@ def read_contents(path: Path) -> Contents:
 def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
     with _opened(path) as file:
         samples, mark = file["motion"], _mark(file)
-        units = parse_units(_text(samples.attrs["units"]))
-        if units is None or units.quantity != _text(samples.attrs["quantity"]):
-            raise ValueError("its units are not known, or are not of its quantity")
+        spelling, quantity = (_text(samples.attrs[name]) for name in ("units", "quantity"))
+        units = parse_scaled_units(spelling)
+        if units is None or units.quantity != quantity:
+            raise ValueError(f"{spelling!r} are no known units of {quantity}")
         steps_s, starts_s, lengths = (file[name][:] for name in ("dt", "start", "npts"))
+        fill = samples.attrs.get("_FillValue", np.nan)  # another tool may have saved the file with one of its own
         waveforms = []
         for row in rows:
             if not (MIN_SAMPLES <= lengths[row] <= min(samples.shape[2], MAX_SAMPLES) and 1e-9 < steps_s[row] < 1e6):
                 raise ValueError(f"the npts or dt of station {_names(file)[row]} is impossible")
             values = samples[row, :, : int(lengths[row])].astype(float)
+            values[values == fill] = np.nan
             values = values[:2] if np.isnan(values[2:]).all() else values
             if not np.isfinite(values).all():
                 raise ValueError(f"station {_names(file)[row]} has a sample that is NaN or infinity")
@@ -121,7 +135,7 @@ def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
 def _opened(path: Path) -> Iterator[Any]:
     h5py = optional_module("h5py", f"{path}, being netCDF,")
     try:
-        with h5py.File(path, "r", locking=False) as file:  # which many cluster file systems lack
+        with path.open("rb") as content, h5py.File(content, "r") as file:
             if _text(file.attrs.get("format")) != format_name(_KIND):
                 cause = "is a netCDF file that this package did not write. Load it yourself"
                 raise error_at(path, None, f"{cause}, and use Ensemble.from_arrays")
@@ -131,11 +145,13 @@ def _opened(path: Path) -> Iterator[Any]:
             if (
                 axes != _DIMENSIONS
                 or components not in (_COMPONENTS, _COMPONENTS[:2])
-                or "scale_factor" in samples.attrs
+                or not {"scale_factor", "add_offset"}.isdisjoint(samples.attrs)
             ):
                 raise ValueError("motion must be unpacked numbers by station, component (north, east, up) and sample")
             yield file
     except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
+        if isinstance(error, OSError) and error.filename:
+            raise error_at(path, None, f"cannot be read ({error.strerror})") from None
         if read_start(path).startswith(b"CDF"):
             advice = 'Save one of ours with engine="h5netcdf" in xarray. For any other, use Ensemble.from_arrays'
             raise error_at(path, None, f"is a netCDF-3 file, and ours are netCDF-4. {advice}") from None

@@ -115,6 +115,32 @@ def parse_units(text: str) -> Units | None:
     return next((units for units, match in find_units(text) if match[0] == text), None)
 
 
+def for_udunits(units: Units | str) -> str:
+    """The spelling for netCDF and xarray, whose units are those of UDUNITS.
+
+    There, g is a gram, and `gravity` is not quite our 981 cm/s². A text that names no units of ground motion, such as
+    's' or 'Hz', stays as it is.
+
+    >>> for_udunits("g"), for_udunits("cm/sec")
+    ('981 cm/s/s', 'cm/s')
+    """
+    found = parse_units(units) if isinstance(units, str) else units
+    if found is None:
+        return str(units)
+    if any(size == found.in_cm for size, _ in _LENGTHS.values()):
+        return str(found)
+    return f"{found.in_cm!r}".removesuffix(".0") + f" {Units(found.quantity)}"
+
+
+def parse_scaled_units(text: str) -> Units | None:
+    """As `parse_units`, but any number may stand before them, as in UDUNITS."""
+    scaled = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?)[ *]+(.+)", text, re.ASCII)
+    if scaled is None:
+        return parse_units(text)
+    factor, units = float(scaled[1]), parse_units(scaled[2])
+    return Units(units.quantity, factor * units.in_cm) if units and factor else None
+
+
 def units_option(value: object) -> str:
     """The checked value of the option `units`."""
     units = parse_units(str(value))

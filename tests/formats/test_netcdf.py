@@ -1,4 +1,7 @@
+import resource
 import shutil
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -7,11 +10,29 @@ import xarray
 
 from bbp_spatialcorr import Ensemble, SpatialCorrError, apply, calibrate, export, inspect, measure, validate
 from bbp_spatialcorr.ensemble import converting, traversal
+from bbp_spatialcorr.formats.netcdf import read_contents
+from bbp_spatialcorr.formats.units import for_udunits, parse_scaled_units, parse_units
 
 from ..calibration.ensembles import write_ensemble
-from ..helpers import STATIONS, load, make_run, snapshot, velocity, write_bbp
+from ..helpers import STATIONS, load, make_run, snapshot, velocity, write_bbp, write_stations
 
 NETCDF = {"format": "netcdf", "seed": 1}
+# Our spelling, that of UDUNITS, and the size in metres and seconds.
+UNITS = [
+    ("g", "981 cm/s/s", "9.81 m s-2"),
+    ("%g", "9.81 cm/s/s", "0.0981 m s-2"),
+    ("mg", "0.981 cm/s/s", "0.00981 m s-2"),
+    ("ug", "0.000981 cm/s/s", "9.81e-6 m s-2"),
+    ("g/10", "98.1 cm/s/s", "0.981 m s-2"),
+    ("gal", "cm/s/s", "0.01 m s-2"),
+    ("mgal", "0.001 cm/s/s", "1e-5 m s-2"),
+    ("ft/sec^2", "ft/s/s", "0.3048 m s-2"),
+    ("kine", "cm/s", "0.01 m s-1"),
+    ("1e-1 m/s", "10 cm/s", "0.1 m s-1"),
+    ("1e-6 cm/s", "1e-06 cm/s", "1e-8 m s-1"),
+    ("microns/s", "um/s", "1e-6 m s-1"),
+    ("inches", "in", "0.0254 m"),
+]
 
 
 @pytest.fixture
@@ -31,7 +52,7 @@ def test_plain_xarray_opens_it_and_finds_the_text_s_samples(ragged, tmp_path):
             "f4",
             "cm/s",
         )
-        assert (event.format_version, event.history[-21:]) == (1, "seed 1, realization 1")
+        assert (event.format_version, event.history[-21:]) == (2, "seed 1, realization 1")
         assert event.station.values.tolist() == list(STATIONS) and event.component.values.tolist() == [
             "north",
             "east",
@@ -119,6 +140,12 @@ def test_a_file_that_xarray_has_saved_again_is_read_rightly_or_refused(ragged, t
         return measure(ragged[0], tmp_path / "again", measures="pga").values
 
     np.testing.assert_array_equal(saved(event.isel(station=[3, 1, 0, 2]), encoding={"motion": {"zlib": True}}), wanted)
+    flat = event.drop_encoding().copy(deep=True)
+    flat.motion[:, 2] = np.nan
+    np.testing.assert_array_equal(saved(flat, encoding={"motion": {"_FillValue": -9999.0}}), wanted)
+    assert Ensemble.read(ragged[0], tmp_path / "again").select(["far"]).to_array().shape[2] == 2
+    with pytest.raises(SpatialCorrError, match="must be unpacked"):
+        saved(flat, encoding={"motion": {"add_offset": 5.0}})
     for altered in (event.isel(component=[1, 0, 2]), event.transpose("component", ...), event.isel(sample=slice(900))):
         with pytest.raises(SpatialCorrError, match=r"mine.nc: .* altered"):
             saved(altered.drop_encoding())
@@ -141,3 +168,43 @@ def test_damage_and_a_newer_version_are_named(run, tmp_path):
     path.write_bytes(path.read_bytes()[:30_000])
     with pytest.raises(SpatialCorrError, match=r"seismograms.nc: .* damaged"):
         measure(run[0], path.parent)
+
+
+@pytest.mark.parametrize(("ours", "spelled", "_"), UNITS)
+def test_units_are_spelled_for_udunits_and_read_back(tmp_path, ours, spelled, _):
+    units, values = parse_units(ours), velocity(samples=100)[None]
+    assert for_udunits(ours) == spelled and parse_scaled_units(spelled) == units
+    stations = write_stations(tmp_path / "s.stl", {"A": (-118, 34)})
+    Ensemble.from_arrays(values, 0.02, stations, quantity=units.quantity, units=ours).write(tmp_path, format="netcdf")
+    stored = xarray.load_dataset(tmp_path / "seismograms.nc").motion
+    assert stored.units == spelled and Ensemble.read(stations, tmp_path).units == str(units)
+    np.testing.assert_allclose(stored, values, rtol=1e-6, atol=1e-30)
+
+
+def test_udunits_agrees():
+    unit = pytest.importorskip("cf_units").Unit
+    for ours, _, wanted in [*UNITS, ("s", "s", "second"), ("Hz", "Hz", "s-1")]:
+        assert unit(for_udunits(ours)).convert(1.0, wanted) == pytest.approx(1, rel=1e-12), ours
+
+
+def test_a_file_that_is_open_in_xarray_is_read(run, tmp_path):
+    (path,) = apply(*run, tmp_path / "nc", **NETCDF).files
+    with xarray.open_dataset(path) as event:
+        np.testing.assert_array_equal(Ensemble.read(run[0], path.parent).to_array()[0], event.motion)
+
+
+def test_a_file_that_cannot_be_opened_is_not_called_damaged(tmp_path):
+    with pytest.raises(SpatialCorrError, match=r"gone.nc: cannot be read \(No such file"):
+        read_contents(tmp_path / "gone.nc")
+
+
+def test_a_file_size_limit_is_one_line(run, tmp_path):
+    words = "apply", *run, "--seed=1", "--format=netcdf", "--workers=1", "--quiet", "--output", tmp_path / "nc"
+    done = subprocess.run(
+        [sys.executable, "-m", "bbp_spatialcorr", *words],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "File too large" in done.stderr
+    assert not list(tmp_path.rglob("*.nc"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 
 from bbp_spatialcorr import (
     Ensemble,
@@ -146,3 +147,22 @@ def test_what_inspect_prints_as_json(monkeypatch):
     monkeypatch.chdir(V3)
     stored, now = json.loads(Path("inspection.json").read_text()), json.loads(inspect("stations.stl", "run").to_json())
     assert stored.items() <= now.items()
+
+
+V4 = V1.with_name("v4")
+
+
+@pytest.mark.parametrize("stored", [V3 / "at2", V3 / "netcdf_in_g", V4 / "netcdf_in_g"])
+def test_acceleration_in_g_opens_and_is_written_anew_for_other_tools(stored, tmp_path):
+    """In `V3`, AT2 files have only PEER's older line of sizes, and netCDF's version 1 calls the units 'g'."""
+    (stations := tmp_path / "s.stl").write_text("-118 34 A\n")
+    wanted = 0.3 * np.sin(np.outer([0.2, 0.5, 0.9], np.arange(40)))
+    event = Ensemble.read(stations, stored)
+    assert (event.quantity, event.units, event.dt_s) == ("acceleration", "g", pytest.approx(0.025))
+    np.testing.assert_allclose(event.to_array()[0, 0], wanted, atol=1e-7)
+    for name in ("netcdf", "at2"):
+        event.write(tmp_path / name, format=name)
+    anew = xarray.load_dataset(tmp_path / "netcdf" / "seismograms.nc")
+    assert (anew.format_version, anew.motion.units) == (2, "981 cm/s/s")
+    np.testing.assert_allclose(anew.motion[0], wanted, atol=1e-7)
+    assert "NPTS= 40, DT= 0.025 SEC" in (tmp_path / "at2" / "A_090.AT2").read_text()
