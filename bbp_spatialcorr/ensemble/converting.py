@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
-import uuid
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -135,10 +133,10 @@ class ConvertingPlan(Plan):
             found = " and ".join(f"station {name} has {quantity}" for quantity, name in quantities.items())
             raise SpatialCorrError(f"a netCDF file holds one quantity, but {found}. Write them apart, or as AT2")
         name = output_name(netcdf.FILE_NAME, number, self.job.options.realizations)
-        scratch, event = self.pending / f".{uuid.uuid4().hex}", f"{self.event}/{name.rpartition('/')[0]}".strip("/")
-        netcdf.write_netcdf(scratch, stations, [waveforms[station] for station in stations.row_of], event)
-        os.replace(scratch, self.pending / name)
-        return {name: file_checksum(self.pending / name) or ""}
+        event = f"{self.event}/{name.rpartition('/')[0]}".strip("/")
+        content = netcdf.format_netcdf(stations, [waveforms[station] for station in stations.row_of], event)
+        write_whole(self.pending, name, content)
+        return {name: checksum(content)}
 
 
 def _digest(inputs: Mapping[str, str]) -> dict[str, str]:

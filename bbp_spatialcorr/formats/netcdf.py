@@ -51,10 +51,6 @@ def check_libraries() -> None:
         optional_module(name, "netCDF")
 
 
-def write_netcdf(path: Path, stations: Stations, waveforms: Sequence[Waveform], event: str) -> None:
-    path.write_bytes(format_netcdf(stations, waveforms, event))
-
-
 def format_netcdf(stations: Stations, waveforms: Sequence[Waveform], event: str) -> bytes:
     """The waveforms must all be of one quantity. They are stored in the units of the first."""
     units, components = waveforms[0].units, max(len(waveform.values) for waveform in waveforms)
