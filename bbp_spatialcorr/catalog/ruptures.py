@@ -9,6 +9,7 @@ from typing import Any
 
 from ..calibration.rupture import Rupture, Segment
 from ..errors import SpatialCorrError, error_at, some
+from ..formats.rupture_formats import other_rupture_format
 from ..formats.source import read_source
 from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
@@ -96,9 +97,19 @@ def given_rupture(source: str) -> Rupture:
 
 
 def read_rupture(paths: Sequence[Path]) -> Rupture:
+    """From BBP's source files, one for each segment, or from one file in another format."""
     segments = []
     for path in paths:
-        values = read_source(path)
+        other = other_rupture_format(path)
+        try:
+            if other and len(paths) > 1:
+                raise error_at(path, None, f"looks like {other.name}, and only .src files can be joined as segments")
+            if other:
+                magnitude, planes = other.read(path)
+                return Rupture(tuple(Segment(magnitude=magnitude, **plane._asdict()) for plane in planes))
+            values = read_source(path)
+        except SpatialCorrError as error:
+            raise SpatialCorrError(f"{error.args[0]}. {GIVE_SOURCE}") from None
         if lacking := [key.upper() for key in _GEOMETRY if key not in values]:
             raise error_at(path, None, f"lacks {some(lacking)}, so it does not say where the rupture is. {GIVE_SOURCE}")
         if problem := coordinate_problem(values["lon_top_center"], values["lat_top_center"]):

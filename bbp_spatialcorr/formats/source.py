@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ..errors import error_at
+from .rupture_formats import other_rupture_format
 from .text import finite_number, read_text
 
 # What tells one earthquake from another. Grid spacings and method settings do not.
@@ -33,6 +34,8 @@ def _numbered_properties(path: Path) -> dict[str, tuple[int, str]]:
 
 def read_source(path: Path) -> dict[str, float]:
     """`seed` and the `EARTHQUAKE_KEYS`, as far as the file has them, under lower-case keys."""
+    if other := other_rupture_format(path):
+        raise error_at(path, None, f"looks like {other.name}. Give a BBP source file (.src) here")
     values = {}
     for key, (line, text) in _numbered_properties(path).items():
         if key in ("seed", *EARTHQUAKE_KEYS):
