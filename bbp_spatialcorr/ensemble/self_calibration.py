@@ -22,7 +22,7 @@ from ..errors import error_at, warn
 from ..formats.stations import Stations
 from ..models.files import load_samplable, model_checksum
 from ..numerics import Floats, nearest_nodes
-from ..options import SELF, Options, point_source
+from ..options import SELF, Options
 from ..reporting import log, number_rows
 from .calibration_checks import (
     check_source_fits,
@@ -71,7 +71,7 @@ class SelfCorrector:
         broad, narrow = broad - offsets[:, None, None], narrow - offsets[:, None, None]
         notes = odd_record_notes(simulation, names, offsets)
         notes += check_source_fits(broad[:, :2].mean(axis=1), stations, setting, nodes, simulation)
-        if setting.rupture.magnitude > _LARGEST_POINT and point_source(setting.origin):
+        if setting.rupture.magnitude > _LARGEST_POINT and not any(each.length_km for each in setting.rupture.segments):
             notes.append(
                 f"a rupture of magnitude {setting.rupture.magnitude:g} is too large to be taken as a point, so the "
                 "trend will be off at the nearest stations. Give its .src file as the source"

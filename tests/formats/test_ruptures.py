@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bbp_spatialcorr import Ensemble, SpatialCorrError, SpatialCorrWarning
+from bbp_spatialcorr import Ensemble, SpatialCorrError, SpatialCorrWarning, apply
 from bbp_spatialcorr.catalog.ruptures import read_rupture
 from bbp_spatialcorr.formats.source import read_source
 
@@ -243,3 +243,11 @@ def test_a_run_calibrates_itself_as_with_its_src_file(tmp_path):
         found.append(event.correlated(seed=1, calibration="self", source=source).to_array())
     for other in found[1:]:
         np.testing.assert_allclose(other, found[0], atol=1e-3 * np.nanmax(found[0]))
+
+
+def test_a_large_earthquake_as_a_point_in_a_file_gets_the_warning_of_four_numbers(tmp_path):
+    stations, folder = write_stations(tmp_path / "s.stl", PLACES), simulate(tmp_path / "run", 1)
+    text = shakemap([], geometry={"type": "Point", "coordinates": [-118, 34, 9]}).replace("6.4", "7.2")
+    (source := tmp_path / "rupture.json").write_text(text)
+    with pytest.warns(SpatialCorrWarning, match="magnitude 7.2 is too large to be taken as a point"):
+        apply(stations, folder, tmp_path / "out", seed=1, calibration="self", source=source)
