@@ -20,6 +20,9 @@ from .support import fields_of, make_outdata, rows_of, write_exposure
 
 pytestmark = pytest.mark.filterwarnings("ignore:stations at one place")
 CORRELATED = {"correlate": True, "seed": 4, "realizations": 2, "periods": [0.3, 1]}
+OWN_SETTINGS = (
+    "exposure_file = exposure.xml\nstructural_vulnerability_file = vulnerability.xml\nminimum_asset_loss = 0\n"
+)
 
 
 def provided(variable):
@@ -160,13 +163,95 @@ def test_the_engine_s_annual_loss_is_the_sum_of_rate_times_mean_loss(engine, run
     (tmp_path / "rates.csv").write_text("folder,rate\n" + "".join(f"{name},{rate}\n" for name, rate in rates.items()))
     export(*runs, tmp_path / "fields", scenarios=tmp_path / "rates.csv", years=years, seed=9, **options)
 
-    own = "exposure_file = exposure.xml\nstructural_vulnerability_file = vulnerability.xml\nminimum_asset_loss = 0\n"
-    (tmp_path / "fields" / "job.ini").write_text((tmp_path / "fields" / "job_settings.ini").read_text() + own)
+    (tmp_path / "fields" / "job.ini").write_text((tmp_path / "fields" / "job_settings.ini").read_text() + OWN_SETTINGS)
     run_engine(engine, tmp_path / "fields")
     annual = sum(float(row["structural"]) for row in rows_of(next(tmp_path.glob("fields/avg_losses-*.csv"))))
     print(f"The engine's average annual loss is {annual:.2f}; by the rates, {wanted:.2f} +- {variance**0.5:.2f}")
     assert annual == pytest.approx(wanted, abs=3 * variance**0.5)
     assert annual == pytest.approx(1000 * loss_of(fields_of(tmp_path / "fields")).sum() / years, rel=1e-3)
+
+
+def example_job(folder, fields_name="gmfs.csv"):
+    """The manual's files, for the export in folder/fields."""
+    shutil.copytree(ROOT / "docs/loss_example", folder, dirs_exist_ok=True)
+    if fields_name != "gmfs.csv":
+        job = re.sub("sites_csv.*\ngmfs_csv.*", f"gmfs_file = fields/{fields_name}", (folder / "job.ini").read_text())
+        (folder / "job.ini").write_text(job)
+
+
+def losses_in(folder, table, key, column):
+    return {row[key]: float(row[column]) for row in rows_of(next(folder.glob(f"{table}*.csv")))}
+
+
+def wanted_losses(folder, worth):
+    """Each asset's mean loss, from the export in CSV and its table of ids."""
+    shares = loss_of(fields_of(folder)[..., -1]).mean(axis=0)
+    site_of = {row["building"]: int(row["custom_site_id"][1:]) for row in rows_of(folder / "site_ids.csv")}
+    return {name: shares[site_of[name]] * value for name, value in worth.items()}
+
+
+def portfolio(count):
+    """Rows of an exposure's CSV file, in no order and of unequal worth. The last two share a position."""
+    places = np.random.default_rng(5).uniform(0, 0.3, (count - 1, 2)) + np.array([-118, 34])
+    return [
+        (f"home{7 * at % count}", f"{lon:.5f}", f"{lat:.5f}", "midrise", 1, 1000 + 100 * at)
+        for at, (lon, lat) in enumerate([*places, places[-1]])
+    ]
+
+
+def write_assets(path, rows):
+    path.write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+AT_BUILDINGS = {"measures": ["PGA", "SA(1.0)"], "max_distance": 30, "seed": 3}
+
+
+@pytest.mark.parametrize("kind", ["scenario", "catalogue"])
+def test_the_engine_gives_the_same_losses_from_csv_and_hdf5(engine, runs, tmp_path, kind):
+    """The engine gets only some of the buildings, and in another order, so that it must match them to the sites."""
+    write_assets(sites := tmp_path / "all.csv", assets := portfolio(30))
+    (rates := tmp_path / "rates.csv").write_text("folder,rate\n1,0.02\n2,0.01\n")
+    events = {"realizations": 5} if kind == "scenario" else {"scenarios": rates, "years": 500}
+    found = []
+    for to, fields_name in (("openquake", "gmfs.csv"), ("openquake-hdf5", "gmfs.hdf5")):
+        fields = tmp_path / to / "fields"
+        export(*runs, fields, to=to, sites=sites, **events, **AT_BUILDINGS)
+        example_job(folder := fields.parent if kind == "scenario" else fields, fields_name)
+        if kind == "catalogue":
+            (folder / "job.ini").write_text((folder / "job_settings.ini").read_text() + OWN_SETTINGS)
+        write_assets(folder / "buildings.csv", assets[:4:-1])
+        run_engine(engine, folder)
+        by_asset = losses_in(folder, "avg_losses-", "asset_id", "structural")
+        found.append((by_asset, losses_in(folder, "risk_by_event", "event_id", "loss")))
+
+    count = len(rows_of(fields / "event_ids.csv"))
+    per_event = 1 if kind == "scenario" else count / 500
+    wanted = wanted_losses(tmp_path / "openquake/fields", {row[0]: row[-1] * per_event for row in assets[5:]})
+    assert found[1][0] == pytest.approx(wanted, rel=1e-4) and len(found[1][1]) == count
+    for from_csv, from_hdf5 in zip(*found, strict=True):
+        assert from_hdf5 == pytest.approx(from_csv, rel=3e-5)  # the engine prints six digits
+
+
+@pytest.mark.parametrize("layout", ["inline", "several files"])
+def test_the_engine_gives_a_loss_for_every_asset_of_an_exposure_model(engine, runs, tmp_path, layout):
+    example_job(tmp_path)
+    assets, model = portfolio(12), tmp_path / "exposure.xml"
+    if layout == "inline":
+        element = (
+            '<asset id="{0}" taxonomy="{3}" number="{4}"><location lon="{1}" lat="{2}"/>'
+            '<costs><cost type="structural" value="{5}"/></costs></asset>'
+        )
+        content = "\n".join(element.format(*row) for row in assets)
+    else:
+        content = "part0.csv part1.csv\npart2.csv"
+        for at, name in enumerate(content.split()):
+            write_assets(tmp_path / name, assets[at::3])
+    model.write_text(model.read_text().replace("buildings.csv", content))
+    export(*runs, tmp_path / "fields", to="openquake", sites=model, realizations=5, **AT_BUILDINGS)
+    run_engine(engine, tmp_path)
+    wanted = wanted_losses(tmp_path / "fields", {row[0]: row[-1] for row in assets})
+    assert min(wanted.values()) > 0
+    assert losses_in(tmp_path, "avg_losses-", "asset_id", "structural") == pytest.approx(wanted, rel=1e-4)
 
 
 _AUTO_POPULATE = """
