@@ -241,7 +241,7 @@ def test_the_engine_gives_a_loss_for_every_asset_of_an_exposure_model(engine, ru
             '<asset id="{0}" taxonomy="{3}" number="{4}"><location lon="{1}" lat="{2}"/>'
             '<costs><cost type="structural" value="{5}"/></costs></asset>'
         )
-        content = "\n".join(element.format(*row) for row in assets)
+        content = "".join(f"\n{element.format(*row)}" for row in assets)
     else:
         content = "part0.csv part1.csv\npart2.csv"
         for at, name in enumerate(content.split()):
