@@ -17,7 +17,7 @@ from ..catalog.sources import is_lone_segment
 from ..errors import SpatialCorrError, error_at
 from ..formats.stations import Stations
 from ..geometry import distances, to_points_km
-from ..options import SELF, Options, point_source
+from ..options import SELF, Options
 
 _OTHER_PLACE_KM, _OTHER_MAGNITUDE = 10.0, 0.25  # beyond which two sources are not of one earthquake
 _WHOSE = "Are the source and the station list those of this run?"
@@ -67,7 +67,7 @@ def check_source(setting: Setting, simulation: Simulation, stations: Stations) -
     """What can be said of a source before any record is read. Doubts are returned, in the same words for every run."""
     refuse_distant(setting, stations)
     rupture, doubts = setting.rupture, []
-    if rupture.magnitude > constants.LARGEST_POINT_SOURCE and point_source(setting.origin):
+    if rupture.magnitude > constants.LARGEST_POINT_SOURCE and not any(each.length_km for each in rupture.segments):
         doubts.append(
             f"a rupture of magnitude {rupture.magnitude:g} is too large to be taken as a point, so the "
             "trend will be off at the nearest stations. Give its .src file as the source"
