@@ -74,7 +74,7 @@ def _source(value: Any) -> str:
     point = point_source(_text(text))
     if point is None:
         return text
-    takes = "a .src file, several of them, or the four numbers LON,LAT,DEPTH_KM,MAGNITUDE"
+    takes = ".src files, an SRF, an OpenQuake or ShakeMap rupture, or the four numbers LON,LAT,DEPTH_KM,MAGNITUDE"
     if len(point) != 4 or not (0 <= point[2] <= 700 and 0 < point[3] <= 10):
         raise ValueError(takes)
     if problem := coordinate_problem(*point[:2]):
@@ -118,7 +118,8 @@ class Options:
     source: str | None = _option(
         None,
         _source,
-        "the rupture, for a calibration: its .src files, or LON,LAT,DEPTH_KM,MAGNITUDE (default: found with the run)",
+        "the rupture, for a calibration: its .src files, an SRF, an OpenQuake or ShakeMap rupture, or "
+        "LON,LAT,DEPTH_KM,MAGNITUDE (default: found with the run)",
         "SOURCE",
     )
     target_sigma: float | SigmaTable | None = _option(

@@ -91,13 +91,10 @@ def simulated(event: str, sources: slice = slice(None), rows: slice = slice(None
 def recorded(name: str, within_km: float = 100) -> dict[str, np.ndarray]:
     """The columns of one of the tables of recordings. Of several recorders at one position, the first is taken."""
     with (DATA / "recorded" / f"{name}.csv").open() as file:
-        rows = [row for row in csv.DictReader(line for line in file if line[0] != "#")]
+        rows = list(csv.DictReader(line for line in file if line[0] != "#"))
     rows = {(row["lon"], row["lat"]): row for row in rows[::-1] if float(row["rrup_km"]) <= within_km}
-    return {
-        key: np.array([float(row[key] or "nan") for row in rows.values()])
-        for key in [*rows.values()][0]
-        if key != "name"
-    }
+    keys = next(iter(rows.values())).keys() - {"name"}
+    return {key: np.array([float(row[key] or "nan") for row in rows.values()]) for key in keys}
 
 
 def uniform_sites(count: int, span_deg: float = 2.0) -> np.ndarray:

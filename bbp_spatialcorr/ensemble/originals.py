@@ -53,5 +53,6 @@ def _uncorrelated(
         return run.containers(), scenario_of(run), run
     # A station that was not rewritten is still its own original, unless it has since had site response.
     untouched = [] if provenance.stage == "hybrid" else run.containers()
-    by_stations = {container.stations: container for container in (*untouched, *provenance.originals)}
-    return list(by_stations.values()), provenance.scenario, provenance.original_run
+    kept = {name for container in provenance.originals for name in container.stations}
+    containers = [*provenance.originals, *(each for each in untouched if kept.isdisjoint(each.stations))]
+    return containers, provenance.scenario, provenance.original_run

@@ -165,7 +165,6 @@ def export(
     buildings = sites_for(listed, settings) if listed else None
     first, places = parts[0].ensemble, buildings or common_stations(parts)
     events = catalogue or first.events
-    _say_choices(first, settings, len(events), buildings is not None)
     if kind and output is not None:
         _check_size(kind, Path(output), len(events), places, selection, catalogue is not None)
     read = [request.scenarios, *places.entries.files, *(path for part in parts for path in data_files(part.ensemble))]
@@ -175,6 +174,7 @@ def export(
 
     fields = at_buildings(parts, places, reach_km) if buildings else at_stations(parts, places)
     first = fields.scenarios[0].ensemble
+    _say_choices(first, settings, len(events), buildings is not None)
     records = None if buildings else replace(first, stations=places.firsts)
     shaking = Shaking(places, events, selection, (), settings, first.correlator is not None, records, catalogue)
     files: list[Path] = []

@@ -24,6 +24,7 @@ _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _SAMPLES_PER_CYCLE = 48  # of the response's RMS frequency: a sine's peak is then missed by under 0.22%
 _MAX_UPSAMPLING = 8
 _NEGLIGIBLE_ENERGY = 1e-7
+_USUAL_LONGEST_S = 10.0  # all periods up to this share one transform
 
 
 @brief
@@ -49,13 +50,16 @@ def response_spectrum(
     values, periods = np.asarray(horizontals, dtype=float), np.atleast_1d(np.asarray(periods_s, dtype=float))
     if values.ndim != 2 or len(values) != 2 or not ((periods > 0).all() and 0 < damping < 1):
         raise SpatialCorrError("a response spectrum needs two horizontals, positive periods and damping from 0 to 1")
-    # Room for the swing that follows the end of the record.
-    length = fft_length(values.shape[1] + int(periods.max() / 2 / dt_s) + 1)
-    spectrum = np.fft.rfft(values, length)
-    spectrum[:, -1] /= 2  # at a higher sampling rate the Nyquist bin counts twice
-    omega = 2 * np.pi * np.fft.rfftfreq(length, dt_s)
-    powers = power(spectrum).sum(axis=0)
-    peaks = np.array([rotated_peaks(_response(spectrum, powers, omega, 2 * np.pi / T, damping)) for T in periods]).T
+    # The padding is for the swing that follows the end of the record. The peaks are sampled a little differently at
+    # each length, so no period's length depends on the others.
+    lengths = [fft_length(values.shape[1] + int(max(T, _USUAL_LONGEST_S) / 2 / dt_s) + 1) for T in periods.tolist()]
+    peaks = np.empty((4, len(periods)))
+    for length in set(lengths):
+        spectrum = np.fft.rfft(values, length)
+        spectrum[:, -1] /= 2  # at a higher sampling rate the Nyquist bin counts twice
+        omega, powers = 2 * np.pi * np.fft.rfftfreq(length, dt_s), power(spectrum).sum(axis=0)
+        for at in np.flatnonzero(np.equal(lengths, length)):
+            peaks[:, at] = rotated_peaks(_response(spectrum, powers, omega, 2 * np.pi / periods[at], damping))
     return ResponseSpectrum(periods, peaks[:2], peaks[2], peaks[3])
 
 

@@ -15,7 +15,7 @@ from bbp_spatialcorr.models.boore2014 import site_term
 from bbp_spatialcorr.storage.calibration_files import read_calibration
 from bbp_spatialcorr.validation.synthetic import DT_S, PointSource, hybrid_motion
 
-from ..broadband.workflows import GP, workflow_xml
+from ..broadband.workflows import workflow_xml
 from ..helpers import write_stations
 from .test_self import PLACES, POINT, SOURCE, simulate
 
@@ -36,7 +36,7 @@ def runs_on(amplified=False, seeds=(1, 2)):
     values = np.array([velocities(seed) for seed in seeds])
     if amplified:
         hz = np.fft.rfftfreq(values.shape[-1], DT_S).clip(0.01)
-        gains = np.exp(site_term(1 / hz, STATION_VS30, 0.05))[:, None]
+        gains = np.exp(site_term(1 / hz, STATION_VS30, 0.05) - site_term(1 / hz, 500, 0.05))[:, None]
         values = np.fft.irfft(np.fft.rfft(values) * gains, values.shape[-1])
     stations = {"name": list(PLACES), "lon": LONS, "lat": LATS, "vs30": STATION_VS30}
     return Ensemble.from_arrays(values, DT_S, stations, quantity="velocity", units="cm/s")
@@ -97,8 +97,10 @@ def test_noise_is_not_taken_for_site_response_and_site_response_is_not_counted_t
         assert "show it beyond doubt" in caplog.text
     assert np.abs((shown - plain).mean(axis=0)).max() < 0.15
     assert (medians(runs_on(amplified=True), 250, site_response=False) - shown)[:, 3].std() > 0.1
-    ratios = [medians(one := runs_on(seeds=[seed]), 180) - medians(one, 1000) for seed in (1, 2, 3)]
-    assert np.ptp(np.mean(ratios, axis=1)[:, 2]) < 0.1, "soft soil against rock is the same in every run"
+    for one in (runs_on(seeds=[seed]) for seed in (1, 2, 3)):
+        rock = medians(one, 760)
+        miss = medians(one, 180) - rock - site_term(PERIODS_S, 180, np.exp(rock[:, 0]))
+        assert abs(miss[:, 2].mean()) < 0.1, "soft soil against rock is the model's in every run"
 
 
 @pytest.mark.parametrize("calibration", ["self", None])
@@ -138,8 +140,7 @@ def in_region(tmp_path, monkeypatch):
     """A run whose workflow names a region, and that region's package."""
     run = simulate(tmp_path / "outdata" / "7", 7)
     (run / "quake.src").write_text(SOURCE.format(7))
-    steps = [step for step in GP if "Siteamp" not in step[0]]
-    (run / "7.xml").write_text(workflow_xml(steps).replace("LABasin500", "Valley863"))
+    (run / "7.xml").write_text(workflow_xml(["Hfsims", ("Match", "nr.stl", "Valley863")]))
     (package := tmp_path / "gf" / "valley").mkdir(parents=True)
     settings = "velmodel_name = Valley863\np_codebase_gp_MATCH_MERGING_FREQUENCY = 5\np_codebase_gp_HF_VREF = 700\n"
     (package / "valley_velmodel_config.txt").write_text(settings)
@@ -162,7 +163,7 @@ def test_the_merging_frequency_comes_from_the_workflow_or_the_option_and_keeps_w
         return learned["merging_frequency"], dict(zip(learned["frequencies_hz"], learned["kept_share"], strict=True))
 
     (high, deterministic), (low, usual) = kept_share("a"), kept_share("b", merging_frequency=1)
-    assert (high, low) == (5, 1) and deterministic[2] == 1 and deterministic[3] > 0.7 and usual[2] < 0.5
+    assert (high, low) == (5, 1) and deterministic[2] == 1 and deterministic[3] > usual[3] + 0.2 and usual[2] < 0.5
     assert deterministic[10] < 0.5
 
     shutil.copy(in_region[1] / "7.xml", simulate(tmp_path / "outdata" / "8", 8) / "8.xml")

@@ -201,7 +201,7 @@ def on_the_grid(folder, ln_factors, sites_km, **options):
 
 
 def test_a_building_has_the_physics_of_the_nearest_stations_and_noise_of_its_own(tmp_path):
-    """One station is stronger by 1 in ln, which gives the 36 an sd of 1/6. Long periods are kriged, and short ones not."""
+    """One station is stronger by 1 in ln, which gives the 36 an sd of 1/6. Only long periods are kriged."""
     sites_km = [(30.5, 5), (34.95, 5), (35.05, 5), (60, -24)]
     found = on_the_grid(tmp_path, (GRID_KM == (30, 5)).all(axis=1) * 1.0, sites_km, realizations=400)
     near, this_side, that_side, far = found.mean(axis=0)  # each is sure to 0.01

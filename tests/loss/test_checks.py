@@ -143,7 +143,7 @@ def test_another_earthquake_s_source_is_doubted_or_refused(one, calibration):
         export(*one, source="-117.9,34.1,8,5", **options)
     (one[1] / "quake.src").unlink()
     with pytest.warns(SpatialCorrWarning, match=r"waves arrive as from \(-117.9\d, 34.\d+\)"):
-        export(*one, source="-118.15,34.25,8,6", **options)
+        export(*one, source="-118.05,34.1,8,6", **options)
 
 
 def test_a_catalogue_that_cannot_fit_is_refused_at_once_and_events_have_years(one, tmp_path, monkeypatch):

@@ -41,11 +41,11 @@ def test_the_fields_as_an_xarray_are_those_of_the_files(runs, tmp_path):
     assert written.to_xarray().identical(fields)
 
 
-@pytest.mark.parametrize("factor", ["exact", "vecchia"])
+@pytest.mark.parametrize("factor", ["exact", "vecchia", "at the stations"])
 def test_a_measure_depends_neither_on_the_others_nor_on_the_number_of_events(runs, factor):
     places = np.random.default_rng(0).uniform(0, 0.7, (2, 600))
     sites = {"lon": places[0] - 118, "lat": places[1] + 34}
-    options = {"sites": sites, "seed": 1, "factor": factor, "max_distance": 30}
+    options = {"sites": sites, "seed": 1, "factor": factor, "max_distance": 30} if " " not in factor else {"seed": 1}
     alone = export(runs[0], runs[1] / "1", measures="SA(1.0)", realizations=2, **options).to_xarray()
     among = export(runs[0], runs[1] / "1", realizations=3, **options).to_xarray()
     np.testing.assert_array_equal(alone[..., 0], among.sel(measure="SA(1.0)")[:2])
