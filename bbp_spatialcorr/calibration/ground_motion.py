@@ -71,14 +71,14 @@ class GroundMotion:
         nearest, blend, apart_km = nearest_stations(sites, stations)
         own = nearest[:, 0]
 
-        station_vs30 = ground.under(stations)
+        corrected, station_vs30 = self.survey.times(self.factors), ground.under(stations)
         site_vs30 = station_vs30[own]
         if sites.vs30_m_s is not None:
             site_vs30 = np.where(np.isnan(sites.vs30_m_s), site_vs30, sites.vs30_m_s)
-        site_term = SiteTerm(self.survey, station_vs30, station_km)
+        site_term = SiteTerm(corrected, station_vs30, station_km)
         record_terms, terms = site_term.at(station_vs30, station_km), site_term.at(site_vs30, site_km)
 
-        on_rock = self.survey.broad[:, :2] + self.factors[:, :2] - record_terms[:, None]
+        on_rock = corrected.broad - record_terms[:, None]
         trend = fit_trend(on_rock.mean(axis=1), nodes, station_km, None, False).held_upward()
         residuals = held_upward(on_rock - trend.at(station_km)[:, None])
         kriging = _Kriging(stations, residuals, nodes, self.merging_hz)

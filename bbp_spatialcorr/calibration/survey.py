@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,16 @@ class Survey:
         names = sorted(summaries)
         amplitudes, *others = zip(*(summaries[name] for name in names), strict=True)
         return cls(listed.named(names), frequencies_hz, *np.stack(amplitudes, axis=1), *map(np.array, others))
+
+    def times(self, factors: Floats) -> Survey:
+        """Of the horizontals, once they are multiplied by these ln factors. PGA goes as the root of the energy."""
+        before, after = self.broad[:, :2], self.broad[:, :2] + factors[:, :2]
+        old, new = (
+            np.nansum(np.exp(2 * each) * np.gradient(self.frequencies_hz), axis=(1, 2)) for each in (before, after)
+        )
+        return replace(
+            self, broad=after, narrow=self.narrow[:, :2] + factors[:, :2], pga_g=self.pga_g * np.sqrt(new / old)
+        )
 
     @property
     def levels(self) -> Floats:
