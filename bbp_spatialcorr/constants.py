@@ -54,6 +54,8 @@ FEWEST_STATIONS_IN_PATCH = 8
 # By Hz: the factor on Bayless & Abrahamson's phi of EAS that gives response spectra the phi of NGA-West2, at
 # magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
 WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
+# The same if durations scatter too, and do part of that: a short motion has higher peaks for the same energy.
+WIDENING_WITH_DURATIONS = ((0.3, 1.15), (0.5, 1.1), (1.0, 1.22), (2.0, 1.06), (5.0, 1.08), (10.0, 1.03))
 # km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
 MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
 MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)
@@ -70,6 +72,24 @@ COUPLING = ((-1.5, 0.0), (-0.5, 0.7))  # the part of the regression on the coupl
 DECOUPLING = ((-2.0, 0.5), (-1.6, 1.0))  # the factor on the added correlation between 0.4 Hz and 1 Hz
 # The factor on the coupling for a lone run, whose residual holds the radiation pattern too.
 COUPLING_OF_ONE_RUN = 0.7
+
+# --- Durations ------------------------------------------------------------------------------------------------------
+
+# The correlation of the added ln duration with the added ln amplitude, and the band in Hz over which that is averaged.
+# With it, ln D5-75 correlates with ln PGA as in Baker & Bradley (2017).
+DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.23, (0.5, 10.0)
+# Hz: a change of duration fades in over this band. Below are pulses and permanent displacement, which stay as they are.
+DURATION_CROSSOVER_HZ = (0.3, 0.8)
+# A share of D5-75: the sd in time over which the envelope is smoothed. Less would reshape single pulses.
+ENVELOPE_SMOOTHING = 0.2
+# ln: the largest gain in time, up or down.
+LARGEST_TIME_GAIN = 3.0
+# ln: a record that misses the duration that was drawn for it by more than this is named.
+DURATION_MISSED = 0.25
+# The prior on the slope of ln duration on ln R, as a mean and an sd. The seven ensembles have 0.2 to 0.8.
+DURATION_SLOPE_PRIOR = (0.5, 0.3)
+# ln: the changes of duration at which a record is measured, for the estimate to interpolate between.
+DURATION_STEP = 0.6
 
 # --- Keeping the median --------------------------------------------------------------------------------------------
 

@@ -129,6 +129,15 @@ class Options:
         "(default: that which gives response spectra the scatter of NGA-West2)",
         "SD",
     )
+    durations: bool | None = _option(
+        None, switch, "let a calibration give durations their published scatter too (default on)"
+    )
+    duration_sigma: float | None = _option(
+        None,
+        number(0, 1.5),
+        "the sd of ln D5-75 that a calibration aims at (default: that of Afshari & Stewart, 2016)",
+        "SD",
+    )
     site_response: bool | None = _option(
         None, switch, "whether the records hold site response (default: as their workflow says)"
     )
@@ -225,6 +234,9 @@ class Options:
         for name in ("sigma", "tau", "target_sigma"):
             if isinstance(settings[name], tuple):
                 settings[name] = [list(pair) for pair in settings[name]]
+        # Release 0.3 had no such option, so what lacks it is known to be without durations.
+        if self.calibration == SELF:
+            settings["durations"] = self.durations is not False
         if self.tau == 0:
             del settings["tau"]
         if self.calibration not in (None, SELF):  # which brings its own model
@@ -240,6 +252,8 @@ FILTER_OPTIONS = (
     "calibration",
     "source",
     "target_sigma",
+    "durations",
+    "duration_sigma",
     "site_response",
     "merging_frequency",
     "rho",
@@ -312,12 +326,14 @@ def make_options(config: object = None, **given: object) -> Options:
         raise SpatialCorrError(
             "sigma cannot be given with calibration, which finds its own. Give target_sigma, or calibration none"
         )
-    rivals = [name for name in ("sigma", "model", "target_sigma") if values.get(name) is not None]
+    rivals = [name for name in ("sigma", "model", "target_sigma", "duration_sigma") if values.get(name) is not None]
     if rivals and values.get("calibration") not in (None, SELF):
         raise SpatialCorrError(
             f"{' and '.join(rivals)} cannot be given with calibration, whose file holds its own model and sigma. "
-            "To aim at another target, run `calibrate` with --model or --target-sigma"
+            "To aim at another target, run `calibrate` with --model, --target-sigma or --duration-sigma"
         )
+    if values.get("durations") is False and values.get("duration_sigma") is not None:
+        raise SpatialCorrError("--duration-sigma and --no-durations contradict each other. Leave one out")
     options = Options(**values)
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
@@ -349,6 +365,11 @@ def format_options(options: Options) -> bytes:
     """An options file that repeats a run."""
     settings = {"format_version": FORMAT_VERSION, **options.result_settings()}
     return format_yaml(settings, inline_lists=False)
+
+
+def as_recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The `result_settings` of any release, as options. Before there were durations, calibration self had none."""
+    return {"durations": False, **settings} if settings.get("calibration") == SELF else dict(settings)
 
 
 def option_names(given: Mapping[str, Any]) -> list[str]:

@@ -8,7 +8,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _SWITCHES = (
-    *("allow_double_counting", "correlate", "exponential", "in_place", "normalized", "overwrite", "require_total"),
+    *(
+        "allow_double_counting",
+        "correlate",
+        "durations",
+        "exponential",
+        "in_place",
+        "normalized",
+        "overwrite",
+        "require_total",
+    ),
     *("residuals", "site_response", "site_term", "skip_missing"),
 )
 _WORDS = "self|none|auto|split|separate|exact|vecchia|openquake|openquake-hdf5|r2d|r2d-records|netcdf"

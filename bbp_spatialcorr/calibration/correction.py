@@ -47,6 +47,8 @@ class Calibration:
     vertical_restoring: Floats | None = None
     mean_error: Floats | None = None  # the sd of the error in `means`
     merging_hz: float = constants.MERGING_HZ  # files before version 3 have the default
+    duration_sd: Floats | None = None  # that is added to ln D5-75 and ln D5-95
+    without_durations: Calibration | None = None  # what is learned from the same runs if durations are left alone
 
     @cached_property
     def row_of(self) -> dict[str, int]:

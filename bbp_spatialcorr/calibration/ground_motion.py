@@ -9,6 +9,8 @@ A is the broad Fourier amplitude of a horizontal component.
 - δW is the added field, and the scatter that no neighbour shares. A station has that in its record. Any other site
   draws it, since the sites around a station would otherwise all have that station's.
 
+Durations have a median and a field too, which `durations.py` describes.
+
 The model is fitted once, and then answers for any list of sites. `waveforms/` turns the answer into seismograms, and
 `estimate.py` into measures.
 """
@@ -23,12 +25,14 @@ from typing import Any
 import numpy as np
 
 from .. import constants
+from ..fields.sampler import Field, Sampler
 from ..formats.stations import Stations
 from ..geometry import nearest_points, to_points_km
 from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
 from ..numerics import Floats, Integers
 from ..waveforms.gain import lowering
 from .amplitudes import held_upward, ln_eas
+from .durations import DurationField, slope_on_distance
 from .ground import Ground, SiteTerm
 from .learning import physical_share, structure_variances
 from .means import smoothing_of
@@ -50,6 +54,8 @@ class AtSites:
     factors: Floats  # from the nearest station's original record to the median: (site, component, frequency)
     unshared: Floats  # the covariance between frequencies of the scatter that no neighbour shares
     drawn_share: Floats  # of its sd, at each site: from 0 at a station to 1 a few hundred metres away
+    ln_durations: Floats  # the median of D5-75 and D5-95: (site, 2)
+    record_durations: Floats  # (station, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +68,16 @@ class GroundMotion:
     merging_hz: float = constants.MERGING_HZ
     notes: Sequence[str] = ()  # warnings about the run
     learned: Mapping[str, Any] = field(default_factory=dict)  # for the manifest
+    duration_sd: Floats | None = None  # that a calibration adds to ln D5-75 and ln D5-95
+
+    def draw(self, sampler: Sampler, seed: int, realizations: Sequence[int], rho: float, at: AtSites | None) -> Field:
+        """δB, δW and the durations at the sampler's places. `at` is for those that are not the run's own stations."""
+        if self.added is not None and self.added is not sampler.model:
+            sampler = sampler.with_model(self.added)
+        field = sampler.sample(seed, realizations)
+        if self.duration_sd is not None:
+            field = DurationField.of(self.target).added_to(field, sampler, realizations, self.duration_sd, rho)
+        return field if at is None else field.with_unshared(at.unshared, at.drawn_share, rho)
 
     def at(self, sites: Stations, ground: Ground, rho: float) -> AtSites:
         """A site with no Vs30 stands on the ground of its nearest record. `rho` is that between the components."""
@@ -98,7 +114,13 @@ class GroundMotion:
         # The vertical's noise is not the horizontals', so it follows only the smooth part of their change.
         factors[:, 2] += (smooth - (of_records - unshared)[own]).mean(axis=1)
         drawn_share = np.sqrt(1 - closeness.ravel() ** 2)
-        return AtSites(nearest, blend, apart_km, median, of_records, factors, covariance, drawn_share)
+
+        slope, durations = slope_on_distance(self.survey.ln_durations, station_km), self.survey.ln_durations
+        moved = durations[nearest] + np.log(site_km[:, None] / station_km[nearest])[..., None] * slope
+        blended = np.einsum("sb,sbd->sd", blend, moved)
+        return AtSites(
+            nearest, blend, apart_km, median, of_records, factors, covariance, drawn_share, blended, durations
+        )
 
     def _unshared_scatter(self, residuals: Floats, kriged: Floats, rho: float) -> tuple[Floats, Floats]:
         """Its covariance in one component; and what keeps the median, as it takes the place of the record's own.

@@ -42,8 +42,14 @@ def neighbours_of(lons: Floats, lats: Floats, target: CoregionalizationModel) ->
     return Neighbours(lons, lats, partial(_shared_correlation, target))
 
 
-def learn(runs: RunAmplitudes, target: CoregionalizationModel, rho: float, neighbours: Neighbours) -> Learned:
-    """`target.sigma` is the wanted within-event sd of ln EAS."""
+def learn(
+    runs: RunAmplitudes,
+    target: CoregionalizationModel,
+    rho: float,
+    neighbours: Neighbours,
+    duration_sd: Floats | None = None,
+) -> Learned:
+    """`target.sigma` is the wanted within-event sd of ln EAS, and `duration_sd` is what is added to ln durations."""
     nodes, count = target.nodes, len(runs.broad)
     means = station_means(runs, nodes, neighbours)
     own = _Residuals(runs, means, nodes, neighbours)
@@ -92,6 +98,7 @@ def learn(runs: RunAmplitudes, target: CoregionalizationModel, rho: float, neigh
         vertical_restoring=rise,
         mean_error=np.sqrt(means.error),
         merging_hz=runs.merging_hz,
+        duration_sd=duration_sd,
     )
     before, after = own.ln_eas(1) + own.event_terms, own.ln_eas(kept_share) + coupling * own.low
     return Learned(calibration, means.trend, before, after, added)

@@ -11,6 +11,7 @@ import numpy as np
 from ..formats.stations import Stations
 from ..formats.units import G_CM_S2
 from ..numerics import Floats
+from ..waveforms.duration import husid_times, ln_durations
 from ..waveforms.motion import Motion
 from .amplitudes import broad_and_narrow_amplitudes, within_usable_band
 
@@ -19,6 +20,7 @@ class RecordSummary(NamedTuple):
     amplitudes: Floats  # ln: (broad or narrow, north, east or up, frequency)
     pga_g: float  # the rms of the two horizontals' peaks
     arrival_s: float  # from the first sample, until 5% of the Arias intensity has built up
+    ln_durations: Floats  # D5-75 and D5-95 in s
 
 
 def summarize(motions: Sequence[Motion], frequencies_hz: Floats, whole_band: bool = False) -> RecordSummary:
@@ -33,10 +35,10 @@ def summarize(motions: Sequence[Motion], frequencies_hz: Floats, whole_band: boo
     peaks, arrivals_s = [], []
     for row, dt_s in [(row, motion.dt_s) for motion in motions for row in motion.shaking][:2]:
         squares = np.square(row - row.mean())
-        energy = squares.cumsum()
         peaks.append(squares.max())
-        arrivals_s.append(energy.searchsorted(0.05 * energy[-1]) * dt_s)
-    return RecordSummary(amplitudes, float(np.sqrt(np.mean(peaks))) / G_CM_S2, float(np.mean(arrivals_s)))
+        arrivals_s.append(husid_times(squares.cumsum()[None], np.arange(len(row)) * dt_s))
+    pga_g, times_s = float(np.sqrt(np.mean(peaks))) / G_CM_S2, np.mean(arrivals_s, axis=0)
+    return RecordSummary(amplitudes, pga_g, float(times_s[0]), ln_durations(times_s))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Survey:
     narrow: Floats
     pga_g: Floats
     arrivals_s: Floats
+    ln_durations: Floats  # (station, 2)
 
     @classmethod
     def of(cls, summaries: Mapping[str, RecordSummary], listed: Stations, frequencies_hz: Floats) -> Survey:

@@ -23,11 +23,12 @@ PUBLISHED = "Bayless & Abrahamson (2019), widened to meet NGA-West2"
 _WIDENED_MAGNITUDE = 7.0  # at which the widening holds
 
 
-def widened_sd(frequencies_hz: Floats, magnitude: float) -> Floats:
+def widened_sd(frequencies_hz: Floats, magnitude: float, with_durations: bool = False) -> Floats:
     """The within-event sd of ln EAS that gives response spectra the sd of NGA-West2, at any magnitude."""
     periods_s = 1 / np.asarray(frequencies_hz)
     by_magnitude = ngawest2.phi(periods_s, magnitude) / ngawest2.phi(periods_s, _WIDENED_MAGNITUDE)
-    widening = np.interp(frequencies_hz, *np.transpose(constants.WIDENING))
+    table = constants.WIDENING_WITH_DURATIONS if with_durations else constants.WIDENING
+    widening = np.interp(frequencies_hz, *np.transpose(table))
     return np.asarray(bayless_abrahamson2019.phi(frequencies_hz, _WIDENED_MAGNITUDE) * widening * by_magnitude)
 
 
@@ -42,7 +43,7 @@ def check_target(model: CoregionalizationModel, rho: float, sigma: float | Sigma
 
 
 def with_target_sd(
-    model: CoregionalizationModel, sigma: float | SigmaTable | None, magnitude: float | None
+    model: CoregionalizationModel, sigma: float | SigmaTable | None, magnitude: float | None, with_durations: bool
 ) -> CoregionalizationModel:
     """The model with the wanted sd of ln EAS as its sigma: the one given, or else the default at this magnitude."""
     if sigma is not None:
@@ -52,4 +53,4 @@ def with_target_sd(
             "the wanted scatter depends on the magnitude, and the runs have no one source file (.src) that gives it. "
             "Give --source, --magnitude or --target-sigma"
         )
-    return replace(model, sigma=widened_sd(model.nodes, magnitude))
+    return replace(model, sigma=widened_sd(model.nodes, magnitude, with_durations))

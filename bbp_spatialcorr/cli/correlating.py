@@ -78,7 +78,7 @@ def add_commands(commands: Commands) -> None:
     )
     about = "the magnitude, which sets the wanted scatter (default: that in the runs' source file)"
     add_value(parser, "--magnitude", number(0, 10), "M", about)
-    add_options(parser, ("source", "target_sigma", "site_response", "merging_frequency"))
+    add_options(parser, ("source", "target_sigma", "durations", "duration_sigma", "site_response", "merging_frequency"))
     parser.add_argument(
         "--model", metavar="MODEL", help="the wanted correlation: a model or its file (default wang2021)"
     )

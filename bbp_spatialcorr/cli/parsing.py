@@ -27,7 +27,15 @@ Handler = Callable[[argparse.Namespace], int | None]
 
 
 _ARGUMENT_FORMS = {"?": "[{}]", "*": "[{}]", "+": "{} ..."}  # by argparse's nargs
-_CALIBRATING = ("calibration", "source", "site_response", "merging_frequency", "target_sigma")
+_CALIBRATING = (
+    "calibration",
+    "source",
+    "site_response",
+    "merging_frequency",
+    "target_sigma",
+    "durations",
+    "duration_sigma",
+)
 # The sections of a command's help, after its main options and its own further ones.
 _FLAG_SECTIONS = {
     "the calibration": _CALIBRATING,

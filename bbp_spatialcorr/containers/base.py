@@ -58,6 +58,7 @@ class Track:
     station: str
     forms: Sequence[Motion]
     first_component: int = 0  # of the forms' first row: north is 0, east 1 and up 2
+    start_s: float = 0.0  # of its first sample, against the station's other tracks
 
 
 class Records(Protocol):

@@ -164,7 +164,11 @@ class TraceRecords:
 
     def tracks(self) -> list[Track]:
         places = self._filtered_places()
-        return [Track(station, [self._motion(at)], component) for at, (station, component) in places.items()]
+        first = min((self.held[at].stats.starttime for at in places), default=0)
+        return [
+            Track(station, [self._motion(at)], component, float(self.held[at].stats.starttime - first))
+            for at, (station, component) in places.items()
+        ]
 
     def perturbed(self, values: Sequence[Sequence[Floats]], remark: str) -> TraceRecords:
         """Integer samples become floats."""
@@ -224,11 +228,13 @@ class TraceRecords:
 
     def _filtered_places(self) -> dict[int, tuple[str, int]]:
         """The station and the component of each trace that the options ask to perturb."""
+        options = self.options
+        with_vertical = options.vertical or (options.calibration is not None and options.durations is not False)
         return {
             at: (sensor.station, component)
             for sensor in self.sorted.sensors
             for component, at in sensor.traces.items()
-            if component != VERTICAL or self.options.vertical
+            if component != VERTICAL or with_vertical  # which follows a change in duration
         }
 
     def _components(self, station: str) -> list[int]:

@@ -21,8 +21,8 @@ from ..numerics import Floats, mean_of_numbers
 from ..options import AUTO, Options
 from ..reporting import log
 from ..waveforms.gain import SigmaTable
-from .correlator import Realizations
 from .fitting import summary_of
+from .realizations import Realizations
 from .traversal import Assignment, Traversal, Work
 
 _FREQUENCIES_HZ = np.array([0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 23])

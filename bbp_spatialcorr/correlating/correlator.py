@@ -1,30 +1,24 @@
-"""The Correlator: it draws a simulation's field, and filters its records."""
+"""The Correlator: the station list, the model and the corrector, from which a simulation's field is drawn."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 from ..calibration.correction import Calibration
 from ..calibration.ground_motion import GroundMotion
 from ..catalog import Simulation
-from ..containers import Records
 from ..errors import error_at, warn
 from ..fields.sampler import Field, Sampler, choose_factor, count_locations
-from ..formats.bbp import MARK
 from ..formats.stations import Stations, read_stations
 from ..geometry import distances, to_points_km
-from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable, model_checksum
-from ..numerics import Floats
 from ..options import SELF, Options
 from ..reporting import log
 from ..storage.writing import checksum
-from ..waveforms.gain import FilterSettings
-from ..waveforms.perturb import Perturber, model_notes
+from ..waveforms.perturb import model_notes
 from .fitting import Corrector, Fit
+from .realizations import Draws
 from .self_calibration import SelfCorrector
 from .stored_calibration import StoredCorrector
 
@@ -84,18 +78,20 @@ class Correlator:
         full, target = self.full, self.corrector.target if self.corrector else None
         return Sampler(self.model, full.lons, full.lats, full.names, self.options.field_settings, target)
 
-    def field(self, seed: int, realizations: Sequence[int], model: CoregionalizationModel | None = None) -> Field:
-        """The field at the stations, at unit variance. `model` is a simulation's own, if it has one."""
-        field = (self.sampler.with_model(model) if model else self.sampler).sample(seed, realizations)
+    def field(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None = None) -> Field:
+        """The field at the stations, at unit variance. With a simulation's `fit`, it is what that adds."""
+        sampler = self.sampler
+        field = (
+            fit.draw(sampler, seed, realizations, self.options.rho, None) if fit else sampler.sample(seed, realizations)
+        )
         return field if self._rows is None else field.of_stations(self._rows)
 
     def draws(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None) -> Draws:
         """For one simulation. It needs its `fit` if there is a corrector."""
-        factors, added = {}, None
-        if self.corrector:
-            assert fit is not None
-            factors, added = dict(zip(fit.survey.stations.row_of, fit.factors, strict=True)), fit.added
-        field = self.field(seed, realizations, None if added is self.model else added)
+        assert fit is not None or self.corrector is None
+        fit = fit if self.corrector else None
+        factors = dict(zip(fit.survey.stations.row_of, fit.factors, strict=True)) if fit else {}
+        field = self.field(seed, realizations, fit)
         return Draws(field, self.stations.row_of, realizations, self.options.filter_settings, factors)
 
     @property
@@ -114,67 +110,6 @@ class Correlator:
         places = repr(sorted(self.full.places())).encode()
         checksums = {"model": model_checksum(self.model), "stations": checksum(places)}
         return checksums | ({"calibration": self.corrector.checksum} if self.corrector else {})
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """All that it takes to filter the records of some stations, in some realizations of one simulation."""
-
-    field: Field
-    row_of: Mapping[str, int]  # each station's row in the field
-    realizations: Sequence[int]
-    settings: FilterSettings
-    factors: Mapping[str, Floats]  # a calibration's, by station
-
-    def at(self, stations: Sequence[str]) -> Draws:
-        """The part that a worker needs for these stations."""
-        return replace(
-            self,
-            field=self.field.of_stations([self.row_of[name] for name in stations]),
-            row_of={name: row for row, name in enumerate(stations)},
-            factors={name: self.factors[name] for name in stations if name in self.factors},
-        )
-
-
-class Realizations:
-    """One container's records in each realization of `draws`. With no draws, they are just the records as they are.
-
-    The records are transformed once, and `draws` may then be replaced by further draws of the same simulation.
-    """
-
-    def __init__(self, original: Records, draws: Draws | None) -> None:
-        self.original, self.draws = original, draws
-        self._filters: list[tuple[str, Perturber]] = []
-        if draws is None:
-            return
-        for track in original.tracks():
-            factor = draws.factors.get(track.station)
-            perturber = Perturber(track.forms, draws.field.model, draws.settings, track.first_component, factor)
-            self._filters.append((track.station, perturber))
-
-    def __getitem__(self, at: int) -> Records:
-        """By the realization's place among those of the draws."""
-        draws = self.draws
-        if draws is None:
-            return self.original
-        values = [perturb(draws.field.draw(at, draws.row_of[station])) for station, perturb in self._filters]
-        return self.original.perturbed(values, f"{MARK}: seed {draws.field.seed}, realization {draws.realizations[at]}")
-
-    def __iter__(self) -> Iterator[Records]:
-        return (self[at] for at in range(len(self.numbers)))
-
-    @property
-    def numbers(self) -> Sequence[int]:
-        return self.draws.realizations if self.draws else [0]
-
-    def with_settings(self, **changes: Any) -> Realizations:
-        """The same draws, filtered otherwise: without the between-event term, say."""
-        assert self.draws is not None
-        return Realizations(self.original, replace(self.draws, settings=replace(self.draws.settings, **changes)))
-
-    @property
-    def notes(self) -> list[str]:
-        return [*self.original.notes, *(note for _, perturber in self._filters for note in perturber.notes)]
 
 
 def warn_of_implausible(options: Options) -> None:

@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ..calibration.estimate import Estimate, Sensitivity, sensitivity_of
+from ..calibration.estimate import BANDS_HZ, Estimate, Sensitivity, sensitivity_of
 from ..calibration.ground import Ground
 from ..calibration.ground_motion import AtSites, GroundMotion
+from ..constants import DURATION_STEP
 from ..containers import Container
 from ..errors import Note, warn_once_each
 from ..execution.parallel import OncePerProcess, mapped
@@ -21,11 +22,14 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
+from ..waveforms.duration import Components, DurationFilter
+from ..waveforms.gain import Gain
+from ..waveforms.motion import Motion
 from ..waveforms.perturb import Perturber
 
 _VALUES_PER_TASK = 150_000  # sites times events
 _SECONDS_EACH, _BYTES_PER_SITE = 6e-6, 8000  # of a site in one event; and of a worker's factor and draws
-_SECONDS_PER_RECORD = 0.008
+_SECONDS_PER_RECORD = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ def estimated_fields(
                 yield _Task(sampler, prepared, run.realizations[start : start + size])
 
     total, records = sum(len(run.realizations) for run in runs), sum(len(run.fit.factors) for run in runs)
-    seconds = total * len(sites) * _SECONDS_EACH + records * (_SECONDS_PER_RECORD + selection.seconds)
+    seconds = total * len(sites) * _SECONDS_EACH + records * (_SECONDS_PER_RECORD + 3 * selection.seconds)
     notes: dict[Note, None] = {}
     with mapped(_estimate, tasks(), options, seconds, len(sites) * _BYTES_PER_SITE + 200e6) as outcomes:
         for block, own in progress(outcomes, total, "Estimating each event at the sites", lambda each: len(each[0])):
@@ -95,20 +99,29 @@ def _prepare(run: Events, sites: Stations, selection: Selection) -> _Prepared:
             records.refuse_if_marked()
         notes += ((records.source, note) for note in records.notes)
         for name in names:
-            motion = records.motion(name)
-            motion = replace(motion, values=motion.values[:2])
-            if fit.added:
-                (values,) = Perturber([motion], run.model, settings, 0, fit.factors[row_of[name]]).corrected()
-                motion = replace(motion, values=values)
-            found[row_of[name]] = sensitivity_of(motion, selection)
-    return _Prepared(run, at, Estimate(at, found, fit.survey.frequencies_hz, run.model, settings), notes)
+            found[row_of[name]] = _sensitivity(records.motion(name), fit.factors[row_of[name]], run, selection)
+    estimate = Estimate(at, found, selection, fit.survey.frequencies_hz, Gain(run.model, settings, BANDS_HZ))
+    return _Prepared(run, at, estimate, notes)
+
+
+def _sensitivity(motion: Motion, factors: Floats, run: Events, selection: Selection) -> Sensitivity:
+    motion, duration_sd = replace(motion, values=motion.values[:2]), run.fit.duration_sd
+    if run.fit.added is None:
+        return sensitivity_of(motion, selection)
+    perturber = Perturber([motion], run.model, run.options.filter_settings, 0, factors)
+    changes = [perturber.change(None)]
+    if duration_sd is not None:
+        stretch = DurationFilter([Components(motion)])
+        step = DURATION_STEP * (duration_sd / duration_sd[0] if duration_sd[0] else np.ones(2)).clip(0.5, 1.5)
+        changes = [stretch(changes, sign * step)[0] for sign in (0, -1, 1)]
+    corrected, *others = (replace(motion, values=perturber.changed_by(change)[0]) for change in changes)
+    return sensitivity_of(corrected, selection, others)
 
 
 def _estimate(task: _Task) -> tuple[Floats, list[Note]]:
     """(event, site, column)"""
     prepared = task.prepared.value
     run, at = prepared.run, prepared.at
-    field = task.sampler.value.with_model(run.model).sample(run.seed, task.realizations)
-    field = field.with_unshared(at.unshared, at.drawn_share, run.options.rho)
+    field = run.fit.draw(task.sampler.value, run.seed, task.realizations, run.options.rho, at)
     # Single precision hides the last-bit differences between BLAS builds.
     return np.exp(prepared.estimate.ln_values(field)).astype(np.float32), prepared.notes

@@ -39,6 +39,8 @@ def checked_correlator(
 
 def warn_of_unused(options: Options, at_sites: bool) -> None:
     """Of options that only a calibration or a list of sites would use."""
+    if options.calibration is None and (options.durations or options.duration_sigma is not None):
+        warn("the paper's method leaves durations alone. To give them their scatter, add --calibration self")
     if at_sites:
         return
     if options.reference_vs30 is not None or options.site_term is not None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.durations import lacking_sd, own_variance, target_sd
 from ..calibration.ground_motion import GroundMotion
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
@@ -77,12 +78,18 @@ class SelfCorrector:
         place = names, stations.lons, stations.lats
         facts = stations.vs30_m_s, setting.site_response, setting.merging_hz
         run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, *facts)
-        target = with_target_sd(self.target, self._options.target_sigma, setting.rupture.magnitude)
-        learned = learn(run, target, self._options.rho, self._neighbours[names])
+        options, magnitude, duration_sd = self._options, setting.rupture.magnitude, None
+        if options.durations is not False:
+            own = own_variance(survey.ln_durations[None], distances_km)
+            duration_sd = lacking_sd(target_sd(magnitude, options.duration_sigma), own)
+        target = with_target_sd(self.target, options.target_sigma, magnitude, duration_sd is not None)
+        learned = learn(run, target, options.rho, self._neighbours[names], duration_sd)
         factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
         record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}
         added = learned.calibration.model
-        return GroundMotion(survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record)
+        return GroundMotion(
+            survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record, duration_sd
+        )
 
     def warn_of(self, fits: Sequence[GroundMotion]) -> None:
         warn_of_notes(fits)
@@ -107,6 +114,8 @@ def _record_of(learned: Learned) -> dict[str, Any]:
         "trend_r_km": r_km,
         "trend_ln_vs30": ln_vs30,
     }
+    if calibration.duration_sd is not None:
+        arrays["added_duration_sigma"] = calibration.duration_sd
     return {"stations": len(calibration.names)} | {
         name: (values.round(5) + 0.0).tolist() for name, values in arrays.items()
     }
@@ -123,5 +132,9 @@ def _summary(learned: Any) -> str:
         "added_sigma": "sigma that is added",
     }
     lines = number_rows({f"  {title}": learned[key] for key, title in rows.items()}, shown)
+    if "added_duration_sigma" in learned:
+        lines.append(
+            "  sd that is added to ln D5-75 and ln D5-95: {:.2f}, {:.2f}".format(*learned["added_duration_sigma"])
+        )
     heading = f"Calibrated from the run's own {learned['stations']} stations, {_STAGES[learned['site_response']]}"
     return "\n".join([f"{heading}. The source is {learned['source']}", *lines])

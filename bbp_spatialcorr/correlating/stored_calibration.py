@@ -19,11 +19,15 @@ from ..containers import Records
 from ..errors import error_at, some, warn
 from ..formats.stations import Stations
 from ..options import Options
+from ..reporting import log
 from ..storage.calibration_files import format_calibration, read_calibration
 from ..storage.writing import checksum
 from .fitting import Fit, Summaries, summary_of, warn_of_notes
 
 _NOTABLE_ERROR = 0.15  # in ln amplitude
+_NO_DURATIONS = (
+    "was learned without durations, so CAV and Arias intensity scatter too widely. Run `calibrate` again to add them"
+)
 
 
 class StoredCorrector:
@@ -36,6 +40,10 @@ class StoredCorrector:
         else:
             self.calibration, self.checksum = read_calibration(Path(given))
             self.name = given
+        if options.durations is False:
+            self.calibration = self.calibration.without_durations or self.calibration
+        elif self.calibration.duration_sd is None and options.durations:
+            raise error_at(self.name, None, f"{_NO_DURATIONS}, or leave out --durations")
         self._stations, self._options, is_old = stations, options, self.calibration.is_version_1
         self.model, self.target = self.calibration.model, self.calibration.target
         self.summarize: Callable[[Records, str], RecordSummary] = partial(
@@ -61,12 +69,16 @@ class StoredCorrector:
             broad = broad - offsets[:, None, None]
         factors = calibration.corrections(rows, broad).astype(np.float32)
         notes = odd_record_notes(simulation, names, offsets)
-        return GroundMotion(survey, self.target, None, factors, self.model, calibration.merging_hz, notes)
+        return GroundMotion(
+            survey, self.target, None, factors, self.model, calibration.merging_hz, notes, {}, calibration.duration_sd
+        )
 
     def warn_of(self, fits: Sequence[GroundMotion]) -> None:
         calibration, surveys = self.calibration, [fit.survey for fit in fits]
         simulations = [dict(zip(each.stations.row_of, each.broad[:, :2], strict=True)) for each in surveys]
         warn_of_notes(fits)
+        if calibration.duration_sd is None and self._options.durations is None:
+            log.info("%s %s", self.name, _NO_DURATIONS)
         if calibration.is_version_1 and (faults := weaknesses_of_version_1(calibration, simulations)):
             warn(f"{self.name} is from an earlier release, and {'; '.join(faults)}. Run `calibrate` again")
         if self._options.vertical and calibration.vertical_offset is None:

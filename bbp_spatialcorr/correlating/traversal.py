@@ -17,8 +17,9 @@ from ..errors import Note, warn_once_each
 from ..execution.parallel import mapped
 from ..options import Options
 from ..reporting import progress
-from .correlator import Correlator, Draws, Realizations
+from .correlator import Correlator
 from .fitting import Corrector, Fit, Summaries
+from .realizations import Draws, Realizations
 
 Work = Callable[[Realizations], Any]
 

@@ -12,8 +12,9 @@ from ..calibration.ground_motion import GroundMotion
 from ..catalog import Catalog, Simulation, read_catalog
 from ..catalog.correlation import gap_in, is_correlated
 from ..containers import Container, Records
-from ..correlating.correlator import Correlator, Realizations
+from ..correlating.correlator import Correlator
 from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.realizations import Realizations
 from ..correlating.seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
 from ..correlating.traversal import Assignment, Traversal
 from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest

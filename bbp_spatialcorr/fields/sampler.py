@@ -49,6 +49,7 @@ class StationDraw:
     values: Floats  # (component, node)
     key: Keys  # one key, for the draws outside the model's band
     between: Floats | None = None  # (node,): the between-event term at unit variance, the same at every station
+    shift: Floats | None = None  # (component, node): see `Field`
 
 
 @brief
@@ -63,6 +64,7 @@ class Field:
     factor: str
     between: Floats | None = None  # (realization, node)
     shift: Floats | None = None  # a further part of δW in ln units, laid out as `values`, at sites that are no stations
+    durations: Floats | None = None  # the change in ln D5-75 and ln D5-95: (realization, station, 2)
 
     def at(self, frequencies: ArrayLike) -> Floats:
         """The field at frequencies in Hz inside the model's band: (realization, station, component, frequency)."""
@@ -73,11 +75,12 @@ class Field:
             self.values[realization, station],
             self.keys[realization, station : station + 1],
             None if self.between is None else self.between[realization],
+            None if self.shift is None else self.shift[realization, station],
         )
 
     def of_stations(self, stations: Sequence[int]) -> Field:
-        shift = None if self.shift is None else self.shift[:, stations]
-        return replace(self, values=self.values[:, stations], keys=self.keys[:, stations], shift=shift)
+        arrays = {name: getattr(self, name) for name in ("values", "keys", "shift", "durations")}
+        return replace(self, **{name: each[:, stations] for name, each in arrays.items() if each is not None})
 
     def with_unshared(self, covariance: Floats, shares: Floats, rho: float) -> Field:
         """With a shift that is independent between sites. It has this covariance, times each site's share squared."""
@@ -150,6 +153,18 @@ class Sampler:
             values[row] = self.correlate([normals(part, width) for part in own])
             keys[row] = draws.subkeys(self._station_keys, seed, realization, "out of band")
         return Field(self.model, values, keys, seed, self.factor, self._between_event(seed, realizations))
+
+    def scalar(self, seed: int, realizations: Sequence[int], shares: Floats, purpose: str) -> Floats:
+        """A further field of one number, with these shares of its unit variance in each range and in the nugget."""
+        total = np.zeros((len(self._place_of), len(realizations)))
+        owners = [self._place_keys] * len(self._spatial) + [self._station_keys]
+        for term, (owner, share) in enumerate(zip(owners, shares, strict=True)):
+            white = np.hstack(
+                [draws.normals(draws.subkeys(owner, seed, each, term, purpose), 1) for each in realizations]
+            )
+            is_spatial = term < len(self._spatial)
+            total += np.sqrt(share) * (self._spatial[term].apply(white)[self._place_of] if is_spatial else white)
+        return np.asarray(total.T, np.float32)
 
     def _between_event(self, seed: int, realizations: Sequence[int]) -> Floats:
         """Keyed by no station, so that the pieces of a split run share it."""

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.correction import Calibration
+from ..calibration.durations import lacking_sd, own_variance, target_sd
 from ..calibration.learning import learn, neighbours_of
 from ..calibration.locating import apparent_source
 from ..calibration.means import RunAmplitudes
@@ -37,7 +38,17 @@ from ..storage.calibration_files import format_calibration
 from ..storage.writing import refuse_taken, write_files
 from .calibration_sources import survey_sources, uncorrelated_sources, with_enough_sources
 
-_LEARNING_OPTIONS = ("model", "rho", "source", "target_sigma", "site_response", "merging_frequency", "vertical")
+_LEARNING_OPTIONS = (
+    "model",
+    "rho",
+    "source",
+    "target_sigma",
+    "site_response",
+    "merging_frequency",
+    "vertical",
+    "durations",
+    "duration_sigma",
+)
 _OTHER_OPTIONS = (*READING_OPTIONS, *EXECUTION_OPTIONS, "overwrite")
 _NOTABLE_ERROR = 0.2  # of a station's mean, in ln amplitude
 
@@ -91,8 +102,8 @@ def calibrate(
         The wanted sd of ln EAS is `target_sigma`, as a number or by frequency in Hz. Without that, it is the
         one that meets NGA-West2 at `magnitude`, or at the magnitude of the source.
     **options
-        `model` is the wanted correlation. The others are `source`, `site_response`, `merging_frequency`, `rho`, and
-        those for reading and running, as in docs/options.md.
+        `model` is the wanted correlation. The others are `source`, `site_response`, `merging_frequency`, `rho`,
+        `durations`, `duration_sigma`, and those for reading and running, as in docs/options.md.
 
     Examples
     --------
@@ -115,19 +126,25 @@ def calibrate(
     model = load_samplable(chosen.model)
     check_target(model, chosen.rho, chosen.target_sigma)
     warn_of_implausible(chosen)
-    target = with_target_sd(model, chosen.target_sigma, magnitude)
+    target = with_target_sd(model, chosen.target_sigma, magnitude, with_durations=False)
     sources = with_enough_sources(sources)
     bins = checked_bins(sources.stations)
     first, listed = sources.simulations[0], sources.stations
     for doubt in check_source(setting, first, listed) if setting else ():
         warn(doubt)
 
-    amplitudes, mean, of_records = survey_sources(sources, target.nodes)
+    amplitudes, ln_durations, mean, of_records = survey_sources(sources, target.nodes)
     site_response = scenario.site_response if chosen.site_response is None else chosen.site_response
     place = listed.required_names(), listed.lons, listed.lats
     facts = listed.vs30_m_s, site_response, merging_hz_of(first.runs, chosen, first.setting)
-    amplitudes_of_runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], _distances_km(mean, setting), *facts)
-    learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours_of(listed.lons, listed.lats, target))
+    distances_km, neighbours = _distances_km(mean, setting), neighbours_of(listed.lons, listed.lats, target)
+    amplitudes_of_runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], distances_km, *facts)
+    learned = plain = learn(amplitudes_of_runs, target, chosen.rho, neighbours)
+    if chosen.durations is not False:
+        wanted_sd = target_sd(LARGE_MAGNITUDE if magnitude is None else magnitude, chosen.duration_sigma)
+        duration_sd = lacking_sd(wanted_sd, own_variance(ln_durations, distances_km))
+        target = with_target_sd(model, chosen.target_sigma, magnitude, with_durations=True)
+        learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours, duration_sd)
     totals = expected_totals(learned, bins)
     made_from = {
         "folder": str(ensemble.folder.resolve()) if ensemble.folder else None,
@@ -137,7 +154,8 @@ def calibrate(
         "target_sigma": PUBLISHED if chosen.target_sigma is None else "given",
         **asdict(scenario),
     }
-    calibration = replace(learned.calibration, made_from=made_from)
+    other = None if learned is plain else replace(plain.calibration, made_from=made_from)
+    calibration = replace(learned.calibration, made_from=made_from, without_durations=other)
     published_tau = bayless_abrahamson2019.tau(target.nodes, LARGE_MAGNITUDE if magnitude is None else magnitude)
     _warn_of_limits(calibration, totals)
 

@@ -56,6 +56,7 @@ def with_enough_sources(sources: Ensemble) -> Ensemble:
 
 class Surveyed(NamedTuple):
     amplitudes: Floats  # (broad or narrow, source, station, component, frequency)
+    ln_durations: Floats  # (source, station, 2)
     mean: Survey  # over the sources
     facts: dict[str, object]  # what the calibration is to record of them
 
@@ -65,12 +66,12 @@ def survey_sources(sources: Ensemble, frequencies_hz: Floats) -> Surveyed:
     shape = (2, count, len(stations), 3, len(frequencies_hz))
     what = f"{count:,} sources at {len(stations):,} stations"
     check_memory(np.prod(shape, dtype=float) * _BYTES_PER_AMPLITUDE, what, "Calibrate on fewer sources")
-    amplitudes, others = np.full(shape, np.nan), np.full((count, len(stations), 2), np.nan)
+    amplitudes, others = np.full(shape, np.nan), np.full((count, len(stations), 4), np.nan)
     checksums, steps_s = [], set()
     where: list[dict[int, str]] = [{} for _ in range(count)]
     found = sources.map(partial(_measure, frequencies_hz), 0.0, "Reading seismograms for the calibration")
     for (at,), row, ((source, dt_s, (values, *rest)),) in found:
-        amplitudes[:, at, row], others[at, row], where[at][row] = values, rest, source
+        amplitudes[:, at, row], others[at, row], where[at][row] = values, np.hstack(rest), source
         checksums.append(checksum(values[:, :2].astype("<f4").tobytes()))
         steps_s.add(float(f"{dt_s:.6g}"))
     if len(set(checksums)) <= len(checksums) / 2:
@@ -79,8 +80,9 @@ def survey_sources(sources: Ensemble, frequencies_hz: Floats) -> Surveyed:
     usable_hz = frequencies_hz[np.isfinite(amplitudes[0, :, :, 0]).any(axis=(0, 1))]
     digest = checksum(" ".join(sorted(checksums)).encode())
     facts = {"sha256": digest, "time_steps_s": sorted(steps_s), "usable_up_to_hz": float(usable_hz[-1])}
-    mean = Survey(stations, frequencies_hz, *mean_of_numbers(amplitudes, 1), *mean_of_numbers(others, 0).T)
-    return Surveyed(amplitudes, mean, facts)
+    usual, (broad, narrow) = mean_of_numbers(others, 0), mean_of_numbers(amplitudes, 1)
+    mean = Survey(stations, frequencies_hz, broad, narrow, usual[:, 0], usual[:, 1], usual[:, 2:])
+    return Surveyed(amplitudes, others[..., 2:], mean, facts)
 
 
 def _screen(amplitudes: Floats, where: Sequence[dict[int, str]], stations: Stations, frequencies_hz: Floats) -> None:

@@ -23,7 +23,7 @@ from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, s
 from ..execution.limits import check_disk
 from ..formats.buildings import read_buildings
 from ..formats.text import PathLike
-from ..loss.fields import Fields, at_buildings, at_stations, check_estimable, common_stations
+from ..loss.fields import Fields, at_buildings, at_stations, common_stations
 from ..loss.labelled import labelled
 from ..loss.picture import ExportPicture, first_as_simulated
 from ..loss.record import PATH_ARGUMENTS, Recorded, checksums_of, read_record
@@ -157,8 +157,6 @@ def export(
     kind = _checked_kind(request, output)
     selection = selection_for(kind or "openquake", request.measures, request.periods, None, request.damping)
     listed = None if request.sites is None else read_buildings(request.sites)
-    if listed:
-        check_estimable(selection)
     reach_km = MAX_DISTANCE_KM if request.max_distance is None else request.max_distance
     reach_km = checked("max_distance", reach_km, number(0))
     parts, catalogue, settings = _scenarios_of(request, defaults, given)
@@ -172,7 +170,7 @@ def export(
     if recorded:
         recorded.compare(checksums, is_overridden)
 
-    fields = at_buildings(parts, places, reach_km) if buildings else at_stations(parts, places)
+    fields = at_buildings(parts, places, selection, reach_km) if buildings else at_stations(parts, places)
     first = fields.scenarios[0].ensemble
     _say_choices(first, settings, len(events), buildings is not None)
     records = None if buildings else replace(first, stations=places.firsts)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..calibration.estimate import ESTIMATED
+from ..calibration.durations import MEASURES as DURATIONS
 from ..correlating.estimating import Events, estimated_fields
 from ..correlating.sites import Sites, check_reach, grounds_of, located, site_term_notes
 from ..ensemble.measuring import exhaust, measured
@@ -59,17 +59,19 @@ def common_stations(scenarios: Sequence[SampledScenario]) -> Sites:
     return first
 
 
-def check_estimable(selection: Selection) -> None:
-    if others := sorted(selection.measures.difference(ESTIMATED)):
-        cause = f"at buildings only PGA, PGV and SA can be estimated, and not {' or '.join(others)}"
-        raise SpatialCorrError(f"{cause}. Leave that out, or export at the stations, without --sites")
+def _check_estimable(selection: Selection, runs: Sequence[Events]) -> None:
+    if not selection.measures.isdisjoint(DURATIONS) and any(run.fit.duration_sd is None for run in runs):
+        cause = "durations at buildings need a calibration that draws them, such as --calibration self"
+        raise SpatialCorrError(f"{cause}. Give that, or export at the stations, without --sites")
 
 
 def at_stations(scenarios: Sequence[SampledScenario], sites: Sites) -> Fields:
     return Fields(_screened(scenarios), sites)
 
 
-def at_buildings(scenarios: Sequence[SampledScenario], sites: Sites, max_distance_km: float) -> Fields:
+def at_buildings(
+    scenarios: Sequence[SampledScenario], sites: Sites, selection: Selection, max_distance_km: float
+) -> Fields:
     for ensemble in (scenario.ensemble for scenario in scenarios):
         for present in {ensemble.present(simulation) for simulation in ensemble.simulations}:
             check_reach(sites, ensemble.stations.named(present), ensemble.folder, max_distance_km)
@@ -86,6 +88,7 @@ def at_buildings(scenarios: Sequence[SampledScenario], sites: Sites, max_distanc
             said[sentence], model = None, (fit.added or ensemble.correlator.model).by_frequency()
             seed, realizations = simulation.seed(ensemble.seed), ensemble.realizations[:count]
             runs.append(Events(simulation.containers(), fit, ground, model, options, seed, realizations))
+    _check_estimable(selection, runs)
     for sentence in (*said, *site_term_notes(sites, scenarios[0].ensemble.options)):
         log.info("%s", sentence)
     return Fields(scenarios, sites, [run for run in runs if run.realizations])

@@ -22,7 +22,7 @@ from typing import Any
 
 from ..errors import SpatialCorrError, counted, error_at, warn
 from ..formats.documents import format_json, format_name, read_json
-from ..options import IN_MEMORY, READING_OPTIONS, convert_options
+from ..options import IN_MEMORY, READING_OPTIONS, as_recorded, convert_options
 from ..storage.writing import file_checksum
 from ..version import __version__
 from .shaking import Shaking
@@ -129,7 +129,7 @@ def read_record(config: object) -> Recorded | None:
         arguments = {name: request.get(name) for name in (*PATH_ARGUMENTS, *_OTHER_ARGUMENTS)}
         arguments |= {"to": content["for"], "years": content.get("years")}
         # What the record leaves out was off, whatever the default of `export` is.
-        options = {"calibration": "none", "tau": 0, **drawn} if drawn else {}
+        options = {"calibration": "none", "tau": 0, **as_recorded(drawn)} if drawn else {}
         options |= {name: request[name] for name in _FURTHER_OPTIONS if name in request}
         if content.get("years"):
             options.pop("realizations", None)

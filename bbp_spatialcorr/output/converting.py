@@ -15,8 +15,8 @@ import numpy as np
 from ..catalog import Group, Simulation
 from ..containers import Container
 from ..containers.waveforms import at2_files_of, bbp_files_of
-from ..correlating.correlator import Realizations
 from ..correlating.fitting import correction_checksum
+from ..correlating.realizations import Realizations
 from ..correlating.traversal import Done, Work
 from ..errors import SpatialCorrError, suggest
 from ..execution.limits import check_memory

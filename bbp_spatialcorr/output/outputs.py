@@ -10,8 +10,8 @@ from typing import Any
 from ..calibration.ground_motion import GroundMotion
 from ..catalog import Simulation
 from ..containers import Container
-from ..correlating.correlator import Realizations
 from ..correlating.fitting import correction_checksum
+from ..correlating.realizations import Realizations
 from ..correlating.traversal import Assignment, Traversal, Work, fits_of
 from ..reporting import log
 from ..storage.manifest import read_manifest

@@ -15,7 +15,7 @@ from ..correlating.fitting import correction_checksum
 from ..correlating.traversal import Done, Work
 from ..errors import SpatialCorrError
 from ..formats.stations import Stations
-from ..options import PATH_OPTIONS, Options
+from ..options import PATH_OPTIONS, SELF, Options
 from ..storage.access import check_replaceable, make_folder
 from ..storage.locks import WORK_FOLDER
 from ..storage.manifest import MANIFEST_NAME, output_name, read_manifest
@@ -77,6 +77,8 @@ class Plan:
 
         self.settings = replace(options, seed=seed).result_settings() if job.correlator else {}
         decisive = {key: value for key, value in self.settings.items() if key not in PATH_OPTIONS}
+        if options.calibration == SELF and options.durations is False:  # which is the job of release 0.3
+            decisive.pop("durations", None)
         if len(job.realizations) < options.realizations:
             decisive["selected"] = list(job.realizations)
         checksums = job.correlator.checksums if job.correlator else {}

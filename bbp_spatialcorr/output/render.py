@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..containers import BbpRecords, Records
-from ..correlating.correlator import Realizations
+from ..correlating.realizations import Realizations
 from ..errors import SpatialCorrError
 from ..formats.rotd import parse_rotd
 from ..formats.text import read_bytes
@@ -36,13 +36,14 @@ class Render:
 
     def __call__(self, realizations: Realizations) -> Receipt:
         original = realizations.original
-        receipt = Receipt(self.first_file, original.checksums(), notes=list(dict.fromkeys(realizations.notes)))
+        receipt = Receipt(self.first_file, original.checksums())
         for number, records in zip(realizations.numbers, realizations, strict=True):
             for file_name, content in self._files(original, records, receipt):
                 name = output_name(file_name, number, self.realization_count)
                 receipt.outputs[name] = checksum(content)
                 if self.pending:
                     write_whole(self.pending, name, content, durable=self.in_place)
+        receipt.notes[:0] = dict.fromkeys(realizations.notes)
         return receipt
 
     def _files(self, original: Records, records: Records, receipt: Receipt) -> Iterator[tuple[str, bytes]]:

@@ -7,12 +7,15 @@ header                      JSON with the format, `rho`, the number of `sources`
 frequencies_hz, ranges_km   Those of the target model.
 model_structures            (structure, frequency, frequency): the matrices of the added model, with the nugget last.
 model_sigma                 The sigma that is added. `target_structures` and `target_sigma` are the target's.
+duration_sd                 From version 3: the sd that is added to ln D5-75 and ln D5-95. With it, each array stands a
+                            second time, with `without_durations_` before its name, for the option durations: off.
 
 Every other array is the field of that name in `Calibration`. `means` is NaN above the ensemble's usable band.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +36,7 @@ FORMAT_VERSION = 3
 _BY_FREQUENCY = ("kept_share", "between_sd", "within_sd", "difference_sd")
 _SINCE_VERSION_2 = ("carried", "mean_error", "vertical_restoring", "vertical_offset")  # by frequency too
 _MODELS = ("model", "target")
+_PLAIN = "without_durations_"
 
 
 def format_calibration(calibration: Calibration) -> bytes:
@@ -47,6 +51,15 @@ def format_calibration(calibration: Calibration) -> bytes:
     version = 1 if calibration.is_version_1 else 2
     if calibration.merging_hz != MERGING_HZ:
         version, header["merging_frequency"] = 3, calibration.merging_hz
+    arrays = _arrays_of(calibration)
+    if calibration.duration_sd is not None:
+        version, arrays["duration_sd"] = 3, calibration.duration_sd
+    if calibration.without_durations:
+        arrays |= {_PLAIN + name: values for name, values in _arrays_of(calibration.without_durations).items()}
+    return format_npz("calibration", version, header, arrays)
+
+
+def _arrays_of(calibration: Calibration) -> dict[str, Any]:
     arrays = {name: getattr(calibration, name) for name in ("names", "lons", "lats", "means", "restoring")}
     arrays |= {"frequencies_hz": calibration.target.nodes, "ranges_km": calibration.target.ranges_km}
     arrays |= {name: getattr(calibration, name) for name in _BY_FREQUENCY}
@@ -54,7 +67,7 @@ def format_calibration(calibration: Calibration) -> bytes:
     for name in _MODELS:
         model = getattr(calibration, name)
         arrays |= {f"{name}_structures": [*model.matrices, model.nugget], f"{name}_sigma": model.sigma}
-    return format_npz("calibration", version, header, arrays)
+    return arrays
 
 
 def read_calibration(path: Path) -> tuple[Calibration, str]:
@@ -62,25 +75,34 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
     data = read_bytes(path, MAX_ARCHIVE_BYTES)
     header, arrays = parse_npz(data, path, "calibration", FORMAT_VERSION)
     try:
-        later = [name for name in _SINCE_VERSION_2 if name != "vertical_offset" or name in arrays]
-        later = later if header["format_version"] != 1 else []
-        _check(arrays, later)
-        target, made_from = str(header["target"]), dict(header["made_from"])
-        made_from["source"] = {key: float(value) for key, value in dict(made_from.get("source", {})).items()}
-        calibration = Calibration(
-            names=tuple(arrays["names"].tolist()),
-            **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY, *later)},
-            model=_model(arrays, "model", f"calibrated {target}"),
-            target=_model(arrays, "target", target),
-            rho=float(header["rho"]),
-            sources=int(header["sources"]),
-            made_from=made_from,
-            merging_hz=number(0.2, 50)(header.get("merging_frequency", MERGING_HZ)),
-        )
+        calibration = _calibration_in(header, arrays)
+        if (sd := arrays.get("duration_sd")) is not None:
+            if sd.shape != (2,) or sd.dtype.kind != "f" or not ((sd >= 0) & (sd <= 2)).all():
+                raise ValueError("duration_sd should be two numbers from 0 to 2")
+            plain = {name.removeprefix(_PLAIN): values for name, values in arrays.items() if name.startswith(_PLAIN)}
+            calibration = replace(calibration, duration_sd=sd, without_durations=_calibration_in(header, plain))
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise error_at(path, None, f"this calibration file is damaged ({cause}). Run `calibrate` again") from None
     return calibration, checksum(data)
+
+
+def _calibration_in(header: dict[str, Any], arrays: dict[str, Any]) -> Calibration:
+    later = [name for name in _SINCE_VERSION_2 if name != "vertical_offset" or name in arrays]
+    later = later if header["format_version"] != 1 else []
+    _check(arrays, later)
+    target, made_from = str(header["target"]), dict(header["made_from"])
+    made_from["source"] = {key: float(value) for key, value in dict(made_from.get("source", {})).items()}
+    return Calibration(
+        names=tuple(arrays["names"].tolist()),
+        **{name: arrays[name] for name in ("lons", "lats", "means", "restoring", *_BY_FREQUENCY, *later)},
+        model=_model(arrays, "model", f"calibrated {target}"),
+        target=_model(arrays, "target", target),
+        rho=float(header["rho"]),
+        sources=int(header["sources"]),
+        made_from=made_from,
+        merging_hz=number(0.2, 50)(header.get("merging_frequency", MERGING_HZ)),
+    )
 
 
 def _check(arrays: dict[str, Any], later: list[str]) -> None:

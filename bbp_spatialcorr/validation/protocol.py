@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..containers import Container, Records
-from ..correlating.correlator import Realizations
+from ..correlating.realizations import Realizations
 from ..correlating.traversal import Assignment, Traversal
 from ..errors import error_at
 from ..measures import response_spectrum, smoothed_eas

@@ -15,7 +15,7 @@ from ..containers import Container
 from ..correlating.between_event import tau_for
 from ..ensemble import Ensemble
 from ..errors import error_at, warn
-from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, is_path, make_options
+from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, as_recorded, is_path, make_options
 from ..storage.manifest import find_manifest
 from .study import Source, Study
 
@@ -87,7 +87,11 @@ def _magnitude(run: Run, origin: Provenance | None) -> float | None:
 def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mapping[str, object]) -> Options:
     """The options that made the runs. A model or a calibration that they used may be named anew, if it has moved."""
     recorded = [
-        {name: value for name, value in origin.options.items() if name not in ("seed", "realizations", "source")}
+        {
+            name: value
+            for name, value in as_recorded(origin.options).items()
+            if name not in ("seed", "realizations", "source")
+        }
         for origin in origins
     ]
     if any(each != recorded[0] for each in recorded):

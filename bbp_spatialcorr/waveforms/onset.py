@@ -96,11 +96,11 @@ class Confiner:
         doublet = max(self._samples(doublet_s, (self._stop - self._start) // 2), len(self._fade_in))
         return _corrections(self._samples(min(doublet_s / 2, LONGEST_PULSE_S), doublet), doublet)
 
-    def add(self, change: Floats, total: Floats, causal: bool = False) -> None:
+    def add(self, change: Floats, total: Floats, causal: bool = False, fade_out: bool = True) -> None:
         """Add to `total` a change in acceleration that is periodic over its padded length.
 
         What is added is zero up to the onset and at the end. Soon after the onset its velocity and
-        displacement are those of the whole change, and at the end both are zero.
+        displacement are those of the whole change, and at the end both are zero. Without `fade_out`, only they are.
         """
         if not self._has_room:
             return
@@ -114,7 +114,7 @@ class Confiner:
         kept[:rejoined] += (velocity + _integral(lost, 1)) * self._opening[0]
         kept[:rejoined] += (displacement + velocity * len(lost) + _integral(lost, 2)) * self._opening[1]
 
-        self._bring_to_rest(kept)
+        self._bring_to_rest(kept, fade_out)
         total[start : self._stop] += kept
 
     def end(self, change: Floats) -> None:
@@ -123,8 +123,9 @@ class Confiner:
         if self._has_room:
             self._bring_to_rest(change[: self._stop])
 
-    def _bring_to_rest(self, change: Floats) -> None:
-        change[-len(self._fade_out) :] *= self._fade_out
+    def _bring_to_rest(self, change: Floats, fade_out: bool = True) -> None:
+        if fade_out:
+            change[-len(self._fade_out) :] *= self._fade_out
         pulse, doublet = self._closing
         change[-len(pulse) :] -= _integral(change, 1) * pulse + _integral(change, 2) * doublet
 

@@ -56,7 +56,7 @@ class Perturber:
         first_component: int = 0,
         correction: Floats | None = None,
     ) -> None:
-        lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
+        self.lead = lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
         self._forms = [(form, form.rule_from(lead)) for form in forms]
         count = min(len(lead.values), (3 if settings.vertical else 2) - first_component)
         self.notes = _band_notes(model, 0.5 / lead.dt_s)
@@ -72,17 +72,18 @@ class Perturber:
 
     def __call__(self, draw: StationDraw) -> list[Floats]:
         """The perturbed values of each form."""
+        return self.changed_by(self.change(draw))
+
+    def change(self, draw: StationDraw | None) -> Floats:
+        """In the acceleration of the first rows of `lead`. With no draw it is that of the correction alone."""
         if self._is_idle:
-            return [form.values for form, _ in self._forms]
-        return self._changed_by(self._gain.logarithm(draw)[self._rows])
+            return self.lead.values[:0]
+        if draw is None:
+            return self._filter(np.zeros((len(self._motion.values), self._gain.bins)))
+        return self._filter(self._gain.logarithm(draw)[self._rows])
 
-    def corrected(self) -> list[Floats]:
-        """The values of each form with the correction alone."""
-        return self._changed_by(np.zeros((len(self._motion.values), self._gain.bins)))
-
-    def _changed_by(self, logarithm: Floats) -> list[Floats]:
-        change = self._filter(logarithm)
-        return [form.plus_acceleration(change, rule) for form, rule in self._forms]
+    def changed_by(self, change: Floats) -> list[Floats]:
+        return [form.plus_acceleration(change, rule) if len(change) else form.values for form, rule in self._forms]
 
     def _new_filter(self, correction: Floats | None) -> Filter:
         shared = None if correction is None else self._gain.correction(correction)[self._rows]

@@ -1,0 +1,82 @@
+"""The scatter of significant durations: how much a run lacks, and the field that adds it.
+
+    ln D(site) = ln D of the record + sd · (a Z_amplitude + sqrt(1 - a²) Z_own)
+    sd² = phi² - the run's own variance
+
+phi is that of Afshari & Stewart (2016). Z_amplitude is the added field's broadband mean, and a is negative, since a
+short motion has higher peaks. Z_own has the target's spatial structure. D5-75 and D5-95 share the draw.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import constants
+from ..fields.sampler import Field, Sampler
+from ..models import durations
+from ..models.coregionalization import CoregionalizationModel
+from ..numerics import Floats, mean_of_numbers
+
+MEASURES = ("d5_75", "d5_95")
+
+
+def target_sd(magnitude: float, duration_sigma: float | None) -> Floats:
+    """Of ln D5-75 and ln D5-95. `duration_sigma` is the former, and the latter keeps its published ratio to it."""
+    published = np.array([durations.phi(measure, magnitude) for measure in MEASURES])
+    return published if duration_sigma is None else published * duration_sigma / published[0]
+
+
+def slope_on_distance(ln_durations: Floats, distances_km: Floats) -> Floats:
+    """Of (station, measure) values on ln R, with a prior."""
+    x, y = np.log(distances_km) - np.log(distances_km).mean(), ln_durations - ln_durations.mean(axis=0)
+    prior, sd = constants.DURATION_SLOPE_PRIOR
+    noise = np.var(y - x[:, None] * (x @ y) / max(x @ x, 1e-12), axis=0) + constants.LEAST_NOISE_SD**2
+    return np.asarray((x @ y / noise + prior / sd**2) / (x @ x / noise + 1 / sd**2))
+
+
+def own_variance(ln_durations: Floats, distances_km: Floats) -> Floats:
+    """Of (run, station, measure) values: about the stations' means, or for one run about a trend."""
+    runs, stations = ln_durations.shape[:2]
+    if runs > 1:
+        residuals, freedom = ln_durations - mean_of_numbers(ln_durations, 0), (stations - 1) * (1 - 1 / runs)
+    else:
+        trend = np.outer(np.log(distances_km), slope_on_distance(ln_durations[0], distances_km))
+        residuals, freedom = ln_durations - trend, stations - 2
+    within_event = residuals - mean_of_numbers(residuals, 1)[:, None]
+    return np.asarray(mean_of_numbers(within_event**2, (0, 1)) * stations / max(freedom, 1))
+
+
+def lacking_sd(target: Floats, own: Floats) -> Floats:
+    """`own` is a variance. Records that scatter enough get none."""
+    return np.asarray(np.sqrt(np.maximum(target**2 - own, 0)).round(6))
+
+
+@dataclass(frozen=True, eq=False)
+class DurationField:
+    """Z_amplitude is `weights` times the horizontals' mean ln amplitude. In the target it has unit variance."""
+
+    weights: Floats  # by node
+    shares: Floats  # of Z_own's variance in each range, and in the nugget
+
+    @classmethod
+    def of(cls, target: CoregionalizationModel) -> DurationField:
+        assert target.sigma is not None
+        low, high = constants.DURATION_BAND_HZ
+        weights = np.gradient(np.log(target.nodes)) * (((target.nodes >= low) & (target.nodes <= high)) + 1e-9)
+        scaled = weights * target.sigma  # which is the sd of EAS, and so already that of the horizontals' mean
+        parts = np.array([scaled @ matrix @ scaled for matrix in (*target.matrices, target.nugget)])
+        return cls(weights / np.sqrt(parts.sum()), parts / parts.sum())
+
+    def added_to(self, field: Field, sampler: Sampler, realizations: Sequence[int], sd: Floats, rho: float) -> Field:
+        """`field` is the sampler's draw of these realizations, and `sd` is what each duration lacks."""
+        model, a = field.model, constants.DURATION_WITH_AMPLITUDE
+        assert model.sigma is not None
+        scaled = self.weights * model.sigma
+        with_amplitude = np.einsum("rscn,n->rs", field.values[:, :, :2], scaled / 2)
+        explained = min(a**2 * float(scaled @ model.same_station @ scaled) * (1 + rho) / 2, 1)
+        own = sampler.scalar(field.seed, realizations, self.shares, "duration")
+        unit = a * with_amplitude + np.sqrt(1 - explained) * own
+        return replace(field, durations=(unit[..., None] * sd).astype(np.float32))
