@@ -1,77 +1,97 @@
-"""Where the buildings of a loss study stand: any station list, an OpenQuake exposure, or an R2D inventory."""
+"""Where the buildings of a loss study stand, with their ids and Vs30, from an inventory in any format."""
 
 from __future__ import annotations
 
-import json
 import os
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import error_at
-from ..geometry import coordinate_problem, wrap_longitude
-from .places import NAME_LABELS, position_columns
-from .stations import Stations, as_stations, parse_stations
-from .tables import find_column
-from .text import decode, read_bytes, to_number
+from ..errors import some, warn
+from ..geometry import wrap_longitude
+from ..numerics import Floats
+from . import kinds, shakemap
+from .columns import Columns, Listing
+from .documents import parse_json
+from .epochs import is_fdsn_heading
+from .exposure import nrml_listings
+from .frames import frame_listing
+from .geojson import geojson_listing
+from .gis import gis_listing
+from .ids import building_ids
+from .place_tables import building_listing
+from .places import building_position_columns
+from .stations import Stations, as_stations, parse_stations, warn_of_unlikely_positions
+from .text import plain_name, read_bytes, warn_of_guessed_names
+from .vs30 import read_vs30
 
 
 def read_buildings(given: Any) -> Stations:
-    """From a path, or from what `as_stations` takes. Names may be repeated, and rows without any are numbered."""
-    if not isinstance(given, str | os.PathLike):
-        if hasattr(given, "keys") and find_column(list(map(str, given.keys())), NAME_LABELS) is None:
-            columns = {key: given[key] for key in given.keys()}  # noqa: SIM118 (a DataFrame's keys are its columns)
-            given = columns | {"name": range(1, np.size(next(iter(columns.values()), ())) + 1)}
+    """From a path, a GeoDataFrame, or what `as_stations` takes. Names are the ids, and may be repeated."""
+    if isinstance(given, str | os.PathLike):
+        return _from_file(Path(given))
+    source = "the table of buildings"
+    if hasattr(given, "__geo_interface__"):
+        crs = getattr(given, "crs", None)
+        listing = geojson_listing({**given.__geo_interface__, "crs": crs and crs.to_string()}, source)
+    elif hasattr(given, "keys"):
+        listing = frame_listing(given, source, building_position_columns)
+    else:
         return as_stations(given)
-    path = Path(given)
+    found = _buildings([listing], source)
+    return replace(found, names=found.names or tuple(map(str, range(1, len(found) + 1))))
+
+
+def _from_file(path: Path) -> Stations:
+    if kind := kinds.gis_kind(path):  # which may be far larger than a text
+        listing = gis_listing(path, kind)
+        return replace(_buildings([listing], path), files=(path, *listing.other_files))
     data = read_bytes(path)
-    start = decode(data, path)[:4000].lstrip()
-    if start.startswith("{"):
-        return replace(_from_geojson(decode(data, path), path), files=(path,))
-    if "<exposureModel" in start:
-        listed = re.search(r"<assets>([^<]*)</assets>", decode(data, path))
-        names = listed[1].split() if listed else []
-        if len(names) != 1 or not names[0].lower().endswith(".csv"):
-            raise error_at(path, None, "this exposure model does not name one CSV file of assets. Give such a file")
-        assets = read_buildings(path.parent / names[0])
-        return replace(assets, files=(path, *assets.files))
-    return replace(parse_stations(data, path, any_names=True), files=(path,))
+    kind = kinds.kind_of(data, path)
+    if kind == kinds.STATIONXML:
+        return replace(parse_stations(data, path), files=(path,))
+    if kind == kinds.JSON:
+        listings = [geojson_listing(parse_json(data, path), path)]
+    elif kind == kinds.XML:
+        listings = nrml_listings(data, path)
+    else:
+        listings = [building_listing(data, path)]
+        if is_fdsn_heading(listings[0].columns.labels):
+            return replace(parse_stations(data, path), files=(path,))
+    found = _buildings(listings, path)
+    if kind != kinds.XML:  # which declares its encoding
+        warn_of_guessed_names(found.names or (), data, path)
+    files = (path, *(file for listing in listings for file in listing.other_files))
+    return replace(found, files=tuple(dict.fromkeys(files)))
 
 
-def _from_geojson(text: str, path: Path) -> Stations:
-    """A building stands where its properties say, or else at the middle of its outline."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise error_at(path, error.lineno, f"is not valid JSON: {error.msg}") from None
-    features = document.get("features")
-    if not isinstance(features, list) or not features:
-        raise error_at(path, None, "has no features, so it is no GeoJSON inventory")
-    positions, names = [], []
-    for number, feature in enumerate(features, 1):
-        try:
-            properties = feature.get("properties") or {}
-            labels, values = list(properties), list(properties.values())
-            (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, ("id", *NAME_LABELS))
-            if lon_at is None or lat_at is None:
-                lon, lat = np.mean(np.unique(_points(feature["geometry"]["coordinates"]), axis=0), axis=0).tolist()
-            else:
-                lon, lat = (to_number(str(values[at])) for at in (lon_at, lat_at))
-            problem = coordinate_problem(lon, lat)
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError):
-            problem = "it has no position"
-        if problem:
-            raise error_at(path, None, f"feature {number}: {problem}")
-        positions.append((lon, lat))
-        names.append(str(feature.get("id", number) if name_at is None else values[name_at]))
-    lons, lats = np.transpose(positions)
-    return Stations(wrap_longitude(lons), lats, tuple(names), str(path))
+def _buildings(listings: Sequence[Listing], source: object) -> Stations:
+    listings = [listing for listing in listings if listing.columns.count]
+    ids = [_ids(listing.columns) for listing in listings]
+    names = [name for listing, own in zip(listings, ids, strict=True) for name in own or [""] * listing.columns.count]
+    if not all(names):
+        names = [name or f"row {number}" for number, name in enumerate(names, 1)]
+    if not "".join(names).isascii():
+        names = list(map(plain_name, names))
+    lons, lats = np.concatenate([(listing.lons, listing.lats) for listing in listings], axis=1)
+    found = Stations(
+        wrap_longitude(lons), lats, tuple(names) if any(ids) else None, str(source), vs30_m_s=_vs30(listings)
+    )
+    return warn_of_unlikely_positions(found, "building")
 
 
-def _points(coordinates: Any) -> list[list[float]]:
-    if isinstance(coordinates[0], list):
-        return [point for part in coordinates for point in _points(part)]
-    return [[float(coordinates[0]), float(coordinates[1])]]
+def _ids(columns: Columns) -> list[str]:
+    return shakemap.station_codes(columns) if shakemap.is_station_list(columns) else building_ids(columns)
+
+
+def _vs30(listings: Sequence[Listing]) -> Floats | None:
+    parts = [(listing.columns, read_vs30(listing.columns, strict=True)) for listing in listings]
+    lacking = [str(columns.source) for columns, values in parts if values is None]
+    if len(lacking) == len(parts):
+        return None
+    if lacking:
+        warn(f"there is no Vs30 in {some(lacking)}, though the exposure's other assets have it")
+    return np.concatenate([np.full(columns.count, np.nan) if values is None else values for columns, values in parts])

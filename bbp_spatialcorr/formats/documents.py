@@ -1,4 +1,4 @@
-"""YAML and JSON documents, and the version number that each of our formats carries."""
+"""YAML, JSON and XML documents, and the version number that each of our formats carries."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ import math
 import re
 import textwrap
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
+from xml.parsers import expat
 
 import yaml
 
 from ..errors import error_at
-from .text import read_bytes, read_text
+from .text import GUESSED_ENCODING, decode_exactly, encoding_of, read_bytes, read_text
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_DEPTH = 20
@@ -69,6 +72,62 @@ def format_yaml(document: Mapping[str, Any], inline_lists: bool = True) -> bytes
     style = None if inline_lists else False
     text = yaml.safe_dump(dict(document), sort_keys=False, default_flow_style=style, allow_unicode=True, width=106)
     return text.encode()
+
+
+def parse_json(data: bytes, source: object) -> Any:
+    """Another program's JSON, in any encoding. The caller must check the type of whatever it takes."""
+    try:
+        return json.loads(decode_exactly(data, source), strict=False)
+    except json.JSONDecodeError as error:
+        raise error_at(source, error.lineno, f"is not valid JSON at column {error.colno}: {error.msg}") from None
+    except RecursionError:
+        raise error_at(source, None, "has brackets that are nested too deeply to be read as JSON") from None
+    except ValueError:
+        raise error_at(source, None, "holds a number with thousands of digits") from None
+
+
+def parse_xml(data: bytes, source: object) -> ElementTree.Element:
+    """The root of another program's XML. Tags keep their namespaces, which '{*}' matches in a search."""
+    text = _xml_text(data, source)
+    refuse_entities(text, source)
+    try:
+        return ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise error_at(source, error.position[0], f"is not valid XML: {expat.ErrorString(error.code)}") from None
+
+
+def _xml_text(data: bytes, source: object) -> str:
+    """Without the declaration, whose encoding an editor may have changed, and which counts only if UTF does not fit."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding *= *["']([\w-]+)""", data)
+    if declared and encoding_of(data) == GUESSED_ENCODING and not re.match(rb"(?i)iso-8859-1$|latin", declared[1]):
+        with suppress(LookupError, ValueError):
+            data = data.decode(declared[1].decode()).encode()
+    return re.sub(
+        r"\A\s*<\?xml\s[^>]*>", lambda found: "\n" * found[0].count("\n"), decode_exactly(data, source), count=1
+    )
+
+
+def refuse_entities(text: str, source: object) -> None:
+    """An entity can stand for another file, or for gigabytes. Only a DOCTYPE can define one."""
+    parser = expat.ParserCreate()
+
+    def check(_name: str, system_id: str | None, _public_id: str | None, has_definitions: int) -> None:
+        if system_id or has_definitions:
+            cause = "has a DOCTYPE that may define entities, and those are not expanded. Write them out, and remove it"
+            raise error_at(source, parser.CurrentLineNumber, cause)
+
+    parser.StartDoctypeDeclHandler = check
+    if "<!DOCTYPE" in text:
+        with suppress(expat.ExpatError):  # which the parser proper will report
+            parser.Parse(text, True)
+
+
+def xml_line(data: bytes, root: ElementTree.Element, element: ElementTree.Element) -> int:
+    """The line of an element of `parse_xml(data)`. It takes a second parse, and is meant for messages."""
+    parser, lines = expat.ParserCreate(), []
+    parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
+    parser.Parse(_xml_text(data, ""), True)
+    return lines[list(root.iter()).index(element)]
 
 
 def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import error_at, warn
 from ..geometry import coordinate_problem
-from .tables import Row, Table, cell_at, column_key, find_column, number_at
-from .text import plain_name, to_number
+from ..numerics import Floats
+from .columns import Columns, Listing, columns_of_rows
+from .tables import Row, Table, column_key, find_column, number_at
+from .text import as_typed, finite_number, plain_name, to_number, to_numbers
+
+FindPositions = Callable[[Sequence[str]], tuple[int | None, int | None]]  # the columns of lon and lat, by their labels
 
 _OF_A_STATION = ("", "station_", "site_", "sta_", "st_", "s")
+_OF_A_BUILDING = "building|bldg|asset|structure|centroid|cent(er|re)?|point|coord|location|loc|geo|gps"
 _IN_DEGREES = ("", "_deg", "_dd", "_wgs84")
 
 
@@ -35,6 +44,20 @@ def position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
     return find_column(labels, LON_LABELS), find_column(labels, LAT_LABELS)
 
 
+def building_position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
+    """An inventory may also have such labels as centroid_lon, or the x and y of the National Structure Inventory."""
+    columns = position_columns(labels)
+    for words in ("lon|long|longitude|lng", "lat|latitude"), ("x", "y"):
+        if None in columns:
+            keys = [column_key(label) for label in labels]
+            patterns = (f"({_OF_A_BUILDING})?({word})(coord(inate)?|dd|deg|wgs84|centroid)?" for word in words)
+            lon_at, lat_at = (
+                next((at for at, key in enumerate(keys) if re.fullmatch(pattern, key)), None) for pattern in patterns
+            )
+            columns = lon_at, lat_at
+    return columns
+
+
 def check_degrees(heading: Row, source: object) -> None:
     """Refuse a heading that says the positions are anything but degrees east and north."""
     line, labels = heading
@@ -49,14 +72,14 @@ def check_degrees(heading: Row, source: object) -> None:
             raise error_at(source, line, f"{label!r} must be given east or north instead, with a minus sign if need be")
 
 
-def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
-    """The rows of a list with no known heading, and the columns of longitude and latitude.
+def unheaded_rows(table: Table, source: object) -> tuple[list[Row], bool]:
+    """The rows of a list with no known heading, and whether longitude comes before latitude.
 
-    Longitude comes first, as in BBP, unless something above the rows puts that in doubt.
+    It does, as in BBP, unless something above the rows puts that in doubt.
     """
     rows = _without_count(table.rows, source)
     if not rows:
-        return rows, 0, 1
+        return rows, True
     if table.last_comment:
         line, labels = table.last_comment
         lon_at, lat_at = position_columns(labels)
@@ -66,11 +89,11 @@ def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
         if set(keys) == {"x", "y"} and (length := re.search(r"\bin (k?m)\b|\((km)\)", " ".join(labels))):
             check_degrees((line, [length[0]]), source)
         if lon_at is not None and lat_at is not None and lon_at < lat_at:
-            return rows, 0, 1
+            return rows, True
         says_latitude_first = (lon_at is not None and lat_at is not None) or keys in (["y", "x"], ["north", "east"])
         if says_latitude_first and not _must_be_longitude(rows, 0):
             if _must_be_longitude(rows, 1):
-                return rows, 1, 0
+                return rows, False
             cause = "this comment puts latitude first, but a list with no heading row is read longitude first"
             raise error_at(source, line, f"{cause}. Put the row 'lat lon name' or 'lon lat name' in its place")
     if table.title:
@@ -79,12 +102,12 @@ def unheaded_rows(table: Table, source: object) -> tuple[list[Row], int, int]:
         if is_heading:
             check_degrees(table.title, source)
         if _must_be_longitude(rows, 0):
-            return rows, 0, 1
+            return rows, True
         if is_heading:
             cause = f"the headings {', '.join(labels)[:80]} are not known. Use {_KNOWN_HEADINGS}"
             raise error_at(source, line, f"{cause}. If the line is a title, start it with '#'")
         warn(f"{source}, line {line}: this is taken as a title, so the first column is read as longitude")
-    return rows, 0, 1
+    return rows, True
 
 
 def _must_be_longitude(rows: list[Row], column: int) -> bool:
@@ -111,20 +134,49 @@ def read_position(row: Row, lon_at: int, lat_at: int, source: object) -> tuple[f
     return lon, lat
 
 
+def are_degrees(lons: Floats, lats: Floats) -> NDArray[np.bool_]:
+    return (lons >= -180) & (lons <= 360) & (np.abs(lats) <= 90)
+
+
+def listing_of(columns: Columns, lon_at: int, lat_at: int) -> Listing:
+    """With the positions in these two columns."""
+    cells = columns.cells(lon_at), columns.cells(lat_at)
+    lons, lats = map(to_numbers, cells)
+    if len(rows := np.flatnonzero(~are_degrees(lons, lats))):
+        row = int(rows[0])
+        for what, at, column in zip(("longitude", "latitude"), (lon_at, lat_at), cells, strict=True):
+            if not column[row]:
+                raise columns.missing(row, at, what)
+            finite_number(as_typed(column[row]).strip(), what, columns.where(row), None)
+        raise columns.error(row, f"{coordinate_problem(lons[row], lats[row])}")
+    return Listing(columns, lons, lats)
+
+
+def qualified_codes(networks: Sequence[str], codes: Sequence[str]) -> list[str]:
+    """Stations go by their code, or NETWORK.CODE where two networks share a code."""
+    pairs = list(zip(networks, codes, strict=True))
+    counts = Counter(code for _, code in set(pairs))
+    return [f"{network}.{code}" if counts[code] > 1 and code else code for network, code in pairs]
+
+
 def read_name(row: Row, column: int, source: object) -> str:
-    """A name that is fit to be part of a file name."""
-    name = plain_name(cell_at(row, column, "station name", source))
-    if "/" in name or "\\" in name or not name.strip(".") or not name.isprintable() or len(name) > 200:
-        cause = f"station name {name[:40]!r} cannot be part of a file name, or would lead out of the folder"
-        raise error_at(source, row[0], cause)
-    return name
+    return read_names([row], column, source)[0]
 
 
 def read_names(rows: Sequence[Row], column: int, source: object) -> tuple[str, ...]:
-    """A column of names, which must all differ."""
-    lines: dict[str, int] = {}
-    for row in rows:
-        name = read_name(row, column, source)
-        if lines.setdefault(name, row[0]) != row[0]:
-            raise error_at(source, row[0], f"station name {name!r} is repeated from line {lines[name]}")
-    return tuple(lines)
+    return station_names(columns_of_rows(rows, (), source), column)
+
+
+def station_names(columns: Columns, at: int, cells: Sequence[str] | None = None) -> tuple[str, ...]:
+    """A column of names, or `cells` in its place. They must all differ, and be fit to be part of a file name."""
+    rows: dict[str, int] = {}
+    for row, cell in enumerate(cells or columns.cells(at)):
+        if not cell:
+            raise columns.missing(row, at, "station name")
+        name = plain_name(cell)
+        if "/" in name or "\\" in name or not name.strip(".") or not name.isprintable() or len(name) > 200:
+            cause = f"station name {name[:40]!r} cannot be part of a file name, or would lead out of the folder"
+            raise columns.error(row, cause)
+        if rows.setdefault(name, row) != row:
+            raise columns.error(row, f"station name {name!r} is repeated from {columns.place(rows[name])}")
+    return tuple(rows)

@@ -13,8 +13,8 @@ from .text import read_text
 _LABELS = {
     "folder": ("folder", "runs", "run", "path", "directory", "dir", "outdata"),
     "rate": ("rate", "annual_rate", "rate_per_year", "annual_frequency", "occurrence_rate", "annual_occurrence_rate"),
-    "source": ("source", "src", "source_file"),
-    "stations": ("stations", "station_list", "stl"),
+    "source": ("source", "src", "source_file", "src_file"),
+    "stations": ("stations", "station_list", "stl", "station_file", "stations_file"),
 }
 
 

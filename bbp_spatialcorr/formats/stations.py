@@ -1,9 +1,9 @@
-"""Station lists: BBP's `lon lat name ...`, a table with named columns, FDSN's text, or StationXML."""
+"""Station lists: BBP's `lon lat name ...`, a table with named columns, FDSN's text, StationXML or GeoJSON."""
 
 from __future__ import annotations
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +16,9 @@ from ..errors import error_at, some, warn
 from ..geometry import far_from_the_rest, wrap_longitude
 from ..numerics import Floats
 from ..reporting import brief
+from . import kinds, shakemap
+from .columns import Listing
+from .documents import parse_json, refuse_entities
 from .epochs import (
     ChannelEpoch,
     StationEpoch,
@@ -25,12 +28,14 @@ from .epochs import (
     nearest_epoch,
     parse_inventory,
 )
-from .places import NAME_LABELS, check_degrees, position_columns, read_name, read_names, read_position, unheaded_rows
-from .tables import Row, find_column, optional_cell, parse_table
-from .text import PathLike, decode, one_line, plain_name, read_bytes, to_number, warn_of_guessed_names
-
-MAX_STATIONS = 2_000_000
-_VS30_LABELS = ("vs30", "vs30_m_s", "vs30_mps", "site_vs30")
+from .frames import frame_listing
+from .geojson import geojson_listing
+from .ids import FEATURE_ID, INDEX
+from .place_tables import station_table, table_listing
+from .places import NAME_LABELS, position_columns, qualified_codes, read_name, station_names
+from .tables import find_column
+from .text import PathLike, decode, one_line, read_bytes, warn_of_guessed_names
+from .vs30 import read_vs30
 
 
 @brief
@@ -123,40 +128,25 @@ def as_stations(stations: Any) -> Stations:
 
 
 def _from_columns(table: Any) -> Stations:
-    """The columns are found and checked as those of a file are. Lines in messages count the rows from 1."""
     source = "the table of stations"
-    columns = {str(key): table[key] for key in table.keys()}  # noqa: SIM118 (a DataFrame's keys are its columns)
-    index = getattr(table, "index", None)
-    has_names = find_column(list(columns), NAME_LABELS) is not None
-    if index is not None and not has_names and (index.name or index.dtype.kind not in "iu"):
-        columns["name"] = index
-    labels = list(columns)
-    (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, NAME_LABELS)
-    if lon_at is None or lat_at is None or name_at is None:
-        raise error_at(source, None, f"needs the columns name, lon and lat, but has {some(labels)}")
-    check_degrees((0, labels), source)
-    cells = [np.atleast_1d(np.asarray(columns[labels[at]], object)).tolist() for at in (lon_at, lat_at, name_at)]
-    if len({len(column) for column in cells}) > 1 or not cells[0]:
-        lengths = ", ".join(str(len(column)) for column in cells)
-        raise error_at(source, None, f"lon, lat and name must have one value for each station, but have {lengths}")
-    rows = [(number, [_as_cell(cell) for cell in row]) for number, row in enumerate(zip(*cells, strict=True), 1)]
-    lons, lats = np.array([read_position(row, 0, 1, source) for row in rows]).T
-    vs30_at = find_column(labels, _VS30_LABELS)
-    vs30_m_s = None if vs30_at is None else _vs30(map(_as_cell, np.broadcast_to(columns[labels[vs30_at]], len(rows))))
-    return _checked(Stations(wrap_longitude(lons), lats, read_names(rows, 2, source), source, vs30_m_s=vs30_m_s))
+    listing = frame_listing(table, source, position_columns)
+    stations = _from_listing(listing)
+    if stations.names is None:
+        raise error_at(source, None, f"needs the columns name, lon and lat, but has {some(listing.columns.labels)}")
+    return stations
 
 
-def _vs30(cells: Iterable[str]) -> Floats | None:
-    """Only a calibration after site response needs these, so a cell that is no Vs30 in m/s is merely passed over."""
-    values = np.array([to_number(cell) or np.nan for cell in cells])
-    is_plausible = (values >= 50) & (values <= 5000)
-    return np.where(is_plausible, values, np.nan) if is_plausible.any() else None
-
-
-def _as_cell(value: object) -> str:
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    is_missing = not isinstance(value, str) and text in ("None", "nan", "<NA>")
-    return "" if is_missing else text.strip()
+def _from_listing(listing: Listing) -> Stations:
+    """Only a calibration after site response needs Vs30, so a cell that holds none is no error."""
+    columns = listing.columns
+    if shakemap.is_station_list(columns):
+        names = station_names(columns, columns.labels.index("code"), shakemap.station_codes(columns))
+    elif (name_at := find_column(columns.labels, (*NAME_LABELS, FEATURE_ID, INDEX))) is not None:
+        names = station_names(columns, name_at)
+    else:
+        names = None
+    lons, vs30_m_s = wrap_longitude(listing.lons), read_vs30(columns, strict=False)
+    return warn_of_unlikely_positions(Stations(lons, listing.lats, names, str(columns.source), vs30_m_s=vs30_m_s))
 
 
 def read_stations(path: PathLike) -> Stations:
@@ -168,60 +158,28 @@ def read_stations(path: PathLike) -> Stations:
     return replace(parse_stations(read_bytes(Path(path)), path), files=(Path(path),))
 
 
-def parse_stations(data: bytes, source: object, any_names: bool = False) -> Stations:
-    """With `any_names`, as for buildings, names may be repeated or empty, and need not suit a file."""
-    text = decode(data, source)
-    if "FDSNStationXML" in text[:2000]:
+def parse_stations(data: bytes, source: object) -> Stations:
+    kind = kinds.kind_of(data, source)
+    if kind == kinds.STATIONXML:
+        refuse_entities(decode(data, source), source)
         return stations_from_inventory(parse_inventory(data, source), source)
-    if text.count("\n") > MAX_STATIONS + 10_000:
-        raise error_at(source, None, f"has more than the limit of {MAX_STATIONS:,} stations")
-    table = parse_table(text, source, lambda labels: None not in position_columns(labels), NAME_LABELS)
-    if table.header:
-        rows, labels = table.rows, table.header[1]
-        check_degrees(table.header, source)
-        (lon_at, lat_at), name_at = position_columns(labels), find_column(labels, NAME_LABELS)
-    elif _is_specfem_list(table.rows):
-        rows, labels = _named_as_specfem(table.rows), ["station", "network", "latitude", "longitude"]
-        name_at, lat_at, lon_at = 0, 2, 3
+    if kind == kinds.XML:
+        raise error_at(source, None, "is XML, but not StationXML. An exposure or a site model is given with --sites")
+    if kind == kinds.JSON:
+        listing = shakemap.instruments(geojson_listing(parse_json(data, source), source))
     else:
-        (rows, lon_at, lat_at), labels = unheaded_rows(table, source), []
-        name_at = 2 if any(len(cells) > 2 for _, cells in rows) else None
-    if not rows:
-        raise error_at(source, None, "lists no stations. Each line should read: longitude latitude name")
-    assert lon_at is not None and lat_at is not None
-    positions = [read_position(row, lon_at, lat_at, source) for row in rows]
-    if table.header and is_fdsn_heading(labels):
-        code_at = find_column(labels, ["station"]) or 0
-        epochs = [
-            fdsn_epoch(row, labels, read_name(row, code_at, source), position, source)
-            for row, position in zip(rows, positions, strict=True)
-        ]
-        return _from_epochs(epochs, source)
-    names: tuple[str, ...] | None = None
-    if name_at is not None and any_names:
-        names = tuple(plain_name(optional_cell(row, name_at)) for row in rows)
-    elif name_at is not None:
-        names = read_names(rows, name_at, source)
-    warn_of_guessed_names(names or (), data, source)
-    lons, lats = np.array(positions).T
-    vs30_at = find_column(labels, _VS30_LABELS) if labels else 3
-    vs30_m_s = None if vs30_at is None else _vs30(optional_cell(row, vs30_at) for row in rows)
-    return _checked(Stations(wrap_longitude(lons), lats, names, str(source), vs30_m_s=vs30_m_s))
-
-
-def _is_specfem_list(rows: Sequence[Row]) -> bool:
-    """Its columns are station, network, latitude, longitude, elevation and burial."""
-    cells = rows[0][1] if rows else []
-    return len(cells) == 6 and to_number(cells[1]) is None and None not in map(to_number, cells[2:])
-
-
-def _named_as_specfem(rows: Sequence[Row]) -> list[Row]:
-    """NETWORK.CODE, where two networks share a code."""
-    networks = Counter(code for code, *_ in {tuple(cells[:2]) for _, cells in rows})
-    return [
-        (line, [f"{cells[1]}.{cells[0]}", *cells[1:]] if networks[cells[0]] > 1 and cells[1:] else cells)
-        for line, cells in rows
-    ]
+        table = station_table(data, source)
+        listing = table_listing(table, source, position_columns)
+        if is_fdsn_heading(labels := listing.columns.labels):
+            code_at = find_column(labels, ["station"]) or 0
+            rows = zip(table.rows, listing.lons.tolist(), listing.lats.tolist(), strict=True)
+            epochs = [
+                fdsn_epoch(row, labels, read_name(row, code_at, source), (lon, lat), source) for row, lon, lat in rows
+            ]
+            return _from_epochs(epochs, source)
+    stations = _from_listing(listing)
+    warn_of_guessed_names(stations.names or (), data, source)
+    return stations
 
 
 def stations_from_inventory(inventory: Any, source: object = "the inventory") -> Stations:
@@ -229,13 +187,12 @@ def stations_from_inventory(inventory: Any, source: object = "the inventory") ->
 
 
 def _from_epochs(epochs: Sequence[StationEpoch], source: object) -> Stations:
-    """Stations are named by their code, or NETWORK.CODE where two networks share a code."""
     if not epochs:
         raise error_at(source, None, "lists no stations")
-    networks = Counter(code for _, code in {(epoch.network, epoch.code) for epoch in epochs})
+    names = qualified_codes([epoch.network for epoch in epochs], [epoch.code for epoch in epochs])
     by_name = defaultdict(list)
-    for epoch in epochs:
-        by_name[epoch.code if networks[epoch.code] == 1 else f"{epoch.network}.{epoch.code}"].append(epoch)
+    for name, epoch in zip(names, epochs, strict=True):
+        by_name[name].append(epoch)
     moves = {name: own for name, own in by_name.items() if len({epoch.position for epoch in own}) > 1}
     for name, own in moves.items():
         whole_stations = [epoch for epoch in own if len(epoch.channels) != 1]  # one channel may stand apart
@@ -243,20 +200,21 @@ def _from_epochs(epochs: Sequence[StationEpoch], source: object) -> Stations:
             raise error_at(source, None, f"station {name} has two positions from the same date. Remove one")
     channels = {name: [channel for epoch in own for channel in epoch.channels] for name, own in by_name.items()}
     lons, lats = np.array([max(own, key=lambda epoch: epoch.start_s).position for own in by_name.values()]).T
-    return _checked(Stations(wrap_longitude(lons), lats, tuple(by_name), str(source), moves, channels))
+    return warn_of_unlikely_positions(
+        Stations(wrap_longitude(lons), lats, tuple(by_name), str(source), moves, channels)
+    )
 
 
-def _checked(stations: Stations) -> Stations:
-    """Warn of positions that are valid but unlikely."""
+def warn_of_unlikely_positions(stations: Stations, noun: str = "station") -> Stations:
     lons, lats = stations.lons, stations.lats
     for row, distance_km in far_from_the_rest(lons, lats).items():
         name = stations.names[row] if stations.names else row + 1
         warn(
-            f"{stations.source}: station {name} ({lons[row]:g}, {lats[row]:g}) is {distance_km:,.0f} km from the "
+            f"{stations.source}: {noun} {name} ({lons[row]:g}, {lats[row]:g}) is {distance_km:,.0f} km from the "
             "others. Is a minus sign or a digit lost?"
         )
     if lons.min() <= 0 <= lons.max() and lats.min() <= 0 <= lats.max() and max(np.ptp(lons), np.ptp(lats)) > 1:
-        warn(f"{stations.source}: the stations surround longitude 0, latitude 0. They are read as degrees, not as km")
+        warn(f"{stations.source}: the {noun}s surround longitude 0, latitude 0. They are read as degrees, not as km")
     return stations
 
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import bisect
 import csv
 import functools
 import io
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import error_at, warn
 from ..numerics import Floats
-from .text import COMMENT_MARKS, finite_number, looks_like_data, plain_name, to_number
+from .text import COMMENT_MARKS, as_typed, finite_number, looks_like_data, plain_name, to_number
 
 Row = tuple[int, list[str]]  # line number, cells
 Line = tuple[int, str]
@@ -28,6 +30,8 @@ _SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)')
 _TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
 _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
+_QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
+_NO_ROW_STARTS = frozenset(["", *' \t,;|"', *COMMENT_MARKS])  # a line that opens otherwise is neither blank nor comment
 
 
 @dataclass(frozen=True)
@@ -66,22 +70,28 @@ def number_at(row: Row, column: int, what: str, source: object) -> float:
     return finite_number(cell_at(row, column, what, source), what, source, row[0])
 
 
-def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Sequence[str] = ()) -> Table:
+def parse_table(
+    text: str, source: object, is_header: IsHeader, name_labels: Sequence[str] = (), has_totals: bool = True
+) -> Table:
     """Split decoded text into cells, passing over comments, blank rows, any title and any row of totals.
 
     `name_labels` are the headings of a column of names, which may start with '#'.
     """
     lines, comments = [], []
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.lstrip('" \t').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line):
-            comments.append((number, line))
+    for entry in enumerate(_records(text), 1):
+        line = entry[1]
+        if line[:1] not in _NO_ROW_STARTS:
+            lines.append(entry)
+        elif line.lstrip('" \t').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line):
+            comments.append(entry)
         elif line.strip(' \t,;|"'):
-            lines.append((number, line))
+            lines.append(entry)
 
     header, delimiter = _find_header(lines[:_LINES_SEARCHED], is_header) or _find_commented_header(
         comments, lines, is_header
     )
-    rows = list(_split_all([line for line in lines if not header or line[0] > header[0]], delimiter, source))
+    start = bisect.bisect(lines, (header[0] + 1, "")) if header else 0
+    rows = _split_all(lines[start:], delimiter, source)
     title, name_at = None, 2 if name_labels else None
     if header is None:
         titles = list(itertools.takewhile(lambda row: not looks_like_data(list(filter(None, row[1]))), rows))
@@ -91,13 +101,75 @@ def parse_table(text: str, source: object, is_header: IsHeader, name_labels: Seq
     else:
         header, rows = _with_row_of_units(header, rows)
         name_at = find_column(header[1], name_labels)
-        if name_at == 0:
-            rows = sorted(rows + _rows_among(comments, header, delimiter, source))
+        _warn_of_rows_above([each for each in lines[:start] if each[0] < header[0]], header, delimiter, source)
+        opens_with_text = name_at == 0 or not rows or to_number(optional_cell(rows[0], 0)) is None
+        if opens_with_text and (marked := _rows_among(comments, header, delimiter, source, name_at == 0)):
+            rows = sorted(rows + marked)
         if delimiter not in " \t":
             _check_width(rows, len(header[1]), delimiter, source)
     above = [(number, line) for number, line in comments if rows and number < rows[0][0] and line.strip("#%-= \t")]
     last_comment = (above[-1][0], _comment_words(above[-1][1])) if above else None
-    return Table(header, _without_totals(rows, name_at, source), delimiter, last_comment, title)
+    if has_totals:
+        rows = _without_totals(rows, name_at, source, anywhere="total" in text.lower())
+    return Table(header, rows, delimiter, last_comment, title)
+
+
+def cells_as_written(table: Table, column: int, written: str) -> list[str]:
+    """A column of a table that was parsed from `as_typed(written)`, with its own dashes, quotes and joiners."""
+    cells = [row[column] if column < len(row) else "" for _, row in table.rows]
+    lines = re.split("[\n\u2028\u2029]", written)
+    for at, (number, _) in enumerate(table.rows):
+        if as_typed(line := lines[number - 1]) != line:
+            own = optional_cell((number, _split(line, table.delimiter) or []), column).strip("\u200b\u200e\u200f\ufeff")
+            cells[at] = own if as_typed(own) == cells[at] else cells[at]
+    return cells
+
+
+def _records(text: str) -> list[str]:
+    """The lines. One that ends within a quoted cell takes in those that continue it, which are left blank."""
+    lines = text.split("\n")
+    if '"' not in text:
+        return lines
+    start = end = 0
+    for at, line in enumerate(list(lines)):
+        if start >= end and line.count('"') % 2 and not line.lstrip().startswith(COMMENT_MARKS):
+            end = _end_of_record(text, start)
+            parts = text[start:end].split("\n")
+            if len(parts) > 1 and not _are_rows(parts):
+                lines[at : at + len(parts)] = [" ".join(parts), *[""] * (len(parts) - 1)]
+            else:
+                end = start
+        start += len(line) + 1
+    return lines
+
+
+def _end_of_record(text: str, at: int) -> int:
+    while True:
+        end = text.find("\n", at)
+        end = len(text) if end < 0 else end
+        quote = text.find('"', at, end)
+        if quote < 0:
+            return end
+        cell = _QUOTED_CELL.match(text, at + len(text[at:quote].rstrip(" ")))
+        at = cell.end() if cell else quote + 1
+
+
+def _are_rows(lines: list[str]) -> bool:
+    """Whether a later line has numbers where the first has. Two stray quotes must not swallow the rows between them."""
+    delimiter = max(_DELIMITERS[:-1], key=lines[0].count)
+    first, *later = (line.replace('"', "").split(delimiter) for line in lines)
+    numbers = [at for at, cell in enumerate(first) if to_number(cell.strip()) is not None][:2]
+    return len(first) > 1 and any(
+        numbers and len(cells) >= len(first) and all(to_number(cells[at].strip()) is not None for at in numbers)
+        for cells in later
+    )
+
+
+def _warn_of_rows_above(lines: list[Line], header: Row, delimiter: str, source: object) -> None:
+    for number, line in lines:
+        cells = _split(line, delimiter) or []
+        if len(cells) == len(header[1]) and any(re.fullmatch(r"[+-]?\d*([.,]\d+|\de-\d+)", cell) for cell in cells):
+            warn(f"{source}, line {number}: passing over a row that stands above the heading in line {header[0]}")
 
 
 def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
@@ -116,14 +188,23 @@ def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
 
 
 def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | None:
+    """Of several above the first number, the last, since a title may hold the words of a heading."""
+    found: tuple[Row, str] | None = None
     for index, (number, line) in enumerate(lines):
-        following = lines[min(index + 1, len(lines) - 1)][1]
+        if found and any(to_number(cell) is not None for cell in _split(line, found[1]) or []):
+            break
         for delimiter in _DELIMITERS:
             labels = _split_labels(line, delimiter)
-            # A heading typed with tabs may stand over rows typed with spaces.
-            if is_header(labels) and (delimiter != "\t" or following.count("\t") >= len(labels) - 1):
-                return (number, labels), delimiter
-    return None
+            if is_header(labels) and (delimiter != "\t" or _have_tabs(lines[index + 1 :], line)):
+                found = (number, labels), delimiter
+                break
+    return found
+
+
+def _have_tabs(lines: list[Line], heading: str) -> bool:
+    """A heading typed with tabs may stand over rows typed with spaces. A row may also stop short."""
+    counts, needed = [line.count("\t") for _, line in lines], heading.rstrip().count("\t")
+    return not counts or counts[0] >= needed or (min(counts) >= 2 and max(counts) >= needed)
 
 
 def _find_commented_header(comments: list[Line], lines: list[Line], is_header: IsHeader) -> tuple[Row | None, str]:
@@ -156,18 +237,21 @@ def _fdsn_width(labels: list[str]) -> int | None:
     return len(labels) - 1 if all(keys) and keys[:2] + keys[-1:] == ["network", "station", "endtime"] else None
 
 
-def _rows_among(comments: list[Line], header: Row, delimiter: str, source: object) -> list[Row]:
-    """Rows whose name starts with '#'. Unless it is quoted or a number, the row could as well be commented out."""
+def _rows_among(comments: list[Line], header: Row, delimiter: str, source: object, are_names: bool) -> list[Row]:
+    """Rows that start with a comment mark. Unless a name is quoted or a number, it could as well be commented out."""
     rows = []
     for number, line in comments:
         content = line.strip(" ")
-        is_name = re.match(r'"#\S|#\d+(?![^,;|\s])', content)
-        cells = _split(content if is_name else content.lstrip("#"), delimiter) or []
-        is_row = len(cells) == len(header[1]) and sum(to_number(cell) is not None for cell in cells[1:]) > 1
-        if number > header[0] and is_row and is_name:
+        is_name = re.match(r'"[#%]\S', content) or (are_names and re.match(r"#\d+(?![^,;|\s])", content))
+        cells = _split(content if is_name else content.lstrip("#%"), delimiter) or []
+        numbers = sum(to_number(cell) is not None for cell in cells[1:])
+        if number < header[0] or len(cells) != len(header[1]) or not numbers:
+            continue
+        if is_name and (numbers > 1 or content.startswith('"')):
             rows.append((number, cells))
-        elif number > header[0] and is_row and re.match(r"#\w", content):
-            warn(f"{source}, line {number}: taken as a comment. If '#' is part of the name, put the name in quotes")
+        elif re.match(r"[#%]\w", content):
+            advice = f"If '{content[0]}' is part of the name, put the name in quotes"
+            warn(f"{source}, line {number}: taken as a comment. {advice}")
     return rows
 
 
@@ -179,9 +263,9 @@ def _check_width(rows: list[Row], width: int, delimiter: str, source: object) ->
             )
 
 
-def _without_totals(rows: list[Row], name_at: int | None, source: object) -> list[Row]:
-    kept = []
-    for index, (number, cells) in enumerate(rows):
+def _without_totals(rows: list[Row], name_at: int | None, source: object, anywhere: bool) -> list[Row]:
+    kept = [] if anywhere else rows[:-3]
+    for index, (number, cells) in enumerate(rows[len(kept) :], len(kept)):
         labels = [next(filter(None, cells), ""), optional_cell((number, cells), name_at)]
         is_at_the_end = index >= max(len(rows) - 3, 1)
         if any(map(_TOTAL.fullmatch, labels)) or (is_at_the_end and any(map(_SUMMARY.fullmatch, labels))):
@@ -204,12 +288,27 @@ def _join_label_words(line: str) -> str:
     return re.sub(r"(?<=\S) (?=[(\[])", "", line)
 
 
-def _split_all(lines: list[Line], delimiter: str, source: object) -> Iterator[Row]:
+def _split_all(lines: list[Line], delimiter: str, source: object) -> list[Row]:
+    """As `_split` does, which is several times slower than the lines of most tables need."""
+    texts = [line for _, line in lines]
+    joined, separator = "\n".join(texts), None if delimiter == " " else delimiter
+    if not any(mark in joined for mark in ('"#' if separator else "\"#'%")):
+        if separator and any(space in joined for space in " \t\v\f" if space != separator):
+            return [(number, list(map(str.strip, line.split(separator)))) for number, line in lines]
+        return [(number, line.split(separator)) for number, line in lines]
+    if separator and "#" not in joined:
+        with suppress(csv.Error):
+            split = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+            rows = [(number, list(map(str.strip, cells))) for (number, _), cells in zip(lines, split, strict=False)]
+            if len(rows) == len(lines):  # or else a stray quote has joined some
+                return rows
+    rows = []
     for number, line in lines:
         cells = _split(line, delimiter)
         if cells is None:
             raise error_at(source, number, "a quoted cell is too long")
-        yield number, cells
+        rows.append((number, cells))
+    return rows
 
 
 def _split(line: str, delimiter: str) -> list[str] | None:
@@ -218,9 +317,11 @@ def _split(line: str, delimiter: str) -> list[str] | None:
         return ["".join(match) for match in before_comment]
     if '"' in line:
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            cells = next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             return None
+        if cells[-1].endswith("\n"):  # a quote that is never closed hides no cell
+            cells[-1:] = cells[-1].split(delimiter)
     else:
         cells = line.split(delimiter)
     if "#" in cells[-1] and not line.rstrip().endswith('"'):

@@ -8,9 +8,13 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import error_at, warn
+from ..numerics import Floats
 
 PathLike = str | os.PathLike[str]
 
@@ -32,6 +36,7 @@ _PASTED = {
     **dict.fromkeys([0x2018, 0x2019], "'"),
     **dict.fromkeys([0x2028, 0x2029], "\n"),
 }
+_ANY_PASTED = re.compile(f"[{''.join(map(chr, _PASTED))}]")
 # Fortran writes D for E, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+))?", re.ASCII)
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
@@ -67,6 +72,16 @@ def encoding_of(data: bytes) -> str:
 
 def decode(data: bytes, source: object) -> str:
     """Text with \\n line ends, ASCII spaces and ASCII minus signs, whatever it was saved as."""
+    return as_typed(decode_exactly(data, source))
+
+
+def as_typed(text: str) -> str:
+    """With the keyboard's spaces, dashes and quotes for those of word processors, and no invisible characters."""
+    return text if text.isascii() else _ANY_PASTED.sub(lambda found: _PASTED[ord(found[0])], text)
+
+
+def decode_exactly(data: bytes, source: object) -> str:
+    """Text with \\n line ends, and every other character as it is written."""
     encoding = encoding_of(data)
     try:
         text = (
@@ -75,11 +90,13 @@ def decode(data: bytes, source: object) -> str:
     except UnicodeDecodeError:
         raise error_at(source, None, f"looks like {encoding} text but is cut short or damaged") from None
     text = text.removeprefix(codecs.BOM_UTF8.decode(GUESSED_ENCODING))  # the mark, misread once and saved again
-    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if "\r" in text:
+        text = re.sub(r"\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+        text = text.replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise error_at(source, line, "holds NUL bytes: the file is damaged, or is not text")
-    return (text if text.isascii() else text.translate(_PASTED)).rstrip("\x1a")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def _guessed(text: str) -> str:
@@ -101,6 +118,7 @@ def plain_name(name: str) -> str:
     """
     if name.isascii():
         return name
+    name = re.sub("[\ud800-\udc7f\udd00-\udfff]", "\ufffd", name)  # half a letter, which JSON can hold
     as_utf8 = name.encode(errors="surrogateescape").decode(errors="surrogateescape")
     return unicodedata.normalize("NFC", _guessed(as_utf8))
 
@@ -123,7 +141,17 @@ def to_number(token: str) -> float | None:
     return None if match is None else float(f"{match[1]}e{match[2] or 0}")
 
 
-def finite_number(token: str, what: str, source: object, line: int) -> float:
+def to_numbers(tokens: Sequence[str]) -> Floats:
+    """`to_number` of a whole column, with NaN for None."""
+    joined = "".join(tokens)
+    if not joined.encode(errors="replace").translate(None, b"0123456789+-.,eE"):  # float() then agrees, and is faster
+        with suppress(ValueError):
+            pointed = [token.replace(",", ".") for token in tokens] if "," in joined else tokens
+            return np.array([float(token or "nan") for token in pointed])
+    return np.array([to_number(as_typed(token).strip()) for token in tokens], float)
+
+
+def finite_number(token: str, what: str, source: object, line: int | None) -> float:
     value = to_number(token)
     if value is None and not _NOT_FINITE.fullmatch(token):
         raise error_at(source, line, f"{what} should be a number, not {token[:40]!r}")

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, read_stations
+from bbp_spatialcorr.formats.place_tables import MAX_STATIONS
 from bbp_spatialcorr.formats.source import read_source
-from bbp_spatialcorr.formats.stations import MAX_STATIONS, parse_stations
+from bbp_spatialcorr.formats.stations import parse_stations
 from bbp_spatialcorr.formats.tables import format_csv
 from bbp_spatialcorr.options import OPTIONS, format_options, make_options
 

@@ -1,0 +1,107 @@
+"""Lists of places in text: BBP's `lon lat name ...`, SPECFEM's, or a table with a heading row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ..errors import error_at
+from .columns import Listing, columns_of_rows
+from .ids import ID_LABELS
+from .places import (
+    NAME_LABELS,
+    FindPositions,
+    building_position_columns,
+    check_degrees,
+    listing_of,
+    position_columns,
+    qualified_codes,
+    unheaded_rows,
+)
+from .tables import Row, Table, cells_as_written, optional_cell, parse_table
+from .text import as_typed, decode, decode_exactly, to_number
+from .vs30 import UNHEADED, names_vs30
+
+MAX_STATIONS = 2_000_000
+
+Rename = Callable[[Sequence[str]], list[str]]
+
+
+def station_table(data: bytes, source: object) -> Table:
+    text = _within_limit(decode(data, source), source)
+    return parse_table(text, source, lambda labels: None not in position_columns(labels), NAME_LABELS)
+
+
+def building_listing(data: bytes, source: object, rename: Rename | None = None) -> Listing:
+    """`rename` gives the labels of an exposure's file, which must have a heading, and whose every row is an asset."""
+
+    def is_header(labels: Sequence[str]) -> bool:
+        return None not in building_position_columns(rename(labels) if rename else labels)
+
+    written = _within_limit(decode_exactly(data, source), source)
+    table = parse_table(as_typed(written), source, is_header, (*ID_LABELS, *NAME_LABELS), has_totals=not rename)
+    if rename:
+        if table.header is None:
+            raise error_at(source, None, "has no heading row with the lon and lat that its exposure model needs")
+        table = replace(table, header=(table.header[0], rename(table.header[1])))
+    listing = table_listing(table, source, building_position_columns, may_be_empty=bool(rename))
+    if table.header is None:
+        table = replace(table, rows=table.rows[-listing.columns.count :])  # without any count of the rows
+    if as_typed(written) == written:
+        return listing
+    return replace(listing, columns=replace(listing.columns, cells=lambda at: cells_as_written(table, at, written)))
+
+
+def _within_limit(text: str, source: object) -> str:
+    if text.count("\n") > MAX_STATIONS + 10_000:
+        raise error_at(source, None, f"has more than the limit of {MAX_STATIONS:,} stations")
+    return text
+
+
+def table_listing(table: Table, source: object, find_positions: FindPositions, may_be_empty: bool = False) -> Listing:
+    """A list with no heading row gets the labels that its form implies."""
+    if table.header:
+        rows, (line, labels) = table.rows, table.header
+    elif _is_specfem_list(table.rows):
+        rows, line, labels = _named_as_specfem(table.rows), 0, ["station", "network", "latitude", "longitude"]
+    else:
+        rows, lon_first = unheaded_rows(table, source)
+        line, labels = 0, [*(("lon", "lat") if lon_first else ("lat", "lon")), *_after_the_position(rows, table)]
+    if not rows and not may_be_empty:
+        raise _why_empty(table, source)
+    lon_at, lat_at = find_positions(labels)
+    assert lon_at is not None and lat_at is not None
+    check_degrees((line, [labels[lon_at], labels[lat_at]]), source)
+    return listing_of(columns_of_rows(rows, labels, source), lon_at, lat_at)
+
+
+def _why_empty(table: Table, source: object) -> Exception:
+    if table.header:
+        return error_at(source, table.header[0], "lists no stations or buildings under this heading")
+    cause = "lists no stations. Each line should read: longitude latitude name"
+    return error_at(source, None, f"{cause}. Or else a heading row must name the columns lon and lat")
+
+
+def _after_the_position(rows: Sequence[Row], table: Table) -> list[str]:
+    """A name and then Vs30, unless a comment heads the columns otherwise."""
+    if not any(len(cells) > 2 for _, cells in rows):
+        return []
+    words = table.last_comment[1] if table.last_comment else []
+    if len(words) == len(rows[0][1]) > 3 and None not in position_columns(words[:2]):
+        if any(map(names_vs30, words[3:])):
+            return ["name", *(word if names_vs30(word) else "" for word in words[3:])]
+        if re.match(r"elev|alt|height|depth", words[3], re.IGNORECASE):
+            return ["name"]
+    return ["name", UNHEADED]
+
+
+def _is_specfem_list(rows: Sequence[Row]) -> bool:
+    """Its columns are station, network, latitude, longitude, elevation and burial."""
+    cells = rows[0][1] if rows else []
+    return len(cells) == 6 and to_number(cells[1]) is None and None not in map(to_number, cells[2:])
+
+
+def _named_as_specfem(rows: Sequence[Row]) -> list[Row]:
+    names = qualified_codes([optional_cell(row, 1) for row in rows], [optional_cell(row, 0) for row in rows])
+    return [(line, [name, *cells[1:]]) for (line, cells), name in zip(rows, names, strict=True)]
