@@ -1,6 +1,6 @@
 """Print the figures of the manual: python benchmarks/run.py [NAME ...]
 
-It needs the extra `benchmark`, about 10 GB of scratch space and, for all of it, two hours.
+It needs the extras `benchmark` and `gis`, about 10 GB of scratch space and, for all of it, two hours.
 With BBP_SPATIALCORR_TEST_DATA set it uses real SDSU records and real sites; without, look-alikes.
 The exit status is 1 if a target is missed.
 """
@@ -14,9 +14,12 @@ import calibrating
 import cases
 import events
 import filtering
+import inventories
 import loss
 
-ALL = filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | buildings.CASES | events.CASES
+ALL = (
+    filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | buildings.CASES | events.CASES | inventories.CASES
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)

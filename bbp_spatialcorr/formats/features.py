@@ -55,6 +55,9 @@ def located(columns: Columns, xs: Floats, ys: Floats, crs: str | None, undeclare
         return Listing(columns, stated_lons, stated_lats)
     if len(rows := np.flatnonzero(~has_geometry & ~is_stated)):
         raise columns.error(int(rows[0]), "it has no position: no geometry, and no lon and lat in degrees")
+    if has_geometry.any() and len(rows := np.flatnonzero(~has_geometry)):
+        which = f"{len(rows):,} of {columns.count:,} features have no geometry"
+        warn(f"{columns.where(int(rows[0]))}: {which}, and stand at the longitude and latitude of their properties")
     if None not in position_columns(columns.labels):
         apart_km = np.linalg.norm(to_points_km(lons, lats) - to_points_km(stated_lons, stated_lats), axis=1)
         _warn_of_disagreement(columns, apart_km)

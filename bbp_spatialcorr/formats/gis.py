@@ -57,14 +57,17 @@ def _sidecars(path: Path) -> tuple[Path, ...]:
 def _read(pyogrio: Any, path: Path, kind: str) -> tuple[Columns, Any, str | None]:
     """The attributes, the geometries as WKB, and the coordinate system."""
     name = str(path.absolute())
+    if "!" in name:  # after which pyogrio expects the name of a file within an archive
+        raise error_at(path, None, f"{kind} cannot be opened with '!' in its path. Move or rename it")
     layers = [layer for layer, geometry in pyogrio.list_layers(name).tolist() if geometry]
     if len(layers) != 1:
         cause = f"has {len(layers)} layers of features ({some(layers) or 'none'}), and must have one"
         raise error_at(path, None, f"{cause}. Save the buildings as a file of their own")
     info = pyogrio.read_info(name, layers[0])
-    if kind == SHAPEFILE and info["crs"] is None and any(path.with_suffix(end).exists() for end in (".prj", ".PRJ")):
-        warn(f"{path}: its .prj file names no projection that can be read")
     meta, keys, outlines, fields = pyogrio.raw.read(name, layers[0], return_fids=True, datetime_as_string=True)
+    if kind == SHAPEFILE and (len(keys) < info["features"] or not len(fields)):
+        cause = f"has {info['features']:,} shapes, but its .dbf has rows for {len(keys) if len(fields) else 0:,}"
+        raise error_at(path, None, f"{cause}. That file is damaged or belongs to another. Save the shapefile again")
     if not len(keys):
         raise error_at(path, None, "has no features")
     # A GeoPackage's key is a column like any other to its user, and may be the building's id.

@@ -46,8 +46,12 @@ def kind_of(data: bytes, source: object) -> str:
     encoding = encoding_of(start)
     text = start.decode(encoding if encoding.startswith(("utf-16", "utf-32")) else "utf-8", "replace")
     text = text.lstrip("\ufeffï»¿").lstrip()
+    if len(data) == len(start) and not text:
+        raise error_at(source, None, "is empty")
     if "FDSNStationXML" in text[:2000]:
         return STATIONXML
-    if re.match(r"""\{\s*(["'}/\u201c]|\w+\s*:|$)|\[\s*([{\[\]]|$)""", text):
+    if re.match(r"((//|```).*\n\s*|/\*.*\*/\s*)+[{\[]", text) or re.match(
+        r"""\{\s*(["'}/\u201c]|\w+\s*:|$)|\[\s*([{\[\]]|$)""", text
+    ):
         return JSON
     return XML if re.match(r"<[?!]|<[\w:]+(\s[^>]*=[^>]*)?>\s*<", text) else TABLE

@@ -80,7 +80,11 @@ def _why_empty(table: Table, source: object) -> Exception:
     if table.header:
         return error_at(source, table.header[0], "lists no stations or buildings under this heading")
     cause = "lists no stations. Each line should read: longitude latitude name"
-    return error_at(source, None, f"{cause}. Or else a heading row must name the columns lon and lat")
+    if table.title is None:
+        return error_at(source, None, cause)
+    line, words = table.title
+    heading = f"Or else a heading row must name lon and lat, in degrees, and {' '.join(words)[:80]!r} does not"
+    return error_at(source, line, f"{cause}. {heading}")
 
 
 def _after_the_position(rows: Sequence[Row], table: Table) -> list[str]:
@@ -88,12 +92,14 @@ def _after_the_position(rows: Sequence[Row], table: Table) -> list[str]:
     if not any(len(cells) > 2 for _, cells in rows):
         return []
     words = table.last_comment[1] if table.last_comment else []
-    if len(words) == len(rows[0][1]) > 3 and None not in position_columns(words[:2]):
+    if len(words) == len(rows[0][1]) > 2 and None not in position_columns(words[:2]):
+        if names_vs30(words[2]):
+            return words[2:]
         if any(map(names_vs30, words[3:])):
             return ["name", *(word if names_vs30(word) else "" for word in words[3:])]
-        if re.match(r"elev|alt|height|depth", words[3], re.IGNORECASE):
+        if re.match(r"elev|alt|height|depth", "".join(words[3:4]), re.IGNORECASE):
             return ["name"]
-    return ["name", UNHEADED]
+    return ["name", UNHEADED] if any(any(cells[3:]) for _, cells in rows) else ["name"]
 
 
 def _is_specfem_list(rows: Sequence[Row]) -> bool:

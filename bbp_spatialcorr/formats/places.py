@@ -13,7 +13,7 @@ from ..errors import error_at, warn
 from ..geometry import coordinate_problem
 from ..numerics import Floats
 from .columns import Columns, Listing, columns_of_rows
-from .tables import Row, Table, column_key, find_column, number_at
+from .tables import Row, Table, column_key, find_column, number_at, refuse_empty_column
 from .text import as_typed, finite_number, plain_name, to_number, to_numbers
 
 FindPositions = Callable[[Sequence[str]], tuple[int | None, int | None]]  # the columns of lon and lat, by their labels
@@ -146,6 +146,7 @@ def listing_of(columns: Columns, lon_at: int, lat_at: int) -> Listing:
         row = int(rows[0])
         for what, at, column in zip(("longitude", "latitude"), (lon_at, lat_at), cells, strict=True):
             if not column[row]:
+                refuse_empty_column(column, columns.labels[at], columns.source)
                 raise columns.missing(row, at, what)
             finite_number(as_typed(column[row]).strip(), what, columns.where(row), None)
         raise columns.error(row, f"{coordinate_problem(lons[row], lats[row])}")

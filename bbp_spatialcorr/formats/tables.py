@@ -24,14 +24,18 @@ Line = tuple[int, str]
 IsHeader = Callable[[list[str]], bool]
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_UNIT = re.compile(r"(dec\w*\.? ?)?(deg\w*\.?|°)[ _]?\w{0,5}|dd|k?m(/s(ec)?)?|ft|rad\w*|s|hz|g|ln", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(dec\w*\.? ?)?(deg\w*\.?|°)[ _]?\w{0,5}|dd|(k?m|ft)(/s(ec)?)?|rad\w*|s|hz|g|ln|(1?/|per )(yr|year)", re.IGNORECASE
+)
 _LINES_SEARCHED = 50
 _SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)')
 _TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
 _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
-_NO_ROW_STARTS = frozenset(["", *' \t,;|"', *COMMENT_MARKS])  # a line that opens otherwise is neither blank nor comment
+_NO_ROW_STARTS = frozenset(
+    ["", *' \t,;|"`', *COMMENT_MARKS]
+)  # a line that opens otherwise is neither blank nor comment
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Table:
     rows: list[Row]
     delimiter: str
     last_comment: Row | None  # the comment nearest above the first row, split into words
-    title: Row | None  # with no header, the last line above the rows that is no comment
+    title: Row | None  # with no header, the last line above the rows that is no comment. With no rows, the first
 
 
 @functools.lru_cache(maxsize=4096)
@@ -66,6 +70,11 @@ def cell_at(row: Row, column: int, what: str, source: object) -> str:
     raise error_at(source, row[0], f"the {what} (column {column + 1}) is missing")
 
 
+def refuse_empty_column(cells: Sequence[str], label: str, source: object) -> None:
+    if len(cells) > 1 and not any(cells):
+        raise error_at(source, None, f"the column {label!r} is empty in every row")
+
+
 def number_at(row: Row, column: int, what: str, source: object) -> float:
     return finite_number(cell_at(row, column, what, source), what, source, row[0])
 
@@ -84,7 +93,7 @@ def parse_table(
             lines.append(entry)
         elif line.lstrip('" \t').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line):
             comments.append(entry)
-        elif line.strip(' \t,;|"'):
+        elif line.strip(' \t,;|"') and not line.startswith("```"):
             lines.append(entry)
 
     header, delimiter = _find_header(lines[:_LINES_SEARCHED], is_header) or _find_commented_header(
@@ -95,9 +104,10 @@ def parse_table(
     title, name_at = None, 2 if name_labels else None
     if header is None:
         titles = list(itertools.takewhile(lambda row: not looks_like_data(list(filter(None, row[1]))), rows))
-        rows = rows[len(titles) :]
+        rows = _without_empty_columns(rows[len(titles) :])
         if titles:
-            title = titles[-1][0], _split_labels(dict(lines)[titles[-1][0]], delimiter)
+            number = titles[-1 if rows else 0][0]
+            title = number, _split_labels(dict(lines)[number], delimiter)
     else:
         header, rows = _with_row_of_units(header, rows)
         name_at = find_column(header[1], name_labels)
@@ -165,6 +175,18 @@ def _are_rows(lines: list[str]) -> bool:
     )
 
 
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """With no heading, columns go by their place, so only those go that stand before two numbers, or before names."""
+    at = 0
+    while at < 3 and rows and len(rows[0][1]) > at + 1:
+        is_needed = at == 2 and to_number(rows[0][1][3]) is not None
+        if is_needed or any(optional_cell(row, at) for row in rows):
+            at += 1
+        else:
+            rows = [(number, cells[:at] + cells[at + 1 :]) for number, cells in rows]
+    return rows
+
+
 def _warn_of_rows_above(lines: list[Line], header: Row, delimiter: str, source: object) -> None:
     for number, line in lines:
         cells = _split(line, delimiter) or []
@@ -176,12 +198,13 @@ def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
     """A row of units under the heading becomes part of it, so that positions in km are still noticed."""
     cells = [cell.strip("()[] ") for cell in rows[0][1]] if rows else []
     known = [cell for cell in cells if _UNIT.fullmatch(cell)]
-    if len(known) < 2 or any(to_number(cell) is not None for cell in cells):
+    has_only_units = bool(cells) and all(not cell.strip("-:") or _UNIT.fullmatch(cell) for cell in cells)
+    if (len(known) < 2 and not has_only_units) or any(to_number(cell) is not None for cell in cells):
         return header, rows
     # Where spaces separate the cells, an empty one is not seen, and nothing says which unit is whose.
     if len(cells) != len(header[1]):
         in_degrees = any(cell.lower().startswith(("d", "°")) for cell in known)
-        cells = ["" if in_degrees else known[0]] * len(header[1])
+        cells = ["" if in_degrees or not known else known[0]] * len(header[1])
     pairs = zip(header[1], cells, strict=True)
     labels = [f"{label} ({cell})" if cell and label[:1].isalpha() else label for label, cell in pairs]
     return (header[0], labels), rows[1:]
@@ -203,8 +226,11 @@ def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | No
 
 def _have_tabs(lines: list[Line], heading: str) -> bool:
     """A heading typed with tabs may stand over rows typed with spaces. A row may also stop short."""
-    counts, needed = [line.count("\t") for _, line in lines], heading.rstrip().count("\t")
-    return not counts or counts[0] >= needed or (min(counts) >= 2 and max(counts) >= needed)
+    needed = heading.rstrip().count("\t")
+    short = [line for _, line in lines if line.count("\t") < needed]
+    if not short or short[0] != lines[0][1]:
+        return True
+    return len(short) < len(lines) and not any(re.search(r"[\d.] +\S| [+-]?\d", line) for line in short)
 
 
 def _find_commented_header(comments: list[Line], lines: list[Line], is_header: IsHeader) -> tuple[Row | None, str]:
@@ -214,7 +240,7 @@ def _find_commented_header(comments: list[Line], lines: list[Line], is_header: I
     """
 
     def rows_that_open_with_numbers(delimiter: str) -> int:
-        rows = (_split(line, delimiter) or [] for _, line in lines[:_LINES_SEARCHED])
+        rows = (list(filter(None, _split(line, delimiter) or [])) for _, line in lines[:_LINES_SEARCHED])
         return sum(len(cells) > 1 and None not in map(to_number, cells[:2]) for cells in rows)
 
     last = lines[min(len(lines), _LINES_SEARCHED) - 1] if lines else (0, "")
@@ -284,7 +310,8 @@ def _split_labels(line: str, delimiter: str) -> list[str]:
 
 
 def _join_label_words(line: str) -> str:
-    line = re.sub(r"\b(station|site)\s+(name|id|code)\b", r"\1_\2", line, flags=re.IGNORECASE)
+    pairs = r"(station|site)\s+(name|id|code)|(building|bldg|asset|structure)\s+id|vs\s+30|annual\s+(rate|frequency)"
+    line = re.sub(rf"(?i)\b({pairs})\b", lambda found: "_".join(found[0].split()), line)
     return re.sub(r"(?<=\S) (?=[(\[])", "", line)
 
 

@@ -18,13 +18,15 @@ UNHEADED = "column 4"  # the label of the column that holds Vs30 in BBP's lists,
 _LOWEST_M_S, _HIGHEST_M_S = 50, 5000
 _M_S_IN = {"km": 1000.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "f": 0.3048}
 _UNITS = re.compile(
-    r"(?<![a-z])(km|cm|m|ft|feet|f|met(?:er|re)s) ?(?:/|per|p|[.·*])? ?s(?:ec(?:ond)?)?(?:\^?-1)?(?![a-z])"
+    r"(?<![a-z])(km|cm|m|ft|feet|f|met(?:er|re)s)(?: ?(?:/|per|p|[.·*])? ?s(?:ec(?:ond)?)?(?:\^?-1)?|(?<=ft)|(?<=feet))"
+    r"(?![a-z])"
 )
-_VS30 = re.compile(r"(v\W*s|(?<![a-z])v|shear.*?|s ?wave.*?)\W*30(?!\d)")
+_VS30 = re.compile(r"(v\W*s\W*(top|upper|av[a-z]*|mean)?|(?<![a-z])v|shear.*?|s ?wave.*?)\W*30(?!\d)")
 _VELOCITY = re.compile(r"^vs$|shear ?(wave|vel)")
 # Words of a column that is about Vs30, and holds something else.
 _ABOUT = re.compile(
-    r"sig|std|dev|err|unc|type|source|src|flag|method|qual|class|code|categ|ref(?!in)|(?<![a-z])(sd|cov|var|id|min|max)\b"
+    r"\b(ln)?(sig|std|stand|dev|err|uncert|type|source|src|flag|method|qual|class|code|categ|referen)"
+    r"|\b(ref|unc|sd|cov|var|id|min|max)\b"
 )
 _YES_OR_NO = {"", "0", "1", "0.0", "1.0", "true", "false", "t", "f", "yes", "no", "y", "n", "measured", "inferred"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<null>", "-"}
@@ -56,7 +58,7 @@ def read_vs30(columns: Columns, strict: bool) -> Floats | None:
         values = np.where(np.isnan(values), other.values, values)
     lacking = np.flatnonzero(np.isnan(values))
     has_none = len(lacking) == len(values)
-    if label == UNHEADED and has_none and not (strict and readings[0].faults):
+    if label == UNHEADED and has_none and not strict:
         return None
     if faulty := next((each for each in readings if each.faults), None):
         complain(faulty.faults[0][0], _cause(faulty, len(values)), is_sure=label != UNHEADED)
@@ -78,14 +80,15 @@ def _vs30_columns(columns: Columns) -> list[int]:
     plain, qualified, related = [], [], []
     for at, label in enumerate(columns.labels):
         words = _words(label)
-        rest = _UNITS.sub("", _VS30.sub(" ", re.sub(r"(?<=30)\W*(\(.*?\)|\[.*?\])", "", words)))
+        rest = _UNITS.sub("", _VS30.sub(" ", words))
+        unbracketed = re.sub(r"\(.*?\)|\[.*?\]", "", rest)
         if label == UNHEADED:
             plain.append(at)
         elif not names_vs30(label):
-            related += [label] if _VELOCITY.search(rest.partition("(")[0].strip()) else []
+            related += [label] if _VELOCITY.search(unbracketed.strip()) else []
         elif re.sub(r"\W", "", rest) in ("", "site"):
             plain.append(at)
-        elif _ABOUT.search(rest) or (("meas" in rest or "infer" in rest) and _is_yes_or_no(columns.cells(at))):
+        elif _ABOUT.search(unbracketed) or (("meas" in rest or "infer" in rest) and _is_yes_or_no(columns.cells(at))):
             related.append(label)
         else:
             qualified.append(at)
