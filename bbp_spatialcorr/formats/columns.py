@@ -12,6 +12,8 @@ from ..errors import SpatialCorrError, error_at
 from ..numerics import Floats
 from .tables import Row
 
+_NULLS = {"None", "nan", "<NA>"}  # as Python, NumPy and pandas print them
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
@@ -59,6 +61,8 @@ def columns_of_records(records: Sequence[Mapping[str, Any]], source: object, pla
 
 
 def as_cells(values: Sequence[object]) -> list[str]:
+    if set(map(type, values)) <= {int, float, type(None)}:
+        return ["" if cell in _NULLS else cell for cell in map(repr, values)]
     return [value.strip() if isinstance(value, str) else _as_cell(value) for value in values]
 
 
@@ -66,4 +70,4 @@ def _as_cell(value: object) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     text = "[...]" if isinstance(value, list | dict) else str(value)
-    return "" if text in ("None", "nan", "<NA>") else text
+    return "" if text in _NULLS else text

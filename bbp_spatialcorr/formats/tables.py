@@ -24,18 +24,16 @@ Line = tuple[int, str]
 IsHeader = Callable[[list[str]], bool]
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_UNIT = re.compile(
-    r"(dec\w*\.? ?)?(deg\w*\.?|°)[ _]?\w{0,5}|dd|(k?m|ft)(/s(ec)?)?|rad\w*|s|hz|g|ln|(1?/|per )(yr|year)", re.IGNORECASE
-)
+_UNIT = re.compile(r"(dec\w*\.? ?)?(deg\w*\.?|°)[ _]?\w{0,5}|dd|(k?m|ft)(/s(ec)?)?|rad\w*|s|hz|g|ln", re.IGNORECASE)
+_SURELY_NO_DATA = re.compile(r"[-:]*|(1?/|per )(yr|year)|(m|ft)/s")
 _LINES_SEARCHED = 50
 _SPACED_CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'(?!\S)|(%|#(?!\d))|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)')
 _TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
 _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
+_REMARK = re.compile(r"\s#(?!\d).*")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
-_NO_ROW_STARTS = frozenset(
-    ["", *' \t,;|"`', *COMMENT_MARKS]
-)  # a line that opens otherwise is neither blank nor comment
+_NO_ROW_STARTS = {"", *' \t,;|"`', *COMMENT_MARKS}  # a line that opens otherwise is neither blank nor a comment
 
 
 @dataclass(frozen=True)
@@ -120,17 +118,19 @@ def parse_table(
     above = [(number, line) for number, line in comments if rows and number < rows[0][0] and line.strip("#%-= \t")]
     last_comment = (above[-1][0], _comment_words(above[-1][1])) if above else None
     if has_totals:
-        rows = _without_totals(rows, name_at, source, anywhere="total" in text.lower())
+        suspects = {number for number, line in lines if "total" in line.lower()}
+        rows = _without_totals(rows, name_at, source, suspects)
     return Table(header, rows, delimiter, last_comment, title)
 
 
 def cells_as_written(table: Table, column: int, written: str) -> list[str]:
     """A column of a table that was parsed from `as_typed(written)`, with its own dashes, quotes and joiners."""
     cells = [row[column] if column < len(row) else "" for _, row in table.rows]
-    lines = re.split("[\n\u2028\u2029]", written)
+    lines, mark = written.replace("\u2028", "\n").replace("\u2029", "\n").split("\n"), table.delimiter
     for at, (number, _) in enumerate(table.rows):
-        if as_typed(line := lines[number - 1]) != line:
-            own = optional_cell((number, _split(line, table.delimiter) or []), column).strip("\u200b\u200e\u200f\ufeff")
+        line = lines[number - 1]
+        if not line.isascii() and f"{mark}{cells[at]}{mark}" not in f"{mark}{line}{mark}":
+            own = optional_cell((number, _split(line, mark) or []), column).strip("\u200b\u200e\u200f\ufeff")
             cells[at] = own if as_typed(own) == cells[at] else cells[at]
     return cells
 
@@ -167,19 +167,21 @@ def _end_of_record(text: str, at: int) -> int:
 def _are_rows(lines: list[str]) -> bool:
     """Whether a later line has numbers where the first has. Two stray quotes must not swallow the rows between them."""
     delimiter = max(_DELIMITERS[:-1], key=lines[0].count)
-    first, *later = (line.replace('"', "").split(delimiter) for line in lines)
-    numbers = [at for at, cell in enumerate(first) if to_number(cell.strip()) is not None][:2]
-    return len(first) > 1 and any(
-        numbers and len(cells) >= len(first) and all(to_number(cells[at].strip()) is not None for at in numbers)
-        for cells in later
-    )
+    if not (later := [line.split(delimiter) for line in lines[1:] if delimiter in line]):
+        return False
+
+    def numbers(cells: list[str]) -> list[int]:
+        return [at for at, cell in enumerate(cells) if to_number(cell.strip(' "')) is not None]
+
+    first = set(numbers(lines[0].split(delimiter)))
+    return bool(first) and any(len(first.intersection(numbers(cells))) >= min(len(first), 2) for cells in later)
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:
     """With no heading, columns go by their place, so only those go that stand before two numbers, or before names."""
     at = 0
     while at < 3 and rows and len(rows[0][1]) > at + 1:
-        is_needed = at == 2 and to_number(rows[0][1][3]) is not None
+        is_needed = at == 2 and all(to_number(optional_cell(row, 3) or "0") is not None for row in rows)
         if is_needed or any(optional_cell(row, at) for row in rows):
             at += 1
         else:
@@ -198,7 +200,7 @@ def _with_row_of_units(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
     """A row of units under the heading becomes part of it, so that positions in km are still noticed."""
     cells = [cell.strip("()[] ") for cell in rows[0][1]] if rows else []
     known = [cell for cell in cells if _UNIT.fullmatch(cell)]
-    has_only_units = bool(cells) and all(not cell.strip("-:") or _UNIT.fullmatch(cell) for cell in cells)
+    has_only_units = bool(cells) and all(map(_SURELY_NO_DATA.fullmatch, cells))
     if (len(known) < 2 and not has_only_units) or any(to_number(cell) is not None for cell in cells):
         return header, rows
     # Where spaces separate the cells, an empty one is not seen, and nothing says which unit is whose.
@@ -228,7 +230,8 @@ def _have_tabs(lines: list[Line], heading: str) -> bool:
     """A heading typed with tabs may stand over rows typed with spaces. A row may also stop short."""
     needed = heading.rstrip().count("\t")
     short = [line for _, line in lines if line.count("\t") < needed]
-    if not short or short[0] != lines[0][1]:
+    has_empty_cells = "\t\t" not in heading.strip() and any("\t\t" in line.strip() for line in short)
+    if not short or short[0] != lines[0][1] or has_empty_cells:
         return True
     return len(short) < len(lines) and not any(re.search(r"[\d.] +\S| [+-]?\d", line) for line in short)
 
@@ -289,16 +292,16 @@ def _check_width(rows: list[Row], width: int, delimiter: str, source: object) ->
             )
 
 
-def _without_totals(rows: list[Row], name_at: int | None, source: object, anywhere: bool) -> list[Row]:
-    kept = [] if anywhere else rows[:-3]
-    for index, (number, cells) in enumerate(rows[len(kept) :], len(kept)):
-        labels = [next(filter(None, cells), ""), optional_cell((number, cells), name_at)]
-        is_at_the_end = index >= max(len(rows) - 3, 1)
-        if any(map(_TOTAL.fullmatch, labels)) or (is_at_the_end and any(map(_SUMMARY.fullmatch, labels))):
-            warn(f"{source}, line {number}: passing over a row of totals")
-        else:
-            kept.append((number, cells))
-    return kept
+def _without_totals(rows: list[Row], name_at: int | None, source: object, suspects: set[int]) -> list[Row]:
+    """A total may stand in any of the `suspects`, which are line numbers, and a sum or a mean only at the end."""
+    last, totals = {number for number, _ in rows[max(len(rows) - 3, 1) :]}, set()
+    suspects = suspects | last
+    for row in [row for row in rows if row[0] in suspects]:
+        labels = [next(filter(None, row[1]), ""), optional_cell(row, name_at)]
+        if any(map(_TOTAL.fullmatch, labels)) or (row[0] in last and any(map(_SUMMARY.fullmatch, labels))):
+            warn(f"{source}, line {row[0]}: passing over a row of totals")
+            totals.add(row[0])
+    return [row for row in rows if row[0] not in totals] if totals else rows
 
 
 def _comment_words(comment: str) -> list[str]:
@@ -319,11 +322,12 @@ def _split_all(lines: list[Line], delimiter: str, source: object) -> list[Row]:
     """As `_split` does, which is several times slower than the lines of most tables need."""
     texts = [line for _, line in lines]
     joined, separator = "\n".join(texts), None if delimiter == " " else delimiter
-    if not any(mark in joined for mark in ('"#' if separator else "\"#'%")):
+    has_remarks = "#" in joined and bool(_REMARK.search(joined))
+    if not has_remarks and not any(mark in joined for mark in ('"' if separator else "\"#'%")):
         if separator and any(space in joined for space in " \t\v\f" if space != separator):
             return [(number, list(map(str.strip, line.split(separator)))) for number, line in lines]
         return [(number, line.split(separator)) for number, line in lines]
-    if separator and "#" not in joined:
+    if separator and not has_remarks:
         with suppress(csv.Error):
             split = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
             rows = [(number, list(map(str.strip, cells))) for (number, _), cells in zip(lines, split, strict=False)]
@@ -352,7 +356,7 @@ def _split(line: str, delimiter: str) -> list[str] | None:
     else:
         cells = line.split(delimiter)
     if "#" in cells[-1] and not line.rstrip().endswith('"'):
-        cells[-1] = re.sub(r"\s#(?!\d).*", "", cells[-1])
+        cells[-1] = _REMARK.sub("", cells[-1])
     return [cell.strip() for cell in cells]
 
 

@@ -77,7 +77,9 @@ def decode(data: bytes, source: object) -> str:
 
 def as_typed(text: str) -> str:
     """With the keyboard's spaces, dashes and quotes for those of word processors, and no invisible characters."""
-    return text if text.isascii() else _ANY_PASTED.sub(lambda found: _PASTED[ord(found[0])], text)
+    for character in () if text.isascii() else set(_ANY_PASTED.findall(text)):
+        text = text.replace(character, _PASTED[ord(character)])
+    return text
 
 
 def decode_exactly(data: bytes, source: object) -> str:

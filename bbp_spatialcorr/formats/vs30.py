@@ -107,7 +107,9 @@ def _read(columns: Columns, at: int) -> _Reading:
     values = to_numbers(cells) * (_M_S_IN.get(stated[1], 1.0) if stated else 1.0)
     faults = []
     for row in np.flatnonzero(~((values >= _LOWEST_M_S) & (values <= _HIGHEST_M_S))).tolist():
-        words = _words(as_typed(cells[row])).strip()
+        if (words := cells[row].lower()) in _MISSING:
+            continue
+        words = _words(as_typed(words)).strip()
         if own := _UNITS.search(words):
             number = to_number((words[: own.start()] + words[own.end() :]).strip()) or np.nan
             values[row] = number * _M_S_IN.get(own[1], 1.0)
