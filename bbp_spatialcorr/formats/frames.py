@@ -34,4 +34,6 @@ def frame_listing(table: Any, source: str, find_positions: FindPositions) -> Lis
             raise error_at(source, None, f"{cause}, but have {count} and {values.size}")
         return as_cells(values.ravel().tolist())
 
-    return listing_of(Columns(source, labels, count, cells, lambda row: f"line {row + 1}"), lon_at, lat_at)
+    return listing_of(
+        Columns(source, labels, count, cells, lambda row: f"line {row + 1}", is_table=True), lon_at, lat_at
+    )

@@ -6,13 +6,17 @@ from dataclasses import replace
 
 from ..errors import counted, error_at, warn
 from .columns import Columns, Listing
+from .ids import FEATURE_ID, ID_LABELS
 from .places import qualified_codes
 from .tables import find_column
 
 
 def is_station_list(columns: Columns) -> bool:
-    signs = {"network", "station_type", "channels", "instrumentType"}
-    return not columns.is_table and "code" in columns.labels and not signs.isdisjoint(columns.labels)
+    """A table goes by its headings, and so does an inventory that has ids among its properties."""
+    labels = set(columns.labels) - {FEATURE_ID}
+    if columns.is_table or find_column(list(labels), ID_LABELS) is not None:
+        return False
+    return "code" in labels and not labels.isdisjoint(("network", "station_type", "channels", "instrumentType"))
 
 
 def station_codes(columns: Columns) -> list[str]:

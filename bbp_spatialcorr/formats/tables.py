@@ -32,6 +32,7 @@ _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A\b|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)
 _TOTAL = re.compile(r"(?i:(grand |sub-?)?totals?)( ?[:(].*)?")
 _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN could be station codes
 _REMARK = re.compile(r"\s#(?!\d).*")
+_POSITION = re.compile(r"(?<![^\s,;|])-?\d+[.,]\d+[\s,;|]+-?\d+[.,]\d+(?![^\s,;|])")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
 _NO_ROW_STARTS = {"", *' \t,;|"`', *COMMENT_MARKS}  # a line that opens otherwise is neither blank nor a comment
 
@@ -165,7 +166,9 @@ def _end_of_record(text: str, at: int) -> int:
 
 
 def _are_rows(lines: list[str]) -> bool:
-    """Whether a later line has numbers where the first has. Two stray quotes must not swallow the rows between them."""
+    """Two stray quotes must not swallow the rows between them: lines with a position, or numbers like the first's."""
+    if any(_POSITION.search(line.partition('"')[0]) for line in lines[1:]):
+        return True
     delimiter = max(_DELIMITERS[:-1], key=lines[0].count)
     if not (later := [line.split(delimiter) for line in lines[1:] if delimiter in line]):
         return False
@@ -228,12 +231,14 @@ def _find_header(lines: list[Line], is_header: IsHeader) -> tuple[Row, str] | No
 
 def _have_tabs(lines: list[Line], heading: str) -> bool:
     """A heading typed with tabs may stand over rows typed with spaces. A row may also stop short."""
-    needed = heading.rstrip().count("\t")
-    short = [line for _, line in lines if line.count("\t") < needed]
-    has_empty_cells = "\t\t" not in heading.strip() and any("\t\t" in line.strip() for line in short)
-    if not short or short[0] != lines[0][1] or has_empty_cells:
+    short = [line for _, line in lines if line.count("\t") < heading.count("\t")]
+    if not short or short[0] != lines[0][1]:
         return True
-    return len(short) < len(lines) and not any(re.search(r"[\d.] +\S| [+-]?\d", line) for line in short)
+    if not all("\t" in line.strip() for line in short):
+        return False
+    has_empty_cells = "\t\t" not in heading.strip() and any("\t\t" in line.strip() for line in short)
+    is_full = any(line.count("\t") >= heading.rstrip().count("\t") for _, line in lines)
+    return has_empty_cells or (is_full and not any(re.search(r"[\d.] +[+-]?\d", line) for line in short))
 
 
 def _find_commented_header(comments: list[Line], lines: list[Line], is_header: IsHeader) -> tuple[Row | None, str]:

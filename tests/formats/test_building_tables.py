@@ -6,6 +6,7 @@ import pytest
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, read_stations
 from bbp_spatialcorr.formats.buildings import read_buildings
 from bbp_spatialcorr.formats.scenario_list import read_scenario_list
+from bbp_spatialcorr.formats.stations import as_stations
 
 from .inventories import BUILDINGS, read, table
 from .savings import SAVINGS
@@ -37,6 +38,7 @@ def path(tmp_path):
         table('street,id,lon,lat,"Vs30\n(m/s)"', '"12 Main St\n\n# 4, ""rear""",{},{},{},{}'),
         table("id,lon,lat,vs30,street", '{},{},{},{},"12 Main St\nBurbank, CA, 91505"'),
         table("id,lon,lat,vs30,ditto", '{},{},{},{},"'),
+        table('"A title', '{1},{2},{0},{3},5"'),
         table("id,note,lon,lat,vs30", '{},"never closed,{},{},{}'),
     ],
 )
@@ -158,6 +160,7 @@ def test_a_data_frame_is_read_as_its_file_is(path):
     frame = pandas.DataFrame(BUILDINGS, columns=["Building_ID", "x", "y", "Vs30 (m/s)"])
     for given in (frame, frame.set_index("Building_ID"), frame.to_dict("list")):
         assert read(given) == BUILDINGS
+    assert as_stations({"name": "A", "code": "B", "network": "XX", "lon": 1, "lat": 2}).names == ("A",)
     assert read_buildings({"lon": [1, 1], "lat": [2, 2], "vs30": 400}).names == ("1", "2")
     with pytest.raises(SpatialCorrError, match=r"line 1: 'vs30' has '0\.4'"):
         read_buildings({"lon": [1], "lat": [2], "vs30": [0.4]})

@@ -115,6 +115,7 @@ def test_ids_and_vs30_among_the_properties(path):
         feature(here, VS_30=400.0) | {"id": "way/5"},
     ]
     assert [row[::3] for row in read(path, collection(*listed))] == [(str(2**70), 200), (odd, 300), ("way/5", 400)]
+    assert read(path, collection(feature(here, asset_id="p7", code="C", network="water")))[0][0] == "p7"
     counted = [feature(here, name=name) | {"id": str(row)} for row, name in enumerate("ab")]
     assert [row[0] for row in read(path, collection(*counted))] == ["a", "b"]
     assert read(path, collection(feature(here, id="?")).replace("?", r"\ud800"))[0][0] == "\ufffd"
