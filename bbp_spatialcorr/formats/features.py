@@ -27,8 +27,8 @@ def gis_module(name: str, source: object, what: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        cause = f"{what} needs the optional extra gis. Install it with: pip install 'bbp_spatialcorr[gis]'"
-        raise error_at(source, None, cause) from None
+        cause = f"{what} needs the optional extra gis, as in bbp_spatialcorr[gis]"
+        raise error_at(source, None, f"{cause}. Add it with: pip install pyogrio pyproj shapely") from None
 
 
 def feature_place(row: int) -> str:
