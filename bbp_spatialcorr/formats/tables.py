@@ -184,8 +184,8 @@ def _without_empty_columns(rows: list[Row]) -> list[Row]:
     """With no heading, columns go by their place, so only those go that stand before two numbers, or before names."""
     at = 0
     while at < 3 and rows and len(rows[0][1]) > at + 1:
-        is_needed = at == 2 and all(to_number(optional_cell(row, 3) or "0") is not None for row in rows)
-        if is_needed or any(optional_cell(row, at) for row in rows):
+        could_be_vs30 = (to_number(optional_cell(row, 3) or "0") is not None for row in rows)
+        if any(optional_cell(row, at) for row in rows) or (at == 2 and all(could_be_vs30)):
             at += 1
         else:
             rows = [(number, cells[:at] + cells[at + 1 :]) for number, cells in rows]
