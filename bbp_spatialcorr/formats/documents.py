@@ -124,10 +124,14 @@ def refuse_entities(text: str, source: object) -> None:
 
 def xml_line(data: bytes, root: ElementTree.Element, element: ElementTree.Element) -> int:
     """The line of an element of `parse_xml(data)`. It takes a second parse, and is meant for messages."""
+    return xml_lines(data, root)[element]
+
+
+def xml_lines(data: bytes, root: ElementTree.Element) -> dict[ElementTree.Element, int]:
     parser, lines = expat.ParserCreate(), []
     parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
     parser.Parse(_xml_text(data, ""), True)
-    return lines[list(root.iter()).index(element)]
+    return dict(zip(root.iter(), lines, strict=True))
 
 
 def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:

@@ -3,27 +3,38 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ..errors import SpatialCorrError, error_at
 from ..geometry import from_local_m, to_local_m
 from ..numerics import Floats
+from .documents import parse_xml, xml_lines
 from .rupture_planes import Plane, WholeRupture, checked_point, planes_between, with_equal_points
-from .text import finite_number, read_text
+from .text import finite_number, read_bytes
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Element:
     path: Path
-    line: int
-    name: str  # without any prefix
-    attributes: dict[str, str]
-    children: list[_Element] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
+    node: Element
+    lines: Mapping[Element, int]
+
+    @property
+    def name(self) -> str:
+        return self.node.tag.rpartition("}")[2]
+
+    @property
+    def line(self) -> int:
+        return self.lines[self.node]
+
+    @property
+    def children(self) -> list[_Element]:
+        return [replace(self, node=child) for child in self.node]
 
     def error(self, cause: str) -> SpatialCorrError:
         return error_at(self.path, self.line, cause)
@@ -36,19 +47,19 @@ class _Element:
 
     def number(self, name: str) -> float:
         child = self.one(name)
-        return finite_number("".join(child.texts).strip(), name, self.path, child.line)
+        return finite_number((child.node.text or "").strip(), name, self.path, child.line)
 
     def point(self, name: str) -> list[float]:
         child = self.one(name)
         lon, lat, depth_km = (
-            finite_number(child.attributes.get(key, "").strip(), f"the {key} of <{name}>", self.path, child.line)
+            finite_number(child.node.get(key, "").strip(), f"the {key} of <{name}>", self.path, child.line)
             for key in ("lon", "lat", "depth")
         )
         return checked_point(lon, lat, depth_km, self.path, child.line)
 
     def points(self, has_depth: bool = True) -> Floats:
         child, size = self.one("LineString").one("posList"), 2 + has_depth
-        values = [finite_number(word, "a position", self.path, child.line) for word in "".join(child.texts).split()]
+        values = [finite_number(word, "a position", self.path, child.line) for word in (child.node.text or "").split()]
         if len(values) % size or len(values) < 2 * size:
             raise child.error(f"<posList> needs {size} numbers for each of two or more points, and has {len(values)}")
         rows = np.pad(np.reshape(values, (-1, size)), ((0, 0), (0, 3 - size))).tolist()
@@ -56,7 +67,9 @@ class _Element:
 
 
 def read_openquake_rupture(path: Path) -> WholeRupture:
-    root = _parse(path)
+    data = read_bytes(path)
+    tree = parse_xml(data, path)
+    root = _Element(path, tree, xml_lines(data, tree))
     found = root.children if root.name == "nrml" else [root]
     if len(found) != 1 or not found[0].name.endswith("Rupture"):
         held = ", ".join(f"<{each.name}>" for each in found[:3]) or "nothing"
@@ -96,24 +109,3 @@ def _edges_below_trace(fault: _Element) -> list[Floats]:
         np.column_stack([*from_local_m(trace_m + depth_km * shift_m, origin), np.full(len(lons), depth_km)])
         for depth_km in (top_km, bottom_km)
     ]
-
-
-def _parse(path: Path) -> _Element:
-    parser, opened = expat.ParserCreate(), [_Element(path, 0, "", {})]
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        element = _Element(path, parser.CurrentLineNumber, tag.rpartition(":")[2], attributes)
-        opened[-1].children.append(element)
-        opened.append(element)
-
-    def refuse_doctype(*_: object) -> None:
-        raise error_at(path, parser.CurrentLineNumber, "has a DOCTYPE, which is not read: entities are not expanded")
-
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: opened.pop()
-    parser.CharacterDataHandler = lambda text: opened[-1].texts.append(text)
-    parser.StartDoctypeDeclHandler = refuse_doctype
-    try:
-        parser.Parse(read_text(path), True)
-    except expat.ExpatError as error:
-        raise error_at(path, error.lineno, f"not valid XML: {expat.ErrorString(error.code)}") from None
-    return opened[0].children[0]

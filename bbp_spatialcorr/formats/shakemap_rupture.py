@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import error_at
+from .documents import parse_json
 from .rupture_planes import Plane, WholeRupture, checked_point, planes_between
-from .text import read_text, to_number
+from .text import finite_number, read_bytes
 
 
 def read_shakemap_rupture(path: Path) -> WholeRupture:
-    try:
-        document = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise error_at(
-            path, getattr(error, "lineno", None), f"not valid JSON: {getattr(error, 'msg', error)}"
-        ) from None
+    document = parse_json(read_bytes(path), path)
     try:
         metadata, (feature,) = dict(document["metadata"]), document["features"]
         kind, coordinates = feature["geometry"]["type"], feature["geometry"]["coordinates"]
@@ -68,6 +63,4 @@ def _items(value: Any, source: object) -> list[Any]:
 
 
 def _number(value: Any, what: str, source: object) -> float:
-    if (number := to_number(str(value).strip())) is None:
-        raise error_at(source, None, f"{what} should be a number, not {str(value)[:40]!r}")
-    return number
+    return finite_number(str(value).strip(), what, source, None)
