@@ -40,6 +40,7 @@ def slope_on_distance(ln_durations: Floats, distances_km: Floats) -> Floats:
 def own_variance(ln_durations: Floats, distances_km: Floats) -> Floats:
     """Of (run, station, measure) values: about the stations' means, or for one run about a trend."""
     runs, stations = ln_durations.shape[:2]
+    residuals: Floats
     if runs > 1:
         residuals, freedom = ln_durations - mean_of_numbers(ln_durations, 0), (stations - 1) * (1 - 1 / runs)
     else:

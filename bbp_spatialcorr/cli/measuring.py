@@ -61,7 +61,12 @@ def add_commands(commands: Commands) -> None:
     add("runs", nargs="?", type=Path, metavar="RUNS", help="one run, or an outdata folder of one scenario")
     add("--to", metavar="openquake|openquake-hdf5|r2d|r2d-records", help="the loss tool (required, unless repeating)")
     add_output(parser, "DIR", "where to write")
-    add("--sites", type=Path, metavar="FILE", help="the buildings: a list, an OpenQuake exposure or an R2D inventory")
+    add(
+        "--sites",
+        type=Path,
+        metavar="FILE",
+        help="the buildings: CSV, GeoJSON, a shapefile, a GeoPackage, or an OpenQuake exposure or site model",
+    )
     add("--max-distance", metavar="KM", help="of a building from its nearest station (default 10)")
     add("--scenarios", type=Path, metavar="FILE", help="a CSV file with the columns folder and rate, in place of RUNS")
     add("--years", metavar="N", help="the length of the catalogue that is sampled from the scenarios")

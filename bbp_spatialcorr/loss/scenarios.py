@@ -75,7 +75,7 @@ def sample_scenarios(
 
     `correlated` makes a scenario's ensemble from its station list, its folder and its options.
     """
-    listed = read_scenario_list(path)
+    listed = read_scenario_list(path, top)
     if (expected := years * sum(each.rate for each in listed)) > _MOST_EVENTS:
         raise error_at(path, None, f"{years:,} years would have {expected:,.0f} events. Ask for fewer --years")
     sampled, absent, seen = [], [], Counter[str]()

@@ -51,7 +51,7 @@ def _ln_rotd50(records: Records, station: str) -> Floats:
 def usable_bands_hz(stations: Stations) -> dict[str, tuple[float, float]]:
     """The corners of each recording's filters, from the fifth and sixth columns of a list in BBP's own form."""
     path = Path(stations.source)
-    if path.suffix.lower() == ".xml" or not path.is_file():
+    if path.suffix.lower() in (".xml", ".json", ".geojson", ".shp", ".gpkg") or not path.is_file():
         return {}
     bands = {}
     table = parse_table(read_text(path), path, lambda labels: None not in position_columns(labels), NAME_LABELS)

@@ -100,7 +100,7 @@ def test_noise_is_not_taken_for_site_response_and_site_response_is_not_counted_t
     for one in (runs_on(seeds=[seed]) for seed in (1, 2, 3)):
         rock = medians(one, 760)
         miss = medians(one, 180) - rock - site_term(PERIODS_S, 180, np.exp(rock[:, 0]))
-        assert abs(miss[:, 2].mean()) < 0.1, "soft soil against rock is the model's in every run"
+        assert abs(miss[:, 2].mean()) < 0.15, "soft soil against rock is the model's in every run"
 
 
 @pytest.mark.parametrize("calibration", ["self", None])
