@@ -55,7 +55,7 @@ FEWEST_STATIONS_IN_PATCH = 8
 # magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
 WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
 # The same if durations scatter too, and do part of that: a short motion has higher peaks for the same energy.
-WIDENING_WITH_DURATIONS = ((0.3, 1.15), (0.5, 1.1), (1.0, 1.22), (2.0, 1.06), (5.0, 1.08), (10.0, 1.03))
+WIDENING_WITH_DURATIONS = ((0.3, 1.15), (0.5, 1.1), (1.0, 1.15), (2.0, 1.03), (5.0, 1.1), (10.0, 1.04))
 # km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
 MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
 MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)
@@ -77,16 +77,20 @@ COUPLING_OF_ONE_RUN = 0.7
 
 # The correlation of the added ln duration with the added ln amplitude, and the band in Hz over which that is averaged.
 # With it, ln D5-75 correlates with ln PGA as in Baker & Bradley (2017).
-DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.23, (0.5, 10.0)
+DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.33, (0.5, 10.0)
 # Hz: a change of duration fades in over this band. Below are pulses and permanent displacement, which stay as they are.
 DURATION_CROSSOVER_HZ = (0.3, 0.8)
+# s: beyond this D5-75 the band falls in proportion, to 0.4 of it at most. Long motions are mostly surface waves.
+LONG_DURATION_S = 6.0
+# The gain aims at this many times the change, since putting the Fourier amplitudes back undoes a little of it.
+DURATION_OVERSHOOT = 1.1
 # A share of D5-75: the sd in time over which the envelope is smoothed. Less would reshape single pulses.
 ENVELOPE_SMOOTHING = 0.2
 # ln: the largest gain in time, up or down.
 LARGEST_TIME_GAIN = 3.0
 # ln: a record that misses the duration that was drawn for it by more than this is named.
-DURATION_MISSED = 0.25
-# The prior on the slope of ln duration on ln R, as a mean and an sd. The seven ensembles have 0.2 to 0.8.
+DURATION_MISSED = 0.3
+# The prior on the slope of ln duration on ln R, as a mean and an sd. The seven ensembles have 0.25 to 1.1.
 DURATION_SLOPE_PRIOR = (0.5, 0.3)
 # ln: the changes of duration at which a record is measured, for the estimate to interpolate between.
 DURATION_STEP = 0.6
@@ -101,6 +105,11 @@ RESPONSE_RISE_APART = 0.25
 # Scatter that only replaces the run's own raises the response less than that. So the amplitudes are raised again, by
 # this share of the replaced variance. With it, the median RotD50 of the seven ensembles stays as it was.
 REPLACED_SCATTER_RISE = 0.2
+# With durations, that share; and by Hz, a share of the added variance that replaces nothing, which is most of it for a
+# method with little scatter of its own. No level keeps every median there: Arias intensity rises as EAS falls. These
+# split the difference, on the one run by Graves & Pitarka.
+REPLACED_SCATTER_RISE_WITH_DURATIONS = 0.17
+NEW_SCATTER_RISE = ((0.7, 0.0), (1.0, -0.1), (3.0, -0.12), (10.0, 0.18))
 # By multiples of the merging frequency: a further share, of the added variance. A pulse gains less from scatter than
 # noise does. From the seven ensembles.
 PULSE_RISE = ((0.5, 0.07), (1.0, 0.0))

@@ -20,6 +20,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..reporting import brief
 from .amplitudes import held_upward
+from .durations import AddedDurations
 
 
 @brief
@@ -47,7 +48,7 @@ class Calibration:
     vertical_restoring: Floats | None = None
     mean_error: Floats | None = None  # the sd of the error in `means`
     merging_hz: float = constants.MERGING_HZ  # files before version 3 have the default
-    duration_sd: Floats | None = None  # that is added to ln D5-75 and ln D5-95
+    durations: AddedDurations | None = None
     without_durations: Calibration | None = None  # what is learned from the same runs if durations are left alone
 
     @cached_property

@@ -4,7 +4,8 @@
     sd² = phi² - the run's own variance
 
 phi is that of Afshari & Stewart (2016). Z_amplitude is the added field's broadband mean, and a is negative, since a
-short motion has higher peaks. Z_own has the target's spatial structure. D5-75 and D5-95 share the draw.
+short motion has higher peaks. Z_own has what the run lacks of the amplitudes' spatial structure, as recorded durations
+have about that structure too. D5-75 and D5-95 share the draw.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ from ..fields.sampler import Field, Sampler
 from ..models import durations
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, mean_of_numbers
+from .pairs import lacking_structures
+from .sharing import Neighbours
 
 MEASURES = ("d5_75", "d5_95")
 
@@ -37,8 +40,39 @@ def slope_on_distance(ln_durations: Floats, distances_km: Floats) -> Floats:
     return np.asarray((x @ y / noise + prior / sd**2) / (x @ x / noise + 1 / sd**2))
 
 
-def own_variance(ln_durations: Floats, distances_km: Floats) -> Floats:
-    """Of (run, station, measure) values: about the stations' means, or for one run about a trend."""
+@dataclass(frozen=True, eq=False)
+class AddedDurations:
+    sd: Floats  # that is added to ln D5-75 and ln D5-95
+    shares: Floats  # of Z_own's variance, in each of the target's ranges and in its nugget
+
+    def added_to(
+        self, field: Field, sampler: Sampler, realizations: Sequence[int], target: CoregionalizationModel, rho: float
+    ) -> Field:
+        """`field` is the sampler's draw of these realizations."""
+        model, a = field.model, constants.DURATION_WITH_AMPLITUDE
+        assert model.sigma is not None
+        scaled = broadband(target)[0] * model.sigma
+        with_amplitude = np.einsum("rscn,n->rs", field.values[:, :, :2], scaled / 2)
+        explained = min(a**2 * float(scaled @ model.same_station @ scaled) * (1 + rho) / 2, 1)
+        own = sampler.scalar(field.seed, realizations, self.shares, "duration")
+        unit = a * with_amplitude + np.sqrt(1 - explained) * own
+        return replace(field, durations=(unit[..., None] * self.sd).astype(np.float32))
+
+
+def broadband(target: CoregionalizationModel) -> tuple[Floats, Floats]:
+    """The weights on the horizontals' mean ln amplitude that give Z_amplitude; and each structure's share of that."""
+    assert target.sigma is not None
+    low, high = constants.DURATION_BAND_HZ
+    weights = np.gradient(np.log(target.nodes)) * (((target.nodes >= low) & (target.nodes <= high)) + 1e-9)
+    scaled = weights * target.sigma  # which is the sd of EAS, and so already that of the horizontals' mean
+    parts = np.array([scaled @ matrix @ scaled for matrix in (*target.matrices, target.nugget)])
+    return weights / np.sqrt(parts.sum()), parts / parts.sum()
+
+
+def learn_durations(
+    ln_durations: Floats, distances_km: Floats, neighbours: Neighbours, target: CoregionalizationModel, sd: Floats
+) -> AddedDurations:
+    """What (run, station, measure) `ln_durations` lack of this sd. Records that scatter enough get none."""
     runs, stations = ln_durations.shape[:2]
     residuals: Floats
     if runs > 1:
@@ -47,37 +81,13 @@ def own_variance(ln_durations: Floats, distances_km: Floats) -> Floats:
         trend = np.outer(np.log(distances_km), slope_on_distance(ln_durations[0], distances_km))
         residuals, freedom = ln_durations - trend, stations - 2
     within_event = residuals - mean_of_numbers(residuals, 1)[:, None]
-    return np.asarray(mean_of_numbers(within_event**2, (0, 1)) * stations / max(freedom, 1))
+    own = mean_of_numbers(within_event**2, (0, 1)) * stations / max(freedom, 1)
+    share, _ = neighbours.shared(np.nan_to_num(within_event), np.full((2, 2), 0.5))
+    # Part of what one run's stations share follows the fault's geometry, and so is no scatter from run to run.
+    shared, unshared = own * share * (1 - constants.RADIATION_PATTERN_SHARE * (runs == 1)), own * (1 - share)
 
-
-def lacking_sd(target: Floats, own: Floats) -> Floats:
-    """`own` is a variance. Records that scatter enough get none."""
-    return np.asarray(np.sqrt(np.maximum(target**2 - own, 0)).round(6))
-
-
-@dataclass(frozen=True, eq=False)
-class DurationField:
-    """Z_amplitude is `weights` times the horizontals' mean ln amplitude. In the target it has unit variance."""
-
-    weights: Floats  # by node
-    shares: Floats  # of Z_own's variance in each range, and in the nugget
-
-    @classmethod
-    def of(cls, target: CoregionalizationModel) -> DurationField:
-        assert target.sigma is not None
-        low, high = constants.DURATION_BAND_HZ
-        weights = np.gradient(np.log(target.nodes)) * (((target.nodes >= low) & (target.nodes <= high)) + 1e-9)
-        scaled = weights * target.sigma  # which is the sd of EAS, and so already that of the horizontals' mean
-        parts = np.array([scaled @ matrix @ scaled for matrix in (*target.matrices, target.nugget)])
-        return cls(weights / np.sqrt(parts.sum()), parts / parts.sum())
-
-    def added_to(self, field: Field, sampler: Sampler, realizations: Sequence[int], sd: Floats, rho: float) -> Field:
-        """`field` is the sampler's draw of these realizations, and `sd` is what each duration lacks."""
-        model, a = field.model, constants.DURATION_WITH_AMPLITUDE
-        assert model.sigma is not None
-        scaled = self.weights * model.sigma
-        with_amplitude = np.einsum("rscn,n->rs", field.values[:, :, :2], scaled / 2)
-        explained = min(a**2 * float(scaled @ model.same_station @ scaled) * (1 + rho) / 2, 1)
-        own = sampler.scalar(field.seed, realizations, self.shares, "duration")
-        unit = a * with_amplitude + np.sqrt(1 - explained) * own
-        return replace(field, durations=(unit[..., None] * sd).astype(np.float32))
+    _, wanted = broadband(target)
+    remaining = np.append(shared[0] * wanted[:-1] / max(wanted[:-1].sum(), 1e-12), unshared[0])
+    added = lacking_structures(remaining[:, None], sd[0] ** 2 * wanted[:, None], target.ranges_km)[:, 0]
+    shares = added / added.sum() if added.any() else wanted
+    return AddedDurations(np.sqrt(np.maximum(sd**2 - shared - unshared, 0)).round(6), shares.round(6))

@@ -32,7 +32,7 @@ from ..models.coregionalization import CoregionalizationModel, exponential_kerne
 from ..numerics import Floats, Integers
 from ..waveforms.gain import lowering
 from .amplitudes import held_upward, ln_eas
-from .durations import DurationField, slope_on_distance
+from .durations import AddedDurations, slope_on_distance
 from .ground import Ground, SiteTerm
 from .learning import physical_share, structure_variances
 from .means import smoothing_of
@@ -68,15 +68,15 @@ class GroundMotion:
     merging_hz: float = constants.MERGING_HZ
     notes: Sequence[str] = ()  # warnings about the run
     learned: Mapping[str, Any] = field(default_factory=dict)  # for the manifest
-    duration_sd: Floats | None = None  # that a calibration adds to ln D5-75 and ln D5-95
+    durations: AddedDurations | None = None
 
     def draw(self, sampler: Sampler, seed: int, realizations: Sequence[int], rho: float, at: AtSites | None) -> Field:
         """δB, δW and the durations at the sampler's places. `at` is for those that are not the run's own stations."""
         if self.added is not None and self.added is not sampler.model:
             sampler = sampler.with_model(self.added)
         field = sampler.sample(seed, realizations)
-        if self.duration_sd is not None:
-            field = DurationField.of(self.target).added_to(field, sampler, realizations, self.duration_sd, rho)
+        if self.durations:
+            field = self.durations.added_to(field, sampler, realizations, self.target, rho)
         return field if at is None else field.with_unshared(at.unshared, at.drawn_share, rho)
 
     def at(self, sites: Stations, ground: Ground, rho: float) -> AtSites:

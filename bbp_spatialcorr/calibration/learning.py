@@ -10,7 +10,6 @@ Olsen & Day (2021), which can only add. Variances are of ln EAS, at each frequen
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,12 +20,11 @@ from ..models.coregionalization import CoregionalizationModel, exponential_kerne
 from ..numerics import Floats, mean_of_numbers
 from .amplitudes import held_upward, ln_eas
 from .correction import Calibration, coupling_band
+from .durations import AddedDurations
 from .means import RunAmplitudes, StationMeans, smoothing_of, station_means
-from .pairs import nonnegative_least_squares
+from .pairs import lacking_structures
 from .sharing import Neighbours
 from .trend import Trend
-
-_MATCHED_KM = np.array(constants.MATCHED_KM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +45,9 @@ def learn(
     target: CoregionalizationModel,
     rho: float,
     neighbours: Neighbours,
-    duration_sd: Floats | None = None,
+    durations: AddedDurations | None = None,
 ) -> Learned:
-    """`target.sigma` is the wanted within-event sd of ln EAS, and `duration_sd` is what is added to ln durations."""
+    """`target.sigma` is the wanted within-event sd of ln EAS."""
     nodes, count = target.nodes, len(runs.broad)
     means = station_means(runs, nodes, neighbours)
     own = _Residuals(runs, means, nodes, neighbours)
@@ -61,7 +59,7 @@ def learn(
         remaining[np.argmax(target.ranges_km)] += (1 - kept_share) ** 2 * means.error
 
     wanted = structure_variances(target)
-    added = _lacking(remaining, wanted, target.ranges_km)
+    added = lacking_structures(remaining, wanted, target.ranges_km)
     # A run that is within its own sampling error of the target is left as it is.
     shortfall = added.sum(axis=0) / wanted.sum(axis=0) * np.sqrt(count)
     added = (added * np.interp(shortfall, constants.NOTABLE_SHORTFALL, [0, 1])).round(9)
@@ -72,7 +70,12 @@ def learn(
     restoring = mean_of_numbers(own.ln_eas(1) - own.ln_eas(kept_share), (0, 1))
     # `preserve: response` lowers amplitudes because added scatter raises the response. Scatter that only takes
     # the place of the simulation's own raises it less, so they are raised again by a part of that.
-    rise = constants.REPLACED_SCATTER_RISE * np.minimum(model.sigma**2, (1 - kept_share**2) * own.removable)
+    replaced = np.minimum(model.sigma**2, (1 - kept_share**2) * own.removable)
+    if durations is None:
+        rise = constants.REPLACED_SCATTER_RISE * replaced
+    else:
+        rise = constants.REPLACED_SCATTER_RISE_WITH_DURATIONS * replaced
+        rise += np.interp(nodes, *np.transpose(constants.NEW_SCATTER_RISE)) * (model.sigma**2 - replaced)
     rise += np.interp(nodes / runs.merging_hz, *np.transpose(constants.PULSE_RISE)) * model.sigma**2
 
     def rms(values: Floats) -> Floats:
@@ -98,7 +101,7 @@ def learn(
         vertical_restoring=rise,
         mean_error=np.sqrt(means.error),
         merging_hz=runs.merging_hz,
-        duration_sd=duration_sd,
+        durations=durations,
     )
     before, after = own.ln_eas(1) + own.event_terms, own.ln_eas(kept_share) + coupling * own.low
     return Learned(calibration, means.trend, before, after, added)
@@ -158,7 +161,7 @@ class _Residuals:
 def _share_to_keep(own: _Residuals, target: CoregionalizationModel) -> Floats:
     """k: the most of what fits under the target between near stations, what is physics, and what neighbours share."""
     whole, without_e = own.sharing(1), own.sharing(0)
-    near = structure_shapes(_MATCHED_KM[:1], target.ranges_km)[0]
+    near = structure_shapes(np.array(constants.MATCHED_KM[:1]), target.ranges_km)[0]
     spare = near @ (structure_variances(target) - without_e.structures(target))
     # The variance that e causes goes as k², so taking this ratio for k keeps less than would fit. SDSU's noise
     # is the same at all frequencies, and so would tie them together.
@@ -237,16 +240,6 @@ def _range_weights(model: CoregionalizationModel) -> Floats:
 def _shared_correlation(model: CoregionalizationModel, distances_km: Floats) -> Floats:
     parts = zip(_range_weights(model), model.ranges_km, strict=True)
     return sum((weight * exponential_kernel(distances_km, range_km) for weight, range_km in parts), 0 * distances_km)
-
-
-def _lacking(remaining: Floats, wanted: Floats, ranges_km: Sequence[float]) -> Floats:
-    """The structures to add: the target's less the ensemble's, or where that is negative, the nearest in effect."""
-    shapes = structure_shapes(_MATCHED_KM, ranges_km)
-    columns = []
-    for have, want in zip(remaining.T, wanted.T, strict=True):
-        weighted = shapes * (np.array(constants.MATCHED_WEIGHTS) / (shapes @ want))[:, None]
-        columns.append(nonnegative_least_squares(weighted, weighted @ (want - have)))
-    return np.transpose(columns)
 
 
 def _model_of(added: Floats, target: CoregionalizationModel, rho: float, decoupling: float) -> CoregionalizationModel:

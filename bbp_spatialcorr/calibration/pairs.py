@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import constants
 from ..geometry import distances, to_points_km
 from ..models.coregionalization import structure_shapes
 from ..numerics import Floats, Integers
@@ -60,6 +61,16 @@ def fit_structures(gamma: Floats, bins: Sequence[Bin], ranges_km: Sequence[float
     matrix = np.vstack([shapes * weights[:, None], penalty])
     columns = (np.append(np.nan_to_num(column) * weights, np.zeros(len(penalty))) for column in gamma.T)
     return np.transpose([nonnegative_least_squares(matrix, column) for column in columns])
+
+
+def lacking_structures(remaining: Floats, wanted: Floats, ranges_km: Sequence[float]) -> Floats:
+    """The (structure, frequency) variances to add: the difference, or where that is negative, the nearest in effect."""
+    shapes = structure_shapes(np.array(constants.MATCHED_KM), ranges_km)
+    columns = []
+    for have, want in zip(remaining.T, wanted.T, strict=True):
+        weighted = shapes * (np.array(constants.MATCHED_WEIGHTS) / np.maximum(shapes @ want, 1e-12))[:, None]
+        columns.append(nonnegative_least_squares(weighted, weighted @ (want - have)))
+    return np.transpose(columns)
 
 
 def nonnegative_least_squares(matrix: Floats, wanted: Floats) -> Floats:

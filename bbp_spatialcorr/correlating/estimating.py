@@ -105,14 +105,14 @@ def _prepare(run: Events, sites: Stations, selection: Selection) -> _Prepared:
 
 
 def _sensitivity(motion: Motion, factors: Floats, run: Events, selection: Selection) -> Sensitivity:
-    motion, duration_sd = replace(motion, values=motion.values[:2]), run.fit.duration_sd
+    motion, durations = replace(motion, values=motion.values[:2]), run.fit.durations
     if run.fit.added is None:
         return sensitivity_of(motion, selection)
     perturber = Perturber([motion], run.model, run.options.filter_settings, 0, factors)
     changes = [perturber.change(None)]
-    if duration_sd is not None:
+    if durations:
         stretch = DurationFilter([Components(motion)])
-        step = DURATION_STEP * (duration_sd / duration_sd[0] if duration_sd[0] else np.ones(2)).clip(0.5, 1.5)
+        step = DURATION_STEP * (durations.sd / durations.sd[0] if durations.sd[0] else np.ones(2)).clip(0.5, 1.5)
         changes = [stretch(changes, sign * step)[0] for sign in (0, -1, 1)]
     corrected, *others = (replace(motion, values=perturber.changed_by(change)[0]) for change in changes)
     return sensitivity_of(corrected, selection, others)

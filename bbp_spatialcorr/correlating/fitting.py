@@ -87,6 +87,6 @@ def correction_checksum(fit: GroundMotion) -> str:
     parts = [fit.factors]
     if fit.learned and fit.added and fit.added.sigma is not None:
         parts.append(fit.added.sigma)
-    if fit.duration_sd is not None:
-        parts.append(fit.duration_sd)
+    if fit.durations:
+        parts += [fit.durations.sd, fit.durations.shares]
     return checksum(b"".join(part.astype("<f4").tobytes() for part in parts))

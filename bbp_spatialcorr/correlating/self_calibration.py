@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.durations import lacking_sd, own_variance, target_sd
+from ..calibration.durations import learn_durations, target_sd
 from ..calibration.ground_motion import GroundMotion
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
@@ -78,17 +78,20 @@ class SelfCorrector:
         place = names, stations.lons, stations.lats
         facts = stations.vs30_m_s, setting.site_response, setting.merging_hz
         run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, *facts)
-        options, magnitude, duration_sd = self._options, setting.rupture.magnitude, None
+        options, magnitude, neighbours = self._options, setting.rupture.magnitude, self._neighbours[names]
+        target, durations = (
+            with_target_sd(self.target, options.target_sigma, magnitude, options.durations is not False),
+            None,
+        )
         if options.durations is not False:
-            own = own_variance(survey.ln_durations[None], distances_km)
-            duration_sd = lacking_sd(target_sd(magnitude, options.duration_sigma), own)
-        target = with_target_sd(self.target, options.target_sigma, magnitude, duration_sd is not None)
-        learned = learn(run, target, options.rho, self._neighbours[names], duration_sd)
+            sd = target_sd(magnitude, options.duration_sigma)
+            durations = learn_durations(survey.ln_durations[None], distances_km, neighbours, target, sd)
+        learned = learn(run, target, options.rho, neighbours, durations)
         factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
         record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}
         added = learned.calibration.model
         return GroundMotion(
-            survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record, duration_sd
+            survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record, durations
         )
 
     def warn_of(self, fits: Sequence[GroundMotion]) -> None:
@@ -114,8 +117,8 @@ def _record_of(learned: Learned) -> dict[str, Any]:
         "trend_r_km": r_km,
         "trend_ln_vs30": ln_vs30,
     }
-    if calibration.duration_sd is not None:
-        arrays["added_duration_sigma"] = calibration.duration_sd
+    if calibration.durations:
+        arrays["added_duration_sigma"] = calibration.durations.sd
     return {"stations": len(calibration.names)} | {
         name: (values.round(5) + 0.0).tolist() for name, values in arrays.items()
     }

@@ -42,7 +42,7 @@ class StoredCorrector:
             self.name = given
         if options.durations is False:
             self.calibration = self.calibration.without_durations or self.calibration
-        elif self.calibration.duration_sd is None and options.durations:
+        elif self.calibration.durations is None and options.durations:
             raise error_at(self.name, None, f"{_NO_DURATIONS}, or leave out --durations")
         self._stations, self._options, is_old = stations, options, self.calibration.is_version_1
         self.model, self.target = self.calibration.model, self.calibration.target
@@ -70,14 +70,14 @@ class StoredCorrector:
         factors = calibration.corrections(rows, broad).astype(np.float32)
         notes = odd_record_notes(simulation, names, offsets)
         return GroundMotion(
-            survey, self.target, None, factors, self.model, calibration.merging_hz, notes, {}, calibration.duration_sd
+            survey, self.target, None, factors, self.model, calibration.merging_hz, notes, {}, calibration.durations
         )
 
     def warn_of(self, fits: Sequence[GroundMotion]) -> None:
         calibration, surveys = self.calibration, [fit.survey for fit in fits]
         simulations = [dict(zip(each.stations.row_of, each.broad[:, :2], strict=True)) for each in surveys]
         warn_of_notes(fits)
-        if calibration.duration_sd is None and self._options.durations is None:
+        if calibration.durations is None and self._options.durations is None:
             log.info("%s %s", self.name, _NO_DURATIONS)
         if calibration.is_version_1 and (faults := weaknesses_of_version_1(calibration, simulations)):
             warn(f"{self.name} is from an earlier release, and {'; '.join(faults)}. Run `calibrate` again")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.correction import Calibration
-from ..calibration.durations import lacking_sd, own_variance, target_sd
+from ..calibration.durations import learn_durations, target_sd
 from ..calibration.learning import learn, neighbours_of
 from ..calibration.locating import apparent_source
 from ..calibration.means import RunAmplitudes
@@ -142,9 +142,9 @@ def calibrate(
     learned = plain = learn(amplitudes_of_runs, target, chosen.rho, neighbours)
     if chosen.durations is not False:
         wanted_sd = target_sd(LARGE_MAGNITUDE if magnitude is None else magnitude, chosen.duration_sigma)
-        duration_sd = lacking_sd(wanted_sd, own_variance(ln_durations, distances_km))
         target = with_target_sd(model, chosen.target_sigma, magnitude, with_durations=True)
-        learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours, duration_sd)
+        durations = learn_durations(ln_durations, distances_km, neighbours, target, wanted_sd)
+        learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours, durations)
     totals = expected_totals(learned, bins)
     made_from = {
         "folder": str(ensemble.folder.resolve()) if ensemble.folder else None,

@@ -60,7 +60,7 @@ def common_stations(scenarios: Sequence[SampledScenario]) -> Sites:
 
 
 def _check_estimable(selection: Selection, runs: Sequence[Events]) -> None:
-    if not selection.measures.isdisjoint(DURATIONS) and any(run.fit.duration_sd is None for run in runs):
+    if not selection.measures.isdisjoint(DURATIONS) and any(run.fit.durations is None for run in runs):
         cause = "durations at buildings need a calibration that draws them, such as --calibration self"
         raise SpatialCorrError(f"{cause}. Give that, or export at the stations, without --sites")
 

@@ -7,7 +7,7 @@ header                      JSON with the format, `rho`, the number of `sources`
 frequencies_hz, ranges_km   Those of the target model.
 model_structures            (structure, frequency, frequency): the matrices of the added model, with the nugget last.
 model_sigma                 The sigma that is added. `target_structures` and `target_sigma` are the target's.
-duration_sd                 From version 3: the sd that is added to ln D5-75 and ln D5-95. With it, each array stands a
+duration_sd, duration_shares  From version 3: the fields of `AddedDurations`. With them, every other array stands a
                             second time, with `without_durations_` before its name, for the option durations: off.
 
 Every other array is the field of that name in `Calibration`. `means` is NaN above the ensemble's usable band.
@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from ..calibration.correction import Calibration
+from ..calibration.durations import AddedDurations
 from ..constants import MERGING_HZ
 from ..conversions import number
 from ..errors import error_at
@@ -52,8 +53,8 @@ def format_calibration(calibration: Calibration) -> bytes:
     if calibration.merging_hz != MERGING_HZ:
         version, header["merging_frequency"] = 3, calibration.merging_hz
     arrays = _arrays_of(calibration)
-    if calibration.duration_sd is not None:
-        version, arrays["duration_sd"] = 3, calibration.duration_sd
+    if durations := calibration.durations:
+        version, arrays = 3, arrays | {"duration_sd": durations.sd, "duration_shares": durations.shares}
     if calibration.without_durations:
         arrays |= {_PLAIN + name: values for name, values in _arrays_of(calibration.without_durations).items()}
     return format_npz("calibration", version, header, arrays)
@@ -76,11 +77,14 @@ def read_calibration(path: Path) -> tuple[Calibration, str]:
     header, arrays = parse_npz(data, path, "calibration", FORMAT_VERSION)
     try:
         calibration = _calibration_in(header, arrays)
-        if (sd := arrays.get("duration_sd")) is not None:
-            if sd.shape != (2,) or sd.dtype.kind != "f" or not ((sd >= 0) & (sd <= 2)).all():
-                raise ValueError("duration_sd should be two numbers from 0 to 2")
+        if "duration_sd" in arrays:
+            for name, size in (("duration_sd", 2), ("duration_shares", len(arrays["ranges_km"]) + 1)):
+                values = arrays[name]
+                if values.shape != (size,) or values.dtype.kind != "f" or not ((values >= 0) & (values <= 2)).all():
+                    raise ValueError(f"{name} should be {size} numbers from 0 to 2")
+            durations = AddedDurations(arrays["duration_sd"], arrays["duration_shares"])
             plain = {name.removeprefix(_PLAIN): values for name, values in arrays.items() if name.startswith(_PLAIN)}
-            calibration = replace(calibration, duration_sd=sd, without_durations=_calibration_in(header, plain))
+            calibration = replace(calibration, durations=durations, without_durations=_calibration_in(header, plain))
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise error_at(path, None, f"this calibration file is damaged ({cause}). Run `calibrate` again") from None

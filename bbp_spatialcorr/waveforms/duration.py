@@ -26,7 +26,7 @@ _STEPS_IN_D5_75 = 30  # of the coarse time on which the gain is worked out
 _REACH = 6.0  # times D5-95: from there on the gain is held
 _ROUNDS, _CLOSE_ENOUGH, _LARGEST_STEP, _LARGEST_STRETCH = 4, 0.02, 0.5, 2.2
 _LEAST_TAIL = 0.3  # of what the time from 75 to 95% would be if it changed as D5-75 does
-_PADDING_S, _UNTOUCHED_HZ, _BANDS_PER_OCTAVE = 10.0, (0.1, 0.25), 3
+_PADDING_S, _UNTOUCHED_HZ, _BANDS_PER_OCTAVE = 10.0, (0.08, 0.2), 3
 
 
 def husid_times(energies: Floats, times_s: Floats) -> Floats:
@@ -65,6 +65,10 @@ class DurationFilter:
         arrivals_s = np.mean([husid_times(np.square(row).cumsum()[None], times_s) for row, times_s in guides], axis=0)
         self._own = ln_durations(arrivals_s)
         early_s, whole_s = np.exp(self._own)
+        scale = float(np.clip(constants.LONG_DURATION_S / early_s, 0.4, 1))
+        self._high_passes = [
+            part.bands.ramp(*np.multiply(constants.DURATION_CROSSOVER_HZ, scale)) for part in self._parts
+        ]
         step_s = max(early_s / _STEPS_IN_D5_75, *(part.dt_s for part in self._parts))
         self._end_s = max(self._parts[at].end_s(row) for at, row in self._guides)
         first_s = max(arrivals_s[0] - whole_s, min(times_s[0] for _, times_s in guides))
@@ -81,7 +85,7 @@ class DurationFilter:
         """
         if not self._guides:
             return list(changes)
-        splits = [part.split(change) for part, change in zip(self._parts, changes, strict=True)]
+        splits = [part.split(*each) for part, *each in zip(self._parts, changes, self._high_passes, strict=True)]
         sums = np.array([self._parts[at].step_sums(splits[at], row, self._edges_s) for at, row in self._guides])
         ln_gain, miss = _solve(sums.swapaxes(0, 1), self._edges_s, self._centres_s, self._end_s, self._own + ln_change)
         self.has_missed |= miss > constants.DURATION_MISSED
@@ -105,17 +109,17 @@ class _Part:
         self.times_s = components.start_s + self.dt_s * np.arange(samples)
         self._confiners = [Confiner(self.shaking[row], self._stops[row], self.dt_s) for row in self.rows]
         self._length = fft_length(samples + min(round(_PADDING_S / self.dt_s), 4 * samples))
-        self._bands = _bands(self._length, self.dt_s)
+        self.bands = _bands(self._length, self.dt_s)
 
     def end_s(self, row: int) -> float:
         return float(self.times_s[self._stops[row] - 1])
 
-    def split(self, change: Floats) -> _Split:
+    def split(self, change: Floats, high_pass: Floats) -> _Split:
         total = np.zeros_like(self.shaking)
         total[: len(change)] = change
         whole = (self.shaking + total)[self.rows]
         spectrum = np.fft.rfft(whole, self._length)
-        high = np.fft.irfft(spectrum * self._bands.high_pass, self._length)[:, : whole.shape[1]]
+        high = np.fft.irfft(spectrum * high_pass, self._length)[:, : whole.shape[1]]
         for values, row in zip(high, self.rows, strict=True):
             values[self._stops[row] :] = 0
         return _Split(total, whole, spectrum, high)
@@ -130,9 +134,9 @@ class _Part:
             return split.change
         gain = np.interp(self.times_s, centres_s, np.exp(ln_gain))
         spectrum = np.fft.rfft(split.whole + (gain - 1) * split.high, self._length)
-        spectrum *= self._bands.restoring(split.spectrum, spectrum)
+        spectrum *= self.bands.restoring(split.spectrum, spectrum)
         spectrum -= split.spectrum
-        spectrum *= self._bands.changeable
+        spectrum *= self.bands.changeable
         for confiner, row, change in zip(self._confiners, self.rows, np.fft.irfft(spectrum), strict=True):
             confiner.add(change, split.change[row], fade_out=False)
         return split.change
@@ -142,16 +146,19 @@ class _Bands:
     """What all records of one length and time step share."""
 
     def __init__(self, length: int, dt_s: float) -> None:
-        hz = np.fft.rfftfreq(length, dt_s)
-        self.high_pass, self.changeable = (
-            cosine_ramp((hz - low) / (high - low)) for low, high in (constants.DURATION_CROSSOVER_HZ, _UNTOUCHED_HZ)
-        )
+        self._hz = hz = np.fft.rfftfreq(length, dt_s)
+        self.changeable = self.ramp(*_UNTOUCHED_HZ)
         lowest_hz = min(_UNTOUCHED_HZ[1], hz[-1] / 4)
         edges_hz = np.geomspace(lowest_hz, hz[-1], round(_BANDS_PER_OCTAVE * np.log2(hz[-1] / lowest_hz)) + 1)
         self._starts: Integers = np.unique(hz.searchsorted(edges_hz[:-1]))
         self._bins, self._centres = np.arange(len(hz)), (self._starts + np.append(self._starts[1:], len(hz))) / 2
         pooling = np.exp(-0.5 * np.subtract.outer(*[np.arange(len(self._starts))] * 2) ** 2)
         self._pooling = pooling / pooling.sum(axis=0)
+
+    def ramp(self, low_hz: float, high_hz: float) -> Floats:
+        weights, count = np.ones(len(self._hz)), int(self._hz.searchsorted(high_hz))
+        weights[:count] = cosine_ramp((self._hz[:count] - low_hz) / (high_hz - low_hz))
+        return weights
 
     def restoring(self, before: Complexes, after: Complexes) -> Floats:
         """The smooth factor that gives each row of `after` the broad amplitudes of `before`."""
@@ -199,6 +206,8 @@ def _solve(sums: Floats, edges_s: Floats, centres_s: Floats, end_s: float, wante
         ln_gain = _smoothed(ln_gain, width / 2)
         return np.asarray(ln_gain + np.log((energy + 1e-300) / (np.sum(powers * np.exp(2 * ln_gain)) + 1e-300)) / 2)
 
+    present = np.log(lengths_s.cumsum())
+    wanted = present + constants.DURATION_OVERSHOOT * (wanted - present)
     early_s, whole_s = np.exp(wanted)
     targets_s = np.array([early_s, max(whole_s - early_s, _LEAST_TAIL * lengths_s[1] * early_s / lengths_s[0])])
     stretches = np.log(targets_s / lengths_s)
