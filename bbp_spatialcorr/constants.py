@@ -55,7 +55,7 @@ FEWEST_STATIONS_IN_PATCH = 8
 # magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
 WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
 # The same if durations scatter too, and do part of that: a short motion has higher peaks for the same energy.
-WIDENING_WITH_DURATIONS = ((0.3, 1.15), (0.5, 1.1), (1.0, 1.15), (2.0, 1.03), (5.0, 1.1), (10.0, 1.04))
+WIDENING_WITH_DURATIONS = ((0.3, 1.22), (0.5, 1.12), (1.0, 1.18), (2.0, 1.03), (5.0, 1.09), (10.0, 1.04))
 # km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
 MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
 MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)
@@ -73,11 +73,15 @@ DECOUPLING = ((-2.0, 0.5), (-1.6, 1.0))  # the factor on the added correlation b
 # The factor on the coupling for a lone run, whose residual holds the radiation pattern too.
 COUPLING_OF_ONE_RUN = 0.7
 
-# --- Durations ------------------------------------------------------------------------------------------------------
+# --- Durations -----------------------------------------------------------------------------------------------------
+# These, and the others that are for durations, were set on Northridge, Whittier Narrows and Landers.
 
 # The correlation of the added ln duration with the added ln amplitude, and the band in Hz over which that is averaged.
 # With it, ln D5-75 correlates with ln PGA as in Baker & Bradley (2017).
-DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.33, (0.5, 10.0)
+DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.29, (0.5, 10.0)
+# The share of the durations' variance that is nugget, beyond the amplitudes'. With it, ln D5-75 correlates at about
+# 0.35 over 5 to 10 km, as in the recordings of Northridge, Loma Prieta and Whittier Narrows.
+DURATION_NUGGET = 0.12
 # Hz: a change of duration fades in over this band. Below are pulses and permanent displacement, which stay as they are.
 DURATION_CROSSOVER_HZ = (0.3, 0.8)
 # s: beyond this D5-75 the band falls in proportion, to 0.4 of it at most. Long motions are mostly surface waves.
@@ -109,7 +113,7 @@ REPLACED_SCATTER_RISE = 0.2
 # method with little scatter of its own. No level keeps every median there: Arias intensity rises as EAS falls. These
 # split the difference, on the one run by Graves & Pitarka.
 REPLACED_SCATTER_RISE_WITH_DURATIONS = 0.17
-NEW_SCATTER_RISE = ((0.7, 0.0), (1.0, -0.1), (3.0, -0.12), (10.0, 0.18))
+NEW_SCATTER_RISE = ((0.7, 0.0), (1.0, -0.08), (3.0, -0.08), (10.0, 0.2))
 # By multiples of the merging frequency: a further share, of the added variance. A pulse gains less from scatter than
 # noise does. From the seven ensembles.
 PULSE_RISE = ((0.5, 0.07), (1.0, 0.0))

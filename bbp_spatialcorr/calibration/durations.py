@@ -17,11 +17,11 @@ import numpy as np
 
 from .. import constants
 from ..fields.sampler import Field, Sampler
+from ..geostats.semivariogram import semivariances
 from ..models import durations
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, mean_of_numbers
-from .pairs import lacking_structures
-from .sharing import Neighbours
+from .pairs import Bin, fit_structures, lacking_structures
 
 MEASURES = ("d5_75", "d5_95")
 
@@ -70,9 +70,12 @@ def broadband(target: CoregionalizationModel) -> tuple[Floats, Floats]:
 
 
 def learn_durations(
-    ln_durations: Floats, distances_km: Floats, neighbours: Neighbours, target: CoregionalizationModel, sd: Floats
+    ln_durations: Floats, distances_km: Floats, bins: Sequence[Bin], target: CoregionalizationModel, sd: Floats
 ) -> AddedDurations:
-    """What (run, station, measure) `ln_durations` lack of this sd. Records that scatter enough get none."""
+    """What (run, station, measure) `ln_durations` lack of this sd. Records that scatter enough get none.
+
+    `bins` are pairs of the stations.
+    """
     runs, stations = ln_durations.shape[:2]
     residuals: Floats
     if runs > 1:
@@ -82,12 +85,15 @@ def learn_durations(
         residuals, freedom = ln_durations - trend, stations - 2
     within_event = residuals - mean_of_numbers(residuals, 1)[:, None]
     own = mean_of_numbers(within_event**2, (0, 1)) * stations / max(freedom, 1)
-    share, _ = neighbours.shared(np.nan_to_num(within_event), np.full((2, 2), 0.5))
+    gamma = semivariances(within_event, [each.pairs for each in bins])
+    structures = fit_structures(gamma, bins, target.ranges_km) if bins else np.zeros((len(target.ranges_km) + 1, 2))
+    structures[-1] += 1e-12
+    structures *= own / structures.sum(axis=0)
     # Part of what one run's stations share follows the fault's geometry, and so is no scatter from run to run.
-    shared, unshared = own * share * (1 - constants.RADIATION_PATTERN_SHARE * (runs == 1)), own * (1 - share)
+    own -= structures[:-1].sum(axis=0) * constants.RADIATION_PATTERN_SHARE * (runs == 1)
 
-    _, wanted = broadband(target)
-    remaining = np.append(shared[0] * wanted[:-1] / max(wanted[:-1].sum(), 1e-12), unshared[0])
-    added = lacking_structures(remaining[:, None], sd[0] ** 2 * wanted[:, None], target.ranges_km)[:, 0]
+    wanted = broadband(target)[1] * (1 - constants.DURATION_NUGGET)
+    wanted[-1] += constants.DURATION_NUGGET
+    added = lacking_structures(structures[:, :1], sd[0] ** 2 * wanted[:, None], target.ranges_km)[:, 0]
     shares = added / added.sum() if added.any() else wanted
-    return AddedDurations(np.sqrt(np.maximum(sd**2 - shared - unshared, 0)).round(6), shares.round(6))
+    return AddedDurations(np.sqrt(np.maximum(sd**2 - own, 0)).round(6), shares.round(6))

@@ -13,6 +13,7 @@ from ..calibration.durations import learn_durations, target_sd
 from ..calibration.ground_motion import GroundMotion
 from ..calibration.learning import Learned, learn, neighbours_of
 from ..calibration.means import RunAmplitudes
+from ..calibration.pairs import pair_bins
 from ..calibration.screening import about_own_trend, odd_record_notes, screened
 from ..calibration.sharing import Neighbours
 from ..calibration.survey import RecordSummary, Survey
@@ -85,7 +86,9 @@ class SelfCorrector:
         )
         if options.durations is not False:
             sd = target_sd(magnitude, options.duration_sigma)
-            durations = learn_durations(survey.ln_durations[None], distances_km, neighbours, target, sd)
+            durations = learn_durations(
+                survey.ln_durations[None], distances_km, pair_bins(stations.lons, stations.lats), target, sd
+            )
         learned = learn(run, target, options.rho, neighbours, durations)
         factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
         record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}

@@ -143,7 +143,7 @@ def calibrate(
     if chosen.durations is not False:
         wanted_sd = target_sd(LARGE_MAGNITUDE if magnitude is None else magnitude, chosen.duration_sigma)
         target = with_target_sd(model, chosen.target_sigma, magnitude, with_durations=True)
-        durations = learn_durations(ln_durations, distances_km, neighbours, target, wanted_sd)
+        durations = learn_durations(ln_durations, distances_km, bins, target, wanted_sd)
         learned = learn(amplitudes_of_runs, target, chosen.rho, neighbours, durations)
     totals = expected_totals(learned, bins)
     made_from = {
