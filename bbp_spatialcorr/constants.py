@@ -146,6 +146,22 @@ SITE_RESPONSE_LEAST_SLOPE, SITE_RESPONSE_STANDARD_ERRORS = 0.5, 4.0
 # 1 for a single pulse. From the seven ensembles.
 PEAK_POWER = 1.6
 
+# --- Conditioning on recordings ------------------------------------------------------------------------------------
+
+# ln: the part of a recorded measure that belongs to that very spot and period, and that no smooth gain can give. It is
+# about the error of the estimate against filtered waveforms.
+UNRESOLVED_SD = 0.08
+# The least ratio between two periods that are both conditioned on, and the shortest in s. Others tell nothing new.
+PERIOD_SPACING, SHORTEST_PERIOD_S = 1.4, 0.04
+# ln, and standard errors: recordings are refused if a measure's median is so far from the runs'. The three recorded
+# earthquakes are within 1.1.
+RECORDINGS_OFF = (1.9, 4.0)
+# They are of another earthquake if their slope on the runs' medians is under this, and so many standard errors under 1.
+OTHER_EARTHQUAKE_SLOPE = (0.4, 5.0)
+# ln: a recorder is wild if the others miss it by this much on average, or by the second in one measure. The miss must
+# also be so many sds. None of the 343 recorders within 100 km of the three earthquakes is.
+WILD_ON_AVERAGE, WILD_IN_ONE, WILD_SDS = 1.7, 2.6, 4.0
+
 # --- Screening the records and the source --------------------------------------------------------------------------
 
 # A horizontal is dead if it is under this share of the other at every frequency, and a record if it is under the next

@@ -23,7 +23,7 @@ from .waveforms.gain import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1
-IN_MEMORY = "(in memory)"  # stands in a manifest for a calibration that was no file
+IN_MEMORY = "(in memory)"  # stands in a manifest for an input that was no file
 AUTO = "auto"  # as tau: the published one, less the runs' own
 SELF = "self"  # as the calibration: each run is calibrated from its own records
 CONFIG_FILE = "config_file"  # among the given options, the file that some of them came from
@@ -59,6 +59,15 @@ def _calibration(value: Any) -> str | Calibration:
     if isinstance(value, os.PathLike) and os.fspath(value) == SELF:  # pathlib drops the dot of ./self
         return f"./{SELF}"
     return SELF if _text(value).strip().lower() == SELF else _text(value)
+
+
+def _places(value: Any) -> object:
+    """A path or a table, which is read once the runs are."""
+    if isinstance(value, str | os.PathLike):
+        return _text(value)
+    if isinstance(value, numbers.Number | bytes | list | tuple):
+        raise ValueError("a path, or a table with named columns")
+    return value
 
 
 def point_source(text: str) -> list[float] | None:
@@ -147,6 +156,24 @@ class Options:
         "where the runs' deterministic and stochastic parts merge (default: as their workflow says, else 1)",
         "HZ",
     )
+    sites: object = _option(
+        None,
+        _places,
+        "make the result at these buildings, and not at the stations: CSV, GeoJSON, a shapefile, a GeoPackage, or an "
+        "OpenQuake exposure or site model",
+        "FILE",
+    )
+    condition_on: object = _option(
+        None,
+        _places,
+        "agree with these recordings: a ShakeMap station file, OpenQuake's station data, a table, or a station list "
+        "beside its seismograms",
+        "FILE",
+    )
+    max_distance: float | None = _option(
+        None, number(0), "the most km that a site or a recorder may be from the nearest station (default 10)", "KM"
+    )
+    keep_outliers: bool | None = _option(None, switch, "condition on recordings that look wrong too (default off)")
     reference_vs30: float | None = _option(
         None,
         number(150, 3500),
@@ -168,7 +195,7 @@ class Options:
         "mean",
         "response",
     )
-    vertical: bool = _option(False, switch, "perturb the vertical component too (default off)")
+    vertical: bool = _option(False, switch, "perturb the vertical's amplitudes too (default off, but on with --sites)")
     protect_onset: bool = _option(True, switch, "change nothing before the first motion, and add no drift (default on)")
     quantity: str = _one_of(
         "what files without .vel, .acc or .dis hold", "auto", "velocity", "acceleration", "displacement"
@@ -212,6 +239,11 @@ class Options:
         return FilterSettings(**{setting.name: getattr(self, setting.name) for setting in fields(FilterSettings)})
 
     @property
+    def is_placed(self) -> bool:
+        """Whether the result comes from the model's answer at a list of sites, which may be the stations themselves."""
+        return self.sites is not None or self.condition_on is not None
+
+    @property
     def given_units(self) -> Units | None:
         return parse_units(self.units) if self.units else None
 
@@ -228,6 +260,9 @@ class Options:
             settings["model"] = self.model.name
         if isinstance(self.calibration, Calibration):
             settings["calibration"] = IN_MEMORY
+        for name in ("sites", "condition_on"):
+            if not isinstance(settings[name], str | None):
+                settings[name] = IN_MEMORY
         for name in PATH_OPTIONS:
             if is_path(name, getattr(self, name)):
                 settings[name] = with_paths(name, settings[name], os.path.abspath)
@@ -263,14 +298,14 @@ FILTER_OPTIONS = (
     "vertical",
     "protect_onset",
 )
-SITE_OPTIONS = ("reference_vs30", "site_term")  # for sites that are no stations
+SITE_OPTIONS = ("sites", "condition_on", "max_distance", "keep_outliers", "reference_vs30", "site_term")
 _DRAWING_OPTIONS = ("seed", "realizations", "factor", "field_stations")
 RESULT_OPTIONS = (*FILTER_OPTIONS, *SITE_OPTIONS, "quantity", "units", *_DRAWING_OPTIONS)
 # Whoever sets one of these expects correlated records.
 CORRELATING_OPTIONS = (*FILTER_OPTIONS, *SITE_OPTIONS, *_DRAWING_OPTIONS, "allow_double_counting")
 READING_OPTIONS = ("quantity", "units", "layout", "skip_missing")
 EXECUTION_OPTIONS = ("workers", "scheduler")
-PATH_OPTIONS = ("model", "calibration", "source", "field_stations")
+PATH_OPTIONS = ("model", "calibration", "source", "field_stations", "sites", "condition_on")
 
 
 def paths_in(name: str, value: object) -> list[str]:
@@ -279,8 +314,8 @@ def paths_in(name: str, value: object) -> list[str]:
         return []
     if name == "source":
         return [] if point_source(value) else [value] if os.path.isfile(value) else re.split(r"\s*,\s*", value)
-    words = {"model": built_in_models(), "calibration": (SELF, IN_MEMORY)}.get(name, ())
-    return [] if value in words else [value]
+    words = {"model": built_in_models(), "calibration": (SELF,)}.get(name, ())
+    return [] if value in (*words, IN_MEMORY) else [value]
 
 
 def is_path(name: str, value: object) -> bool:
@@ -334,6 +369,8 @@ def make_options(config: object = None, **given: object) -> Options:
         )
     if values.get("durations") is False and values.get("duration_sigma") is not None:
         raise SpatialCorrError("--duration-sigma and --no-durations contradict each other. Leave one out")
+    if values.get("field_stations") and (values.get("sites") is not None or values.get("condition_on") is not None):
+        raise SpatialCorrError("--sites and --condition-on need a whole run. Leave out --field-stations")
     options = Options(**values)
     if options.vertical and options.rho < -0.5:
         raise SpatialCorrError(f"three components cannot all correlate at {options.rho}: rho must be -0.5 or more")
@@ -365,6 +402,14 @@ def format_options(options: Options) -> bytes:
     """An options file that repeats a run."""
     settings = {"format_version": FORMAT_VERSION, **options.result_settings()}
     return format_yaml(settings, inline_lists=False)
+
+
+def with_site_defaults(given: Mapping[str, Any], keywords: Mapping[str, object]) -> dict[str, Any]:
+    """Sites and recordings take the calibration self, unless one is `given`, or is None among the raw `keywords`."""
+    defaults: dict[str, Any] = {} if given.get("sites") is None else {"vertical": True}
+    if (defaults or given.get("condition_on") is not None) and "calibration" not in keywords:
+        defaults["calibration"] = SELF
+    return {**defaults, **given}
 
 
 def as_recorded(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ _SWITCHES = (
         "durations",
         "exponential",
         "in_place",
+        "keep_outliers",
         "normalized",
         "overwrite",
         "require_total",

@@ -7,7 +7,7 @@ from typing import Any
 from .ensemble import Ensemble
 from .errors import SpatialCorrError
 from .formats.text import PathLike
-from .options import make_options, merged_options, without_correlating
+from .options import make_options, merged_options, with_site_defaults, without_correlating
 
 
 def correlate_stream(
@@ -43,8 +43,11 @@ def correlate_stream(
     given = merged_options(config, seed=seed, **options) | {"workers": 1}
     if make_options(**given).realizations != 1 or not isinstance(realization, int) or realization < 0:
         raise SpatialCorrError("a Stream holds one realization. Choose it with realization=0, 1, 2 and so on")
+    if given.get("sites") is not None:
+        raise SpatialCorrError("this gives back the Stream's own stations. For sites, use Ensemble.from_streams")
+    given = with_site_defaults(given, options)
     given.pop("scheduler", None)
     ensemble = Ensemble.from_streams([traces], stations, **without_correlating(given)).with_options(given)
-    (after,) = ensemble.with_field(remember=True, realizations=[realization]).to_streams()
+    (after,) = ensemble.with_field(remember=True, realizations=[realization]).placed().to_streams()
     changed = {trace.id: trace for trace in after}
     return type(stream)([changed[trace.id] if trace.id in changed else trace.copy() for trace in traces])

@@ -80,7 +80,7 @@ class SpatialCorrelation(Component):
             catalog.checked(options)
             setting = self._setting(options, modules, folders, target) if options.calibration == SELF else None
             simulations = [replace(catalog.simulations[0], setting=setting)]
-            warn_of_unused(options, at_sites=False)
+            warn_of_unused(options)
             correlator = checked_correlator(simulations, stations, options, marks_are_checked=True)
             options = correlator.options
             # Outside the workflow, `apply` could not tell what the step knows.

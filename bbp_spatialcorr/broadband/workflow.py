@@ -76,6 +76,10 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
     """The options, checked, as the text that a workflow file gives to the step."""
     given = convert_options(options)
     checked = make_options(**given)
+    if checked.is_placed:
+        raise SpatialCorrError(
+            "--sites and --condition-on are for `apply` and `export`. Run those on the workflow's output"
+        )
     if checked.realizations > 1:
         raise SpatialCorrError("a BBP run holds one realization. For more, run apply on its output")
     # A path that opens with one of BBP's variables is known only when the workflow runs.

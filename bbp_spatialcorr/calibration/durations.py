@@ -69,6 +69,13 @@ def broadband(target: CoregionalizationModel) -> tuple[Floats, Floats]:
     return weights / np.sqrt(parts.sum()), parts / parts.sum()
 
 
+def duration_shares(target: CoregionalizationModel) -> Floats:
+    """Of the durations' whole within-event variance, in each of the target's ranges and in its nugget."""
+    shares = broadband(target)[1] * (1 - constants.DURATION_NUGGET)
+    shares[-1] += constants.DURATION_NUGGET
+    return shares
+
+
 def learn_durations(
     ln_durations: Floats, distances_km: Floats, bins: Sequence[Bin], target: CoregionalizationModel, sd: Floats
 ) -> AddedDurations:
@@ -92,8 +99,7 @@ def learn_durations(
     # Part of what one run's stations share follows the fault's geometry, and so is no scatter from run to run.
     own -= structures[:-1].sum(axis=0) * constants.RADIATION_PATTERN_SHARE * (runs == 1)
 
-    wanted = broadband(target)[1] * (1 - constants.DURATION_NUGGET)
-    wanted[-1] += constants.DURATION_NUGGET
+    wanted = duration_shares(target)
     added = lacking_structures(structures[:, :1], sd[0] ** 2 * wanted[:, None], target.ranges_km)[:, 0]
     shares = added / added.sum() if added.any() else wanted
     return AddedDurations(np.sqrt(np.maximum(sd**2 - own, 0)).round(6), shares.round(6))

@@ -146,6 +146,33 @@ class Estimate:
         refuse_overflow(values)
         return values
 
+    def medians(self) -> Floats:
+        """ln of each measure with no draw: (site, column)."""
+        values = self._levels.copy()
+        for row, sites in self._groups:
+            values[sites] += self._moved(row, _product(self._median[sites], self._from_nodes), self._stretches[sites])
+        for column, kind in self._durations:
+            values[:, column] = self._ln_durations[:, kind]
+        return values
+
+    def slopes(self) -> Floats:
+        """Of each ln measure at its median, by ln amplitude at each node and by the two ln durations.
+
+        They are (site, column, node and duration).
+        """
+        nodes = len(self._from_nodes)
+        slopes = np.zeros((*self._levels.shape, nodes + 2))
+        for row, sites in self._groups:
+            slopes[sites, :, nodes] = self._records[row].by_duration.mean(axis=0)
+            gains = _product(self._median[sites], self._from_nodes).reshape(len(sites), 1, -1)
+            for (power, degree), columns in self._columns_by_law.items():
+                shares = np.exp(power * gains) * self._weights[row, power].T
+                shares = (shares / shares.sum(axis=2, keepdims=True)).reshape(len(sites), len(columns), 2, -1)
+                slopes[sites[:, None], columns, :nodes] = degree * shares.sum(axis=2) @ self._from_nodes.T
+        for column, kind in self._durations:
+            slopes[:, column, nodes:] = np.eye(2)[kind]
+        return slopes
+
     def _moved(self, row: int, gains: Floats, stretches: Floats) -> Floats:
         """The change in one record's ln measures. `gains` are ln amplitude, as (site, horizontal, band)."""
         moved = self._records[row].by_duration[(stretches > 0).astype(int)] * stretches[:, None]

@@ -70,21 +70,25 @@ class GroundMotion:
     learned: Mapping[str, Any] = field(default_factory=dict)  # for the manifest
     durations: AddedDurations | None = None
 
-    def draw(self, sampler: Sampler, seed: int, realizations: Sequence[int], rho: float, at: AtSites | None) -> Field:
-        """δB, δW and the durations at the sampler's places. `at` is for those that are not the run's own stations."""
+    def draw(self, sampler: Sampler, seed: int, realizations: Sequence[int], rho: float) -> Field:
+        """δB, the added field and the durations, at the sampler's places."""
         if self.added is not None and self.added is not sampler.model:
             sampler = sampler.with_model(self.added)
         field = sampler.sample(seed, realizations)
-        if self.durations:
-            field = self.durations.added_to(field, sampler, realizations, self.target, rho)
-        return field if at is None else field.with_unshared(at.unshared, at.drawn_share, rho)
+        return self.durations.added_to(field, sampler, realizations, self.target, rho) if self.durations else field
 
-    def at(self, sites: Stations, ground: Ground, rho: float) -> AtSites:
-        """A site with no Vs30 stands on the ground of its nearest record. `rho` is that between the components."""
+    def at(self, sites: Stations, ground: Ground, rho: float, own_records: bool = False) -> AtSites:
+        """A site with no Vs30 stands on the ground of its nearest record. `rho` is that between the components.
+
+        With `own_records` the sites are stations, and each keeps its record even if another has the same position.
+        """
         assert self.rupture is not None
         stations, nodes = self.survey.stations, self.survey.frequencies_hz
         station_km, site_km = (self.rupture.distances_km(each.lons, each.lats) for each in (stations, sites))
         nearest, blend, apart_km = nearest_stations(sites, stations)
+        if own_records:
+            is_known = np.array([name in stations.row_of for name in sites.required_names()])
+            nearest[is_known, 0] = [stations.row_of[name] for name in sites.required_names() if name in stations.row_of]
         own = nearest[:, 0]
 
         corrected, station_vs30 = self.survey.times(self.factors), ground.under(stations)

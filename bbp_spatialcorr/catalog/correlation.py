@@ -13,7 +13,7 @@ import numpy as np
 
 from ..containers import DOUBLE_COUNTING, BbpFiles, HeldTraces
 from ..errors import SpatialCorrError, error_at, some
-from ..formats.bbp import MARK, read_start
+from ..formats.bbp import DERIVED, MARK, read_start, split_origin
 from ..formats.netcdf import read_contents
 from ..formats.scattering import SCATTERING_NAME, correlation_flag_line
 from ..formats.trace_files import SAC_MARK, correlation_remarks
@@ -26,6 +26,8 @@ from .hints import sibling_runs
 from .layout import Simulation
 from .names import Group, kind_of, split_name
 from .runs import Run
+
+DERIVED_RECORDS = "its records were derived for sites from a run's stations, and are never corrected nor calibrated on"
 
 _SAC_TEXTS = slice(440, 632)  # the bytes of a SAC header that hold text
 _STATIONS_COMPARED = 50
@@ -59,6 +61,8 @@ def correlation_of(run: Run) -> Correlation:
 
 def refuse_correlated(run: Run, options: Options, kept: Collection[str] = (), advice: str = DOUBLE_COUNTING) -> None:
     """Refuse records that are correlated already. The files in `kept` are not read here, but from their originals."""
+    if is_derived(run):
+        raise error_at(run.folder, None, f"{DERIVED_RECORDS}. Give the run that they were made from")
     if options.allow_double_counting:
         return
     groups = [Group(group.stations, tuple(name for name in group.files if name not in kept)) for group in run.groups]
@@ -69,6 +73,21 @@ def refuse_correlated(run: Run, options: Options, kept: Collection[str] = (), ad
         found = _by_spectra(run, groups, options) or _by_sibling(run)
     if found:
         raise error_at(found.path, found.line, f"{found.evidence}. {advice}")
+
+
+def is_derived(run: Run) -> bool:
+    """Whether `apply --sites` made the records. Of a folder that has been mixed, the first and the last tell."""
+    paths = {f"{run.folder}/{group.files[0]}" for group in run.groups[:1] + run.groups[-1:]}
+    return any(
+        DERIVED in (_whole_mark(path) or "")
+        if kind_of(path.rpartition("/")[2]) == "netcdf"
+        else DERIVED.encode() in read_start(path)
+        for path in paths
+    )
+
+
+def _whole_mark(netcdf_path: str) -> str | None:
+    return read_contents(Path(netcdf_path)).mark if os.path.exists(netcdf_path) else None
 
 
 def _by_sdsu(run: Run) -> Correlation | None:
@@ -92,7 +111,7 @@ def _mark_of(path: str) -> str | None:
     """Our mark in a file's header. It names the seed, except in SAC."""
     kind = kind_of(path.rpartition("/")[2])
     if kind == "netcdf":
-        return read_contents(Path(path)).mark if os.path.exists(path) else None
+        return split_origin(_whole_mark(path) or "")[0] or None
     start = read_start(path)
     if kind == "traces":
         return SAC_MARK if SAC_MARK.encode() in start[_SAC_TEXTS] else None

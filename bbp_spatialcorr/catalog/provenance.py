@@ -7,8 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..containers import Container
+from ..containers.derived import DerivedRecords
 from ..errors import error_at
+from ..formats.stations import Stations
 from ..options import Options, read_options
 from ..storage.manifest import STEP_OPTIONS, FoundManifest, find_manifest
 from ..storage.writing import file_checksum
@@ -100,6 +104,8 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names:
         if file_checksum(run.folder / name) != written.get(found.prefix + name):
             raise error_at(run.folder / name, None, f"is not the file that {found.path} lists. Run `apply` again")
+    options, realization = dict(found.content["options"]), int(found.prefix[1:-1] or 0)
+    nearest = found.content.get("derived_from", {})
     # Outputs in another format have other names than their inputs.
     is_converted = "converted_to" in found.content
     names = sorted(read) if is_converted else names
@@ -112,12 +118,19 @@ def _written_elsewhere(run: Run, found: FoundManifest, inputs: Path | None) -> P
     for name in names[1:]:
         if not _holds(folder / name, read[name]):
             raise error_at(folder / name, None, f"is gone or has changed since {run.folder} was made from it")
-    if is_converted:
+    if nearest:
+        listed = tuple(sorted({station for station, _ in nearest.values()}))
+        nowhere = np.zeros(len(listed))  # only their names are needed, to find their files
+        source = read_run(folder, names, Stations(nowhere, nowhere, listed), frozenset(listed), Options())
+    elif is_converted:
         source = read_run(folder, names, run.stations, run.found, Options())
     else:
         source = replace(run, folder=folder, run_folder=folder)
-    options, realization = dict(found.content["options"]), int(found.prefix[1:-1] or 0)
     originals = read_as(source.containers(), reading_in(options))
+    if nearest:
+        holder = {station: container for container in originals for station in container.stations}
+        sites = {site: nearest[site] for site in sorted(run.found)}
+        originals = [DerivedRecords((site,), (km,), holder[name], name) for site, (name, km) in sites.items()]
     return Provenance(options, realization, None, source, originals, run.containers(), True)
 
 

@@ -54,20 +54,13 @@ def add_commands(commands: Commands) -> None:
         "export stations.stl outdata --to openquake --sites buildings.csv --realizations 100 --output fields",
         "export stations.stl --scenarios rates.csv --years 100000 --to openquake --sites buildings.csv --output fields",
         "export --config fields/spatialcorr_export.json --output again",
-        main="to output sites realizations seed measures source",
+        main="to output sites condition-on realizations seed measures source",
     )
     add = parser.add_argument
     add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")
     add("runs", nargs="?", type=Path, metavar="RUNS", help="one run, or an outdata folder of one scenario")
     add("--to", metavar="openquake|openquake-hdf5|r2d|r2d-records", help="the loss tool (required, unless repeating)")
     add_output(parser, "DIR", "where to write")
-    add(
-        "--sites",
-        type=Path,
-        metavar="FILE",
-        help="the buildings: CSV, GeoJSON, a shapefile, a GeoPackage, or an OpenQuake exposure or site model",
-    )
-    add("--max-distance", metavar="KM", help="of a building from its nearest station (default 10)")
     add("--scenarios", type=Path, metavar="FILE", help="a CSV file with the columns folder and rate, in place of RUNS")
     add("--years", metavar="N", help="the length of the catalogue that is sampled from the scenarios")
     _add_measures(parser, "what to export, such as PGA 'SA(1.0)' (default: PGA, PGV and SA)", "0.3 0.6 1 3")
@@ -87,7 +80,7 @@ def _add_measures(parser: Parser, about: str, usual_periods: str) -> None:
 def export(args: Namespace) -> None:
     from ..jobs.export import export
 
-    own = ("to", "sites", "max_distance", "scenarios", "years", "measures", "periods", "damping", "inputs", "config")
+    own = ("to", "scenarios", "years", "measures", "periods", "damping", "inputs", "config")
     given = {name: value for name in (*own, *OPTIONS) if (value := getattr(args, name, None)) is not None}
     print(export(args.stations, args.runs, args.output, **given).advice)
 
@@ -117,7 +110,7 @@ def measure(args: Namespace) -> None:
             keep_values=False,
             damping=args.damping,
             config=args.config,
-            **{name: getattr(args, name, None) for name in OPTIONS},
+            **{name: value for name in OPTIONS if (value := getattr(args, name, None)) is not None},
         )
     if result.advice:
         print(result.advice)

@@ -65,7 +65,7 @@ def _own_variance(simulations: Sequence[Simulation], options: Options) -> Floats
         return partial(_levels, [name for name in container.stations if name in stations])
 
     levels: list[dict[str, Floats]] = [{} for _ in simulations]
-    assignments = [Assignment(_before_rewriting(simulation), stations, work_on) for simulation in simulations]
+    assignments = [Assignment(before_rewriting(simulation), stations, work_on) for simulation in simulations]
     traversal = Traversal(None, options, 0.001, "Reading seismograms for the between-event scatter", every_form=False)
     for done in traversal(assignments, with_warnings=False):
         for found in done.outcomes:
@@ -80,7 +80,7 @@ def _levels(stations: Sequence[str], records: Realizations) -> dict[str, Floats]
     return {name: ln_eas(summary.amplitudes[0]) for name, summary in summaries.items()}
 
 
-def _before_rewriting(simulation: Simulation) -> Simulation:
+def before_rewriting(simulation: Simulation) -> Simulation:
     """A job in place that is run again must find the same tau, so it reads the originals that it has kept."""
     if simulation.held is not None:
         return simulation

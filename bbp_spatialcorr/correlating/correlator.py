@@ -81,9 +81,7 @@ class Correlator:
     def field(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None = None) -> Field:
         """The field at the stations, at unit variance. With a simulation's `fit`, it is what that adds."""
         sampler = self.sampler
-        field = (
-            fit.draw(sampler, seed, realizations, self.options.rho, None) if fit else sampler.sample(seed, realizations)
-        )
+        field = fit.draw(sampler, seed, realizations, self.options.rho) if fit else sampler.sample(seed, realizations)
         return field if self._rows is None else field.of_stations(self._rows)
 
     def draws(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None) -> Draws:

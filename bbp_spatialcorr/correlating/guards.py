@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..catalog import Simulation, refuse_correlated
-from ..errors import warn
+from ..errors import SpatialCorrError, warn
 from ..formats.stations import Stations
 from ..options import AUTO, SELF, Options
 from .between_event import tau_for
@@ -15,13 +15,19 @@ from .requirements import refuse_lone_piece
 
 
 def checked_correlator(
-    simulations: Sequence[Simulation], listed: Stations, options: Options, marks_are_checked: bool = False
+    simulations: Sequence[Simulation],
+    listed: Stations,
+    options: Options,
+    marks_are_checked: bool = False,
+    takes_sites: bool = False,
 ) -> Correlator:
     """Whatever can be refused of these simulations and options without their samples is refused here.
 
     A writer says `marks_are_checked`. It looks for correlated records itself, once it holds the folder and can tell
     its own unfinished work from another job's.
     """
+    if options.is_placed and not takes_sites:
+        raise SpatialCorrError("--sites and --condition-on are for `apply` and `export`, and for an Ensemble")
     # Where the records are kept originals, their run's folder holds correlated ones, and that is no fault.
     on_disk = [simulation for simulation in simulations if simulation.held is None]
     for run in (run for simulation in on_disk for run in simulation.runs if not marks_are_checked):
@@ -37,11 +43,13 @@ def checked_correlator(
     return correlator
 
 
-def warn_of_unused(options: Options, at_sites: bool) -> None:
+def warn_of_unused(options: Options) -> None:
     """Of options that only a calibration or a list of sites would use."""
     if options.calibration is None and (options.durations or options.duration_sigma is not None):
         warn("the paper's method leaves durations alone. To give them their scatter, add --calibration self")
-    if at_sites:
+    if options.keep_outliers is not None and options.condition_on is None:
+        warn("--keep-outliers is not used, since it is for --condition-on")
+    if options.is_placed:
         return
     if options.reference_vs30 is not None or options.site_term is not None:
         warn("--reference-vs30 and --site-term are not used, since they are for --sites")

@@ -31,6 +31,7 @@ class Draws:
     realizations: Sequence[int]
     settings: FilterSettings
     factors: Mapping[str, Floats]  # a calibration's, by station
+    site_nodes: tuple[float, ...] = ()  # the frequencies of the factors and of the field's shift, if it has one
 
     def at(self, stations: Sequence[str]) -> Draws:
         """The part that a worker needs for these stations."""
@@ -57,7 +58,9 @@ class Realizations:
         tracks = original.tracks()
         for track in tracks:
             factor = draws.factors.get(track.station)
-            perturber = Perturber(track.forms, draws.field.model, draws.settings, track.first_component, factor)
+            perturber = Perturber(
+                track.forms, draws.field.model, draws.settings, track.first_component, factor, draws.site_nodes
+            )
             self._filters.append((track.station, perturber))
         for places in _of_one_record(tracks) if draws.field.durations is not None else ():
             parts = [

@@ -1,31 +1,24 @@
-"""A list of sites that are no stations: which of them can be reached, and on what ground the records stand."""
+"""A list of sites: its distinct places, its names, and which of them the stations can reach."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import constants
-from ..calibration.ground import Ground, shows_site_response
-from ..calibration.ground_motion import GroundMotion, nearest_stations
-from ..calibration.locating import apparent_source
-from ..catalog import Simulation
-from ..catalog.regions import reference_vs30_in, region_of
-from ..catalog.ruptures import merging_hz_of, setting_if_any, site_response_of
-from ..catalog.sources import workflow_of
+from ..calibration.ground_motion import nearest_stations
 from ..errors import counted, error_at, some, warn
 from ..formats import openquake
 from ..formats.stations import Stations
 from ..models.boore2014 import VS30_RANGE_M_S
 from ..numerics import Integers
 from ..options import Options
-from .fitting import warn_of_notes
-from .requirements import check_source, check_source_fits
 
 MAX_DISTANCE_KM = 10.0
-_RUNS_COMPARED = 10  # for whether they show site response
+_LONGEST_NAME, _RESERVED = 60, re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # the latter by Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,62 +73,22 @@ def check_reach(sites: Sites, stations: Stations, folder: object, max_distance_k
         )
 
 
-def located(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[Simulation, GroundMotion]:
-    """The fits, each with the rupture from which the sites' distances are taken. A run's own calibration has that."""
-    found = dict(fits)
-    for simulation, fit in fits.items():
-        if fit.rupture:
-            continue
-        survey = fit.survey
-        if setting := setting_if_any(simulation.runs, options, simulation.setting):
-            rupture, doubts = setting.rupture, check_source(setting, simulation, survey.stations)
-            doubts += check_source_fits(survey, setting, simulation.name)
-        else:
-            rupture = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
-            doubts = ["no source file says where the rupture is, so that is guessed from the amplitudes. Give --source"]
-        merging_hz = fit.merging_hz if fit.added else merging_hz_of(simulation.runs, options, simulation.setting)
-        found[simulation] = replace(fit, rupture=rupture, merging_hz=merging_hz, notes=doubts)
-    warn_of_notes([fit for simulation, fit in found.items() if fit is not fits[simulation]])
-    return found
+def file_safe_names(ids: Sequence[str]) -> list[str]:
+    """A name for each id that any file system and any of our formats takes. They differ even if case is ignored.
 
-
-def grounds_of(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[Simulation, tuple[Ground, str]]:
-    """What each simulation's records stand for, and a sentence that tells the user so. The fits are `located`."""
-    stated = {each: site_response_of(each.runs, options, each.setting) for each in fits}
-    is_shown = _show_site_response([fit for simulation, fit in fits.items() if stated[simulation] is None])
-    grounds = {}
-    for simulation, fit in fits.items():
-        modules = workflow_of(simulation.runs[0].run_folder) if simulation.runs else []
-        vs30_m_s, origin = options.reference_vs30, "as given"
-        if not vs30_m_s:
-            vs30_m_s, origin = reference_vs30_in(modules), f"that of {region_of(modules)}"
-        if not vs30_m_s:
-            vs30_m_s, origin = constants.REFERENCE_VS30_M_S, "the default; see --reference-vs30"
-        ground = Ground(is_shown if stated[simulation] is None else bool(stated[simulation]), vs30_m_s)
-        stations = fit.survey.stations
-        unknown = len(stations) if stations.vs30_m_s is None else int(np.isnan(stations.vs30_m_s).sum())
-        reference = f"Vs30 {vs30_m_s:g} m/s ({origin})"
-        if not ground.site_response:
-            said = f"The runs hold no site response, and stand for {reference}"
-        elif unknown:
-            said = f"The runs hold site response. With no Vs30 of its own, a station stands for {reference}"
-        else:
-            said = "The runs hold site response, so each record stands for its station's Vs30"
-        if stated[simulation] is None:
-            evidence = "show it beyond doubt" if is_shown else "do not show any"
-            said += f". No workflow says so, but their records {evidence}. To say otherwise, give "
-            said += "--no-site-response" if is_shown else "--site-response"
-        grounds[simulation] = ground, said
-    return grounds
-
-
-def _show_site_response(fits: Sequence[GroundMotion]) -> bool:
-    if not fits:
-        return False
-    stations, rupture = fits[0].survey.stations, fits[0].rupture
-    alike = [fit.survey for fit in fits[:_RUNS_COMPARED] if fit.survey.stations.names == stations.names]
-    assert rupture is not None
-    return shows_site_response(alike, rupture.distances_km(stations.lons, stations.lats))
+    An id that is such a name already keeps it, unless an earlier one has it.
+    """
+    names = [re.sub(r"[^A-Za-z0-9_-]|^-", "_", each[:_LONGEST_NAME]) or "_" for each in ids]
+    names = [f"{name}_" if _RESERVED.fullmatch(name) else name for name in names]
+    taken: set[str] = set()
+    repeats = Counter[str]()
+    for row in sorted(range(len(ids)), key=lambda row: names[row] != ids[row]):
+        stem = names[row]
+        while names[row].lower() in taken:
+            repeats[stem.lower()] += 1
+            names[row] = f"{stem}_{repeats[stem.lower()] + 1}"
+        taken.add(names[row].lower())
+    return names
 
 
 def site_term_notes(sites: Sites, options: Options) -> list[str]:
@@ -152,3 +105,7 @@ def site_term_notes(sites: Sites, options: Options) -> list[str]:
     if lacking:
         notes.append(f"With no Vs30, and so on the ground of the nearest record: {counted(lacking, 'site')}")
     return notes
+
+
+def reach_km(options: Options) -> float:
+    return MAX_DISTANCE_KM if options.max_distance is None else options.max_distance

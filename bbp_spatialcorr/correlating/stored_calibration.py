@@ -81,7 +81,8 @@ class StoredCorrector:
             log.info("%s %s", self.name, _NO_DURATIONS)
         if calibration.is_version_1 and (faults := weaknesses_of_version_1(calibration, simulations)):
             warn(f"{self.name} is from an earlier release, and {'; '.join(faults)}. Run `calibrate` again")
-        if self._options.vertical and calibration.vertical_offset is None:
+        has_vertical = calibration.is_version_1 or any(np.isfinite(each.broad[:, 2]).any() for each in surveys)
+        if self._options.vertical and has_vertical and calibration.vertical_offset is None:
             warn(f"{self.name} knows nothing of the vertical, so that keeps its own scatter. Run `calibrate` again")
         if how := unlikeness(calibration, simulations):
             warn(

@@ -13,6 +13,8 @@ from ..calibration.ground_motion import GroundMotion
 from ..calibration.survey import RecordSummary
 from ..catalog import Simulation
 from ..containers import BbpRecords, Container, Records
+from ..containers.at2_files import At2Records
+from ..containers.waveforms import WaveformRecords
 from ..errors import Note, warn_once_each
 from ..execution.parallel import mapped
 from ..options import Options
@@ -137,7 +139,7 @@ def fits_of(
 
     def survey_of(container: Container) -> Work:
         names = [name for name in container.stations if only is None or name in only]
-        return partial(_survey, corrector.summarize, names)
+        return partial(_survey, corrector.summarize, names, options.sites is not None)
 
     fitters = [corrector.fit_for(simulation) for simulation in simulations]
     surveys = [Assignment(each, each.found & (only or each.found), survey_of) for each in simulations]
@@ -218,5 +220,11 @@ def _records_in(done: Done) -> int:
     return len(done.block) * sum(map(len, done.stations))
 
 
-def _survey(summarize: Callable[[Records, str], RecordSummary], stations: Sequence[str], at: Realizations) -> Summaries:
-    return {station: summarize(at.original, station) for station in stations}
+def _survey(
+    summarize: Callable[[Records, str], RecordSummary], stations: Sequence[str], for_sites: bool, at: Realizations
+) -> Summaries:
+    """Sites get north and east, whatever the azimuths of a station's own AT2 files."""
+    records = at.original
+    if for_sites and isinstance(records, At2Records):
+        records = WaveformRecords({name: records.waveform(name) for name in stations}, records.source)
+    return {station: summarize(records, station) for station in stations}

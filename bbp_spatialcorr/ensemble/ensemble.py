@@ -14,8 +14,11 @@ from ..catalog.correlation import gap_in, is_correlated
 from ..containers import Container, Records
 from ..correlating.correlator import Correlator
 from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.placement import Placement, place, sites_in, without_tables
 from ..correlating.realizations import Realizations
+from ..correlating.screening import screened_fits
 from ..correlating.seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
+from ..correlating.site_correlator import SiteCorrelator
 from ..correlating.traversal import Assignment, Traversal
 from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest
 from ..formats.channels import recorded_at
@@ -23,9 +26,10 @@ from ..formats.stations import Stations, as_stations
 from ..formats.text import PathLike
 from ..formats.units import Units
 from ..numerics import Floats
-from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options
+from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options, with_site_defaults
 from ..output.converting import conversion_for
 from ..output.plan import Job
+from ..output.sites import write_at_sites
 from ..output.writing import Result, write_simulations
 from ..storage.manifest import COPY, output_name
 from ..waveforms.motion import QUANTITIES, Motion
@@ -60,7 +64,7 @@ class Ensemble:
     correlator: Correlator | None = None
     realizations: Sequence[int] = range(1)
     is_selected: bool = False
-    fits: Mapping[Simulation, GroundMotion] = field(default_factory=dict)  # if it has been `screened`
+    fits: Mapping[Simulation, GroundMotion] = field(default_factory=dict)  # if it has been `screened` or `placed`
 
     @classmethod
     def read(cls, stations: object, folder: PathLike, *, config: PathLike | None = None, **options: object) -> Ensemble:
@@ -153,13 +157,15 @@ class Ensemble:
         """These seismograms with spatial correlation, as `apply` would write them. Nothing is computed yet.
 
         It takes every option of docs/options.md. With no seed one is drawn, and is kept as `seed`.
-        `calibration=None` means no calibration, which is the default.
+        `calibration=None` means no calibration, which is the default unless `sites` or `condition_on` is given.
+        With `sites`, the stations of the result are those sites. Either option has each record read once now.
 
         >>> Ensemble.read("stations.stl", "outdata").correlated(seed=1, sigma=0.4, realizations=2).events[1].name
         '1001/r0001'
         """
         with os_errors_explained():
-            return self.with_options(merged_options(config, seed=seed, **options)).with_field(remember=True)
+            given = with_site_defaults(merged_options(config, seed=seed, **options), options)
+            return self.with_options(given).with_field(remember=True).placed()
 
     def with_options(self, given: Mapping[str, Any]) -> Ensemble:
         if self.correlator and not set(given).isdisjoint(CORRELATING_OPTIONS):
@@ -171,7 +177,6 @@ class Ensemble:
         remember: bool = False,
         realizations: Sequence[int] | None = None,
         own_seed: bool = False,
-        at_sites: bool = False,
     ) -> Ensemble:
         """`correlated`, by the options that are set. `remember` is for callers whom a user may put in a loop.
 
@@ -180,8 +185,8 @@ class Ensemble:
         if self.correlator:
             raise SpatialCorrError(_ALREADY_CORRELATED)
         options, first = self.options, self.simulations[0]
-        warn_of_unused(options, at_sites)
-        correlator = checked_correlator(self.simulations, self.listed, options)
+        warn_of_unused(options)
+        correlator = checked_correlator(self.simulations, self.listed, options, takes_sites=True)
         numbers, seed = realizations or range(options.realizations), options.seed
         if seed is None:
             seed = announced_seed()
@@ -190,6 +195,25 @@ class Ensemble:
             warn_of_repeated_field(first, correlator, seed, numbers[0])
         given = {**self.given, "seed": seed, "tau": correlator.options.tau}
         return replace(self, given=given, correlator=correlator, realizations=numbers)
+
+    def screened(self) -> Ensemble:
+        """Refuse now what a calibration would refuse of the records. The result knows its simulations' fits."""
+        return self if self.fits else replace(self, fits=screened_fits(self))
+
+    def placed(self, placement: Placement | None = None) -> Ensemble:
+        """This correlated ensemble at the sites and given the recordings, if its options name any."""
+        if not self.options.is_placed:
+            return self
+        assert self.correlator is not None
+        placement = placement or place([self], sites_in(self))
+        correlator = SiteCorrelator(self.correlator, placement)
+        fits = {correlator.at_sites(each): placement.runs[each].fit for each in self.simulations}
+        given = {
+            **self.given,
+            **{name: getattr(without_tables(self.options), name) for name in ("sites", "condition_on")},
+        }
+        stations = self.stations if placement.are_stations else correlator.stations
+        return replace(self, stations=stations, simulations=list(fits), given=given, correlator=correlator, fits=fits)
 
     def measure(self, measures: str | Iterable[str] | None = None, **settings: Any) -> Measurements:
         """Peaks, durations and spectra. `settings` are `periods`, `frequencies`, `damping`, `residuals` and options.
@@ -248,7 +272,12 @@ class Ensemble:
         realizations = self.realizations if self.correlator else range(self.options.realizations)
         options = replace(self.options, tau=correlator.options.tau) if correlator else self.options
         command, conversion = "apply" if correlator else COPY, conversion_for(format, self.simulations)
-        job = Job(command, options, correlator, realizations, self.stations, conversion, self._listed_files())
+        job = Job(
+            command, options, correlator, realizations, self.stations, conversion, self._listed_files(), self.fits
+        )
+        if isinstance(correlator, SiteCorrelator) and not correlator.placement.are_stations:
+            assert output is not None
+            return write_at_sites(self.simulations, self.folder, output, job, format)
         return write_simulations(self.simulations, self.folder, output, job)
 
     def with_running_options(self, options: Mapping[str, object]) -> Ensemble:
@@ -289,7 +318,11 @@ class Ensemble:
         return [*self._listed_files(), *(path for simulation in self.simulations for path in simulation.files())]
 
     def _listed_files(self) -> list[object]:
-        return [*(self.listed.files or [self.listed.source]), *self.options.files]
+        files: list[object] = [*(self.listed.files or [self.listed.source]), *self.options.files]
+        if isinstance(self.correlator, SiteCorrelator):
+            placement = self.correlator.placement
+            files += [*placement.files, *(path for simulation in placement.runs for path in simulation.files())]
+        return files
 
     def present(self, simulation: Simulation) -> frozenset[str]:
         """Those of the stations that have a record in this simulation."""

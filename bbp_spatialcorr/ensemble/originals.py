@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..catalog import Run, Simulation, provenance_of, refuse_correlated
+from ..catalog.correlation import DERIVED_RECORDS, is_derived
 from ..catalog.ruptures import stored_setting
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container
@@ -43,6 +44,8 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
 def _uncorrelated(
     run: Run, ensemble: Ensemble, inputs: Path | None, advice: str
 ) -> tuple[list[Container], Scenario, Run]:
+    if is_derived(run):
+        raise error_at(run.folder, None, f"{DERIVED_RECORDS}. {advice}")
     try:
         provenance = provenance_of(run, inputs)
     except SpatialCorrError as error:

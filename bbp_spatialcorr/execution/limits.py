@@ -19,15 +19,14 @@ def check_disk(needed_bytes: float, place: Path, what: str, advice: str) -> None
     existing = next(folder for folder in (place, *place.parents) if folder.exists())
     disk = shutil.disk_usage(existing)
     if disk.total and needed_bytes > disk.free:  # some network file systems report no size
-        cause = f"{what} would take about {_size(needed_bytes)} of disk, and {existing} has {_size(disk.free)} free"
-        raise SpatialCorrError(f"{cause}. {advice}")
+        needed, free = size_in_words(needed_bytes), size_in_words(disk.free)
+        raise SpatialCorrError(f"{what} would take about {needed} of disk, and {existing} has {free} free. {advice}")
 
 
 def check_memory(needed_bytes: float, what: str, advice: str) -> None:
     if needed_bytes > (limit := memory_limit()):
-        raise SpatialCorrError(
-            f"{what} would take about {_size(needed_bytes)} of memory, and there is {_size(limit)}. {advice}"
-        )
+        needed, there = size_in_words(needed_bytes), size_in_words(limit)
+        raise SpatialCorrError(f"{what} would take about {needed} of memory, and there is {there}. {advice}")
 
 
 def memory_limit() -> int:
@@ -54,7 +53,7 @@ def shared_memory_limit() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
-def _size(count: float) -> str:
+def size_in_words(count: float) -> str:
     for unit, scale in (("TB", 1e12), ("GB", 1e9)):
         if count >= scale:
             return f"{count / scale:,.1f} {unit}"

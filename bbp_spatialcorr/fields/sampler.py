@@ -78,7 +78,13 @@ class Field:
             None if self.shift is None else self.shift[realization, station],
         )
 
-    def of_stations(self, stations: Sequence[int]) -> Field:
+    def plus(self, change: Floats) -> Field:
+        """With a change in ln amplitude at each node, and then in the two ln durations: (realization, station, ...)."""
+        assert self.shift is not None
+        durations = None if self.durations is None else self.durations + change[..., -2:]
+        return replace(self, shift=self.shift + change[:, :, None, :-2], durations=durations)
+
+    def of_stations(self, stations: Sequence[int] | Integers | slice) -> Field:
         arrays = {name: getattr(self, name) for name in ("values", "keys", "shift", "durations")}
         return replace(self, **{name: each[:, stations] for name, each in arrays.items() if each is not None})
 

@@ -23,6 +23,8 @@ MAX_SAMPLES = 5_000_000
 MAX_FILE_BYTES = 512 * 2**20
 MARK = "spatially correlated by bbp_spatialcorr"  # in the header of each record that we write
 
+DERIVED = "; derived from station "
+
 _HEADER_BYTES = 8192
 _MAX_COMMENT_BYTES = 900  # BBP's C reader takes the rest of a line over 1,000 as a sample
 _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*[#%][^\n\r]*\n)*")
@@ -69,6 +71,17 @@ def read_bbp(path: PathLike) -> Seismogram:
 def file_name_for(station: str, quantity: str) -> str:
     suffix = next(suffix for suffix, named in SUFFIX_QUANTITY.items() if named == quantity)
     return name_on_disk(f"{station}{suffix}.bbp")
+
+
+def origin_remark(station: str, distance_km: float) -> str:
+    """What follows the mark in a record that was made for a site. The name is made harmless to any header."""
+    return f"{DERIVED}{re.sub(r'[^A-Za-z0-9_.-]', '_', station)}, {distance_km:.3f} km away"
+
+
+def split_origin(mark: str) -> tuple[str, tuple[str, float] | None]:
+    """A mark without any `origin_remark`, and that remark's station and distance."""
+    found = re.search(rf"{DERIVED}(\S+), (\d+\.\d+) km away", mark)
+    return (mark.replace(found[0], ""), (found[1], float(found[2]))) if found else (mark, None)
 
 
 def mark_in(lines: Iterable[str]) -> str | None:

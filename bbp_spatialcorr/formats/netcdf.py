@@ -1,6 +1,7 @@
 """One event's seismograms as a netCDF-4 file, which docs/formats.md describes.
 
 Version 2 spells units as UDUNITS does. Version 1 had 'g' and its like for gravity, and both are read alike.
+A file of sites has two more variables: the station that each is `derived_from`, and the `distance` to it.
 
 The HDF5 library never opens a file itself. It does not recover from a failed write, and its locks fail on many cluster
 file systems, or clash with those of xarray.
@@ -21,7 +22,7 @@ import numpy as np
 from ..errors import error_at, optional_module
 from ..numerics import MIN_SAMPLES
 from ..version import __version__
-from .bbp import MAX_SAMPLES, mark_in, read_start
+from .bbp import MARK, MAX_SAMPLES, mark_in, origin_remark, read_start, split_origin
 from .documents import check_version, format_name
 from .stations import Stations
 from .text import plain_name
@@ -55,11 +56,13 @@ def format_netcdf(stations: Stations, waveforms: Sequence[Waveform], event: str)
     """The waveforms must all be of one quantity. They are stored in the units of the first."""
     units, components = waveforms[0].units, max(len(waveform.values) for waveform in waveforms)
     clocks = tuple((each.dt_s, each.start_s, each.values.shape[1]) for each in waveforms)
-    content = io.BytesIO(_without_samples(tuple(stations.places()), clocks, components, units))
+    marks, origins = zip(*(split_origin(waveform.mark or "") for waveform in waveforms), strict=True)
+    places = tuple(stations.places())
+    content = io.BytesIO(_without_samples(places, clocks, components, units, origins if all(origins) else ()))
     with optional_module("h5py", "netCDF").File(content, "r+") as file:
         file.attrs["event"] = event
-        if marks := dict.fromkeys(waveform.mark for waveform in waveforms if waveform.mark):
-            file.attrs["history"] = "; ".join(marks)
+        if any(marks):
+            file.attrs["history"] = "; ".join(dict.fromkeys(filter(None, marks)))
         samples, scaled = file["motion"], (each.values * (each.units.in_cm / units.in_cm) for each in waveforms)
         if len({each.values.shape for each in waveforms}) == 1:
             samples[...] = np.array(list(scaled), np.float32)
@@ -75,6 +78,7 @@ def _without_samples(
     clocks: tuple[tuple[float, float, int], ...],
     components: int,
     units: Units,
+    origins: tuple[tuple[str, float], ...],
 ) -> bytes:
     """What the events of a run have in common. Laying it out takes far longer than writing the samples does."""
     (names, lons, lats), (steps_s, starts_s, lengths) = zip(*places, strict=True), zip(*clocks, strict=True)
@@ -86,6 +90,8 @@ def _without_samples(
         "start": (starts_s, "s"),
         "npts": (lengths, "1"),
     }
+    if origins:
+        coordinates["distance"] = tuple(distance_km for _, distance_km in origins), "km"
     text, content = optional_module("h5py", "netCDF").string_dtype(), io.BytesIO()
     with optional_module("h5netcdf", "netCDF").File(content, "w") as file:
         file.dimensions = dict(zip(_DIMENSIONS, shape, strict=True))
@@ -94,6 +100,10 @@ def _without_samples(
             file.create_variable(name, (name,), text)[:] = np.array(labels, object)
         for name, (values, its_units) in coordinates.items():
             file.create_variable(name, ("station",), data=np.asarray(values)).attrs["units"] = its_units
+        if origins:
+            file.create_variable("derived_from", ("station",), text)[:] = np.array(
+                [name for name, _ in origins], object
+            )
         chunks = (1, shape[1], _CHUNK) if sum(lengths) < 0.9 * shape[0] * shape[2] and shape[2] > _CHUNK else None
         samples = file.create_variable("motion", _DIMENSIONS, "f4", fillvalue=np.nan, chunks=chunks)
         samples.attrs.update(quantity=units.quantity, units=for_udunits(units), coordinates=" ".join(coordinates))
@@ -102,12 +112,12 @@ def _without_samples(
 
 def read_contents(path: Path) -> Contents:
     with _opened(path) as file:
-        return Contents(_names(file), _mark(file))
+        return Contents(_names(file), _mark(file, 0))
 
 
 def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
     with _opened(path) as file:
-        samples, mark = file["motion"], _mark(file)
+        samples = file["motion"]
         spelling, quantity = (_text(samples.attrs[name]) for name in ("units", "quantity"))
         units = parse_scaled_units(spelling)
         if units is None or units.quantity != quantity:
@@ -123,7 +133,7 @@ def read_waveforms(path: Path, rows: Sequence[int]) -> list[Waveform]:
             values = values[:2] if np.isnan(values[2:]).all() else values
             if not np.isfinite(values).all():
                 raise ValueError(f"station {_names(file)[row]} has a sample that is NaN or infinity")
-            waveforms.append(Waveform(values, float(steps_s[row]), units, float(starts_s[row]), mark))
+            waveforms.append(Waveform(values, float(steps_s[row]), units, float(starts_s[row]), _mark(file, row)))
         return waveforms
 
 
@@ -154,9 +164,12 @@ def _opened(path: Path) -> Iterator[Any]:
         raise error_at(path, None, f"this netCDF file is damaged or was altered ({error})") from None
 
 
-def _mark(file: Any) -> str | None:
-    """Other tools add lines of their own to the history."""
-    return mark_in(_text(file.attrs.get("history")).split("\n"))
+def _mark(file: Any, row: int) -> str | None:
+    """That of one station. Other tools add lines of their own to the history."""
+    mark = mark_in(_text(file.attrs.get("history")).split("\n"))
+    if "derived_from" not in file:
+        return mark
+    return (mark or MARK) + origin_remark(_text(file["derived_from"][row]), float(file["distance"][row]))
 
 
 def _names(file: Any) -> tuple[str, ...]:

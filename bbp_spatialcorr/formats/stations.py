@@ -218,10 +218,12 @@ def warn_of_unlikely_positions(stations: Stations, noun: str = "station") -> Sta
     return stations
 
 
-def format_stations(stations: Stations, comments: Sequence[str] = ()) -> bytes:
-    """A list in BBP's format."""
-    lines = [f"# {one_line(comment)}" for comment in (*comments, "lon lat name")]
-    for name, lon, lat in stations.places():
+def format_stations(stations: Stations, comments: Sequence[str] = (), with_vs30: bool = False) -> bytes:
+    """A list in BBP's format. Vs30 is written if it is asked for and every station has one."""
+    vs30_m_s = stations.vs30_m_s if with_vs30 and stations.vs30_m_s is not None else np.full(len(stations), np.nan)
+    ends = [f" {each:g}" for each in vs30_m_s] if np.isfinite(vs30_m_s).all() else [""] * len(stations)
+    lines = [f"# {one_line(comment)}" for comment in (*comments, "lon lat name" + " vs30" * any(ends))]
+    for (name, lon, lat), end in zip(stations.places(), ends, strict=True):
         cell = f'"{name}"' if " " in name or name.startswith(("#", "%")) else name
-        lines.append(f"{round(lon, 9)!r} {round(lat, 9)!r} {cell}")
+        lines.append(f"{round(lon, 9)!r} {round(lat, 9)!r} {cell}{end}")
     return "\n".join([*lines, ""]).encode()

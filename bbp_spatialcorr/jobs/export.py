@@ -8,22 +8,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..catalog.correlation import is_correlated
 from ..catalog.ruptures import site_response_of
 from ..catalog.sources import workflow_of
 from ..catalog.workflows import SITE_STEPS
-from ..conversions import checked, integer, number
+from ..conversions import checked, integer
+from ..correlating.placement import sites_in
 from ..correlating.seeds import announced_seed
-from ..correlating.sites import MAX_DISTANCE_KM, Sites, sites_for
+from ..correlating.sites import Sites
 from ..ensemble import Ensemble, Event
 from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
 from ..ensemble.measuring import FEWER, Ordinates, exhaust
 from ..ensemble.originals import originals_of
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
 from ..execution.limits import check_disk
-from ..formats.buildings import read_buildings
 from ..formats.text import PathLike
-from ..loss.fields import Fields, at_buildings, at_stations, common_stations
+from ..loss.fields import Fields, at_sites, at_stations, common_stations
 from ..loss.labelled import labelled
 from ..loss.picture import ExportPicture, first_as_simulated
 from ..loss.record import PATH_ARGUMENTS, Recorded, checksums_of, read_record
@@ -35,7 +37,9 @@ from ..options import (
     AUTO,
     CORRELATING_OPTIONS,
     IN_MEMORY,
+    PATH_OPTIONS,
     SELF,
+    SITE_OPTIONS,
     Options,
     convert_options,
     make_options,
@@ -79,8 +83,6 @@ class _Request:
     stations: object
     runs: Any
     to: str | None
-    sites: object
-    max_distance: object
     scenarios: Any
     years: object
     measures: Any
@@ -128,8 +130,9 @@ def export(
         As for `measure`. The default is PGA, PGV, and SA at 0.3, 0.6, 1 and 3 s.
     inputs
         The folder from which `apply` made `runs`, if it has moved.
-    config
-        A YAML file of options, or the spatialcorr_export.json of an export that is to be repeated.
+    config, **options
+        Options, such as `condition_on`, are those of docs/options.md. `config` is a YAML file of them, or the
+        spatialcorr_export.json of an export that is to be repeated.
 
     Examples
     --------
@@ -140,13 +143,13 @@ def export(
     (60,)
     """
     runs, output = folder_and_output(stations, runs, output)
-    asked = _Request(stations, runs, to, sites, max_distance, scenarios, years, measures, periods, damping, inputs)
+    asked = _Request(stations, runs, to, scenarios, years, measures, periods, damping, inputs)
+    options |= {"sites": sites, "max_distance": max_distance}
     recorded = read_record(config)
     given = recorded.options | convert_options(options) if recorded else merged_options(config, **options)
     request = _repeating(recorded, asked, given, output) if recorded else asked
-    is_overridden = any(getattr(asked, name) is not None for name in PATH_ARGUMENTS) or bool(
-        {"source", "calibration", "model"}.intersection(convert_options(options))
-    )
+    named_anew = [*(getattr(asked, name) for name in PATH_ARGUMENTS), *(options.get(name) for name in PATH_OPTIONS)]
+    is_overridden = any(each is not None for each in named_anew)
     if recorded and not is_overridden:
         recorded.refuse_changed()
     defaults: dict[str, Any] = {"calibration": SELF, "tau": AUTO}
@@ -154,36 +157,54 @@ def export(
         log.warning("calibration=None means no calibration. Leave it out for the default, which is 'self'")
         del defaults["calibration"]
 
-    kind = _checked_kind(request, output)
+    kind = _checked_kind(request, given, output)
     selection = selection_for(kind or "openquake", request.measures, request.periods, None, request.damping)
-    listed = None if request.sites is None else read_buildings(request.sites)
-    reach_km = MAX_DISTANCE_KM if request.max_distance is None else request.max_distance
-    reach_km = checked("max_distance", reach_km, number(0))
     parts, catalogue, settings = _scenarios_of(request, defaults, given)
-    buildings = sites_for(listed, settings) if listed else None
-    first, places = parts[0].ensemble, buildings or common_stations(parts)
+    first = parts[0].ensemble
+    # An Ensemble that is at its sites already has records there, which are measured as any others.
+    is_to_be_placed = settings.is_placed and not first.fits
+    places = sites_in(first) if is_to_be_placed and settings.sites is not None else common_stations(parts)
     events = catalogue or first.events
     if kind and output is not None:
         _check_size(kind, Path(output), len(events), places, selection, catalogue is not None)
-    read = [request.scenarios, *places.entries.files, *(path for part in parts for path in data_files(part.ensemble))]
-    checksums = checksums_of(read) if kind or recorded else {}
+    fields = (
+        at_sites(parts, sites_in(first) if settings.sites is None else places, selection)
+        if is_to_be_placed
+        else at_stations(parts, places)
+    )
+    _say_choices(first, settings, len(events))
+
+    read = [request.scenarios, *(fields.placement.files if fields.placement else ())]
+    checksums = checksums_of(
+        [*read, *(path for part in parts for path in data_files(part.ensemble))] if kind or recorded else []
+    )
     if recorded:
         recorded.compare(checksums, is_overridden)
-
-    fields = at_buildings(parts, places, selection, reach_km) if buildings else at_stations(parts, places)
-    first = fields.scenarios[0].ensemble
-    _say_choices(first, settings, len(events), buildings is not None)
-    records = None if buildings else replace(first, stations=places.firsts)
-    shaking = Shaking(places, events, selection, (), settings, first.correlator is not None, records, catalogue)
+    is_drawn, records = first.correlator is not None, _records_of(fields, kind)
+    shaking = Shaking(fields.sites, events, selection, (), settings, is_drawn, records, catalogue)
     files: list[Path] = []
     advice = ""
     if kind and output is not None:
         arguments = {name: getattr(request, name) for name in PATH_ARGUMENTS}
-        arguments |= ensemble_arguments(request.stations, request.runs) | {"max_distance": buildings and reach_km}
-        origin = Origin(arguments, checksums, None if recorded else config)
+        origin = Origin(
+            arguments | ensemble_arguments(request.stations, request.runs), checksums, None if recorded else config
+        )
         files, advice = _write(shaking, fields, kind, Path(output), origin)
     as_array = partial(labelled, shaking, partial(fields, selection)) if selection.columns else None
-    return ExportResult(files, events, places.positions, settings.seed if shaking.is_drawn else None, advice, as_array)
+    return ExportResult(files, events, fields.sites.positions, settings.seed if is_drawn else None, advice, as_array)
+
+
+def _records_of(fields: Fields, kind: str | None) -> Ensemble | None:
+    """The seismograms at the sites, if there are any, or if they are what is asked for."""
+    ensemble, sites = fields.scenarios[0].ensemble, fields.sites
+    if fields.placement is None:
+        return replace(ensemble, stations=sites.firsts)
+    if kind != "r2d-records":
+        return None
+    placed = ensemble.placed(fields.placement)
+    assert placed.correlator is not None
+    firsts = np.unique(sites.site_of, return_index=True)[1].tolist()
+    return replace(placed, stations=placed.correlator.stations.subset(firsts))
 
 
 def _repeating(recorded: Recorded, asked: _Request, given: Mapping[str, Any], output: object) -> _Request:
@@ -200,10 +221,12 @@ def _repeating(recorded: Recorded, asked: _Request, given: Mapping[str, Any], ou
     return replace(asked, **kept)
 
 
-def _checked_kind(request: _Request, output: object) -> str | None:
+def _checked_kind(request: _Request, given: Mapping[str, Any], output: object) -> str | None:
     """The format, or None if nothing is to be written."""
     if (request.scenarios is None) != (request.years is None):
         raise SpatialCorrError("--scenarios and --years go together")
+    if request.scenarios is not None and given.get("condition_on") is not None:
+        raise SpatialCorrError("recordings are of one earthquake, so --condition-on cannot go with --scenarios")
     if request.to is None:
         if output is not None:
             raise SpatialCorrError(f"say which loss tool the files are for. Give --to with one of {', '.join(_TOOLS)}")
@@ -213,8 +236,6 @@ def _checked_kind(request: _Request, output: object) -> str | None:
         raise SpatialCorrError(f"unknown loss tool {request.to!r}. {suggest(kind, _TOOLS)}")
     if output is None:
         raise SpatialCorrError("an export is a folder of files. Give it as output")
-    if request.sites is not None and kind == "r2d-records":
-        raise SpatialCorrError("buildings have measures but no records. Use --to r2d, or leave out --sites")
     if request.scenarios is not None and not kind.startswith("openquake"):
         raise SpatialCorrError("only OpenQuake takes events with rates. For R2D, export one scenario at a time")
     return kind
@@ -243,13 +264,16 @@ def _prepared(
 ) -> Ensemble:
     """The ensemble of one scenario."""
     if isinstance(first, Ensemble) and first.correlator:
-        return Ensemble.of_arguments(first, folder, given)
-    at_sites, has_rate = request.sites is not None, request.scenarios is not None
+        # It may still be taken to sites, unless it is at some already.
+        placing = {name: given[name] for name in SITE_OPTIONS if name in given and not first.options.is_placed}
+        ensemble = Ensemble.of_arguments(first, folder, {name: given[name] for name in given if name not in placing})
+        return replace(ensemble, given={**ensemble.given, **placing})
+    has_rate = request.scenarios is not None
     ensemble = Ensemble.of_arguments(first, folder, without_correlating(given))
     marked = [is_correlated(simulation) for simulation in ensemble.simulations]
     if any(marked) and not given.get("allow_double_counting"):
-        asked = [name for name in given if name in CORRELATING_OPTIONS and name != "source"]
-        if all(marked) and not (at_sites or has_rate or asked):
+        asked = [name for name in given if name in CORRELATING_OPTIONS and name not in ("source", "max_distance")]
+        if all(marked) and not (has_rate or asked):
             return ensemble
         log.info("The runs are already correlated, so the new draws start from their originals")
         inputs = None if request.inputs is None else Path(request.inputs)
@@ -261,7 +285,7 @@ def _prepared(
                 advice = "Export it as it is, without --sites and options, or simulate it again without the step"
                 raise error_at(run.folder, None, f"{cause}. {advice}")
     ensemble = ensemble.with_options({**defaults, **given})
-    return ensemble.with_field(isinstance(first, Ensemble), own_seed=has_rate, at_sites=at_sites)
+    return ensemble.with_field(isinstance(first, Ensemble), own_seed=has_rate)
 
 
 def _check_size(kind: str, output: Path, events: int, sites: Sites, selection: Selection, has_rates: bool) -> None:
@@ -274,7 +298,8 @@ def _check_size(kind: str, output: Path, events: int, sites: Sites, selection: S
 def _write(shaking: Shaking, fields: Fields, kind: str, output: Path, origin: Origin) -> tuple[list[Path], str]:
     """The picture watches the fields pass on their way to the files."""
     shown = shaking.selection if shaking.selection.columns else Selection(frozenset(["rotd50"]), [1.0])
-    picture = ExportPicture(shaking.sites.firsts, shown)
+    recordings = fields.placement.recordings if fields.placement else None
+    picture = ExportPicture(shaking.sites.firsts, shown, recordings)
     first = next(each for scenario in fields.scenarios for each in scenario.by_simulation())
 
     def png() -> bytes:
@@ -290,7 +315,7 @@ def _write(shaking: Shaking, fields: Fields, kind: str, output: Path, origin: Or
     return write_export(replace(shaking, fields=fields(shown, picture.watching)), kind, output, origin, png)
 
 
-def _say_choices(first: Ensemble, options: Options, events: int, at_sites: bool) -> None:
+def _say_choices(first: Ensemble, options: Options, events: int) -> None:
     if first.correlator is None:
         log.info("The records are already correlated, and are exported as they are")
     elif options.calibration is None:
@@ -299,7 +324,10 @@ def _say_choices(first: Ensemble, options: Options, events: int, at_sites: bool)
         log.info("Each run is calibrated from its own records (--calibration self)")
     else:
         log.info("The runs are calibrated by %s", first.correlator.corrector.name if first.correlator.corrector else "")
-    if not at_sites and site_response_of(first.simulations[0].runs if first.correlator else [], options) is False:
+    if (
+        not options.is_placed
+        and site_response_of(first.simulations[0].runs if first.correlator else [], options) is False
+    ):
         log.info("The runs hold no site response, so the export has none either. With --sites, each Vs30 counts")
     if options.tau == AUTO:
         log.info("Each scenario gets the between-event scatter that its runs lack (--tau auto)")

@@ -33,7 +33,7 @@ from ..loss.shaking import at_stations
 from ..loss.writer import Origin, write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
-from ..options import Options, make_options, merged_options
+from ..options import Options, make_options, merged_options, with_site_defaults
 from ..reporting import log, progress
 from ..storage.writing import refuse_taken, write_files
 from .measure_request import checked_format, record_files, refuse_unused, row_bytes, selection_for
@@ -89,6 +89,7 @@ def measure(
     Measurements of 6 events × 16 stations, in 3 columns: pga_g, rotd50_g_0.2s, rotd50_g_1s
     """
     given = merged_options(config, **options)
+    given = with_site_defaults(given, options) if correlate else given
     chosen = make_options(**given)
     input_dir, output = folder_and_output(stations, input_dir, output)
     if not correlate:
@@ -111,7 +112,8 @@ def measure(
         if kind == "csv" and isinstance(target, Path):
             refuse_taken([target], inputs, ensemble.options.overwrite)
         if correlate:
-            ensemble = ensemble.with_field(remember=isinstance(stations, Ensemble))
+            ensemble = ensemble.with_field(remember=isinstance(stations, Ensemble)).placed()
+            inputs += ensemble.input_files()
         rows, columns = len(ensemble.events) * len(ensemble.stations), len(selection.columns)
         if isinstance(target, Path) and columns:
             size = rows * row_bytes(kind, columns, _BYTES_PER_LABEL + columns * _BYTES_PER_CELL)

@@ -15,7 +15,9 @@ from ..ensemble import Ensemble
 from ..ensemble.measuring import measure_all
 from ..ensemble.originals import originals_of
 from ..errors import SpatialCorrError
+from ..formats.recordings import Recordings
 from ..formats.stations import Stations
+from ..geometry import wrap_longitude
 from ..measures.selection import UNITS, Selection
 from ..models.files import load_model
 from ..numerics import Floats
@@ -27,8 +29,8 @@ _FEWEST_EVENTS, _FEWEST_PAIRS, _NEAREST_SILL_KM = 5, 5, 15.0
 class ExportPicture:
     """Watches the fields pass. It shows RotD50 nearest to 1 s, or else the first measure."""
 
-    def __init__(self, sites: Stations, selection: Selection) -> None:
-        columns = selection.columns
+    def __init__(self, sites: Stations, selection: Selection, recordings: Recordings | None = None) -> None:
+        columns, self._recordings = selection.columns, recordings
         self.column = min(range(len(columns)), key=lambda at: abs(np.log(columns[at].at or 1e9)))
         self._shown, self._sites = columns[self.column], sites
         self._bins = [each for each in pair_bins(sites.lons, sites.lats) if len(each.distances_km) >= _FEWEST_PAIRS]
@@ -63,12 +65,27 @@ class ExportPicture:
             lons = map_axes(axes, self._sites.lons, self._sites.lats)
             dots = axes.scatter(lons, self._sites.lats, size, values, norm=norm, linewidths=0)
             axes.set_title(f"{title}, in the first event")
+        if self._recordings:
+            self._draw_recorders(map_panels[-1], self._recordings, norm)
         _, measure, period_s = self._shown
         name = f"SA({period_s:g} s)" if period_s else measure.upper()
         figure.colorbar(dots, ax=map_panels, label=f"{name} in {UNITS[measure]}")
         last.set(xlabel="Distance (km)", ylabel=f"Correlation of {name}", xlim=(0, 40), ylim=(-0.1, 1))
         self._draw_correlation(last, 0.01 if measure == "pga" else float(np.clip(period_s or 1.0, 0.01, 10)))
         return to_png(figure)
+
+    def _draw_recorders(self, axes: Any, recordings: Recordings, norm: Any) -> None:
+        """Each is filled with what it recorded, or is hollow if it lacks this measure."""
+        stations, shown = recordings.stations, (self._shown.measure, self._shown.at)
+        values = np.full(len(stations), np.nan)
+        if shown in recordings.measures:
+            values = np.exp(recordings.ln_values[:, recordings.measures.index(shown)])
+        centre = float(np.mean(axes.get_xlim()))
+        lons, known = centre + wrap_longitude(stations.lons - centre), np.isfinite(values)
+        style = {"marker": "^", "edgecolors": "crimson", "linewidths": 0.8}
+        axes.scatter(lons[known], stations.lats[known], 30, values[known], norm=norm, **style)
+        axes.scatter(lons[~known], stations.lats[~known], 30, facecolors="none", label="Recorders", **style)
+        axes.legend(loc="lower left", fontsize="small")
 
     def _draw_correlation(self, axes: Any, period_s: float) -> None:
         model, dense_km = load_model("loth_baker2013"), np.linspace(0.2, 40, 200)
@@ -95,7 +112,7 @@ class ExportPicture:
 
 def first_as_simulated(ensemble: Ensemble, sites: Sites, selection: Selection, column: int) -> Floats | None:
     """The first simulation as it was, at each site's nearest station. None if only correlated records are at hand."""
-    first = replace(ensemble, simulations=ensemble.simulations[:1])
+    first = replace(ensemble, simulations=ensemble.simulations[:1], fits={})
     if ensemble.correlator is None:
         try:
             first, _ = originals_of(first, None, advice="")

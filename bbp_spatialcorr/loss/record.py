@@ -28,8 +28,8 @@ from ..version import __version__
 from .shaking import Shaking
 
 RECORD_NAME, FORMAT_VERSION = "spatialcorr_export.json", 2
-PATH_ARGUMENTS = ("stations", "runs", "sites", "scenarios", "inputs")
-_OTHER_ARGUMENTS = ("max_distance", "measures", "periods", "damping")
+PATH_ARGUMENTS = ("stations", "runs", "scenarios", "inputs")
+_OTHER_ARGUMENTS = ("measures", "periods", "damping")
 _FURTHER_OPTIONS = (*READING_OPTIONS, "allow_double_counting")
 
 
@@ -42,9 +42,9 @@ def checksums_of(inputs: Iterable[object]) -> dict[str, str]:
 def format_record(
     shaking: Shaking, kind: str, names: Sequence[str], arguments: Mapping[str, object], checksums: Mapping[str, str]
 ) -> bytes:
-    """`arguments` are the `PATH_ARGUMENTS` and `max_distance`, as far as they were given."""
+    """`arguments` are the `PATH_ARGUMENTS`, as far as they were given."""
     options, selection = shaking.options, shaking.selection
-    request = {name: _plain(value) if name in PATH_ARGUMENTS else value for name, value in arguments.items()}
+    request: dict[str, object] = {name: _plain(value) for name, value in arguments.items()}
     if selection.columns:
         request["measures"] = sorted(selection.measures)
     if any(column.at for column in selection.columns):

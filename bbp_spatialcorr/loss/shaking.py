@@ -10,7 +10,6 @@ import numpy as np
 from ..correlating.sites import Sites, sites_of
 from ..ensemble import Ensemble, Event, Measurements
 from ..ensemble.measuring import EventValues, measured
-from ..ensemble.screening import screened
 from ..errors import SpatialCorrError, some, warn
 from ..measures.selection import Selection
 from ..numerics import Floats
@@ -37,7 +36,7 @@ class Shaking:
 def at_stations(ensemble: Ensemble, selection: Selection, keep: bool = False) -> tuple[Shaking, Measurements]:
     """The measurements fill as the fields pass, if they are to be kept."""
     sites = station_sites(ensemble)
-    records = screened(replace(ensemble, stations=sites.firsts))
+    records = replace(ensemble, stations=sites.firsts).screened()
     result, events = measured(records, selection, keep)
     fields = finite_fields(events, result)
     return Shaking(sites, records.events, selection, fields, records.options, bool(records.correlator), records), result

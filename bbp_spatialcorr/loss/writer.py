@@ -85,7 +85,7 @@ class _Writer:
 
     def tables(self, id_column: str, ids: Sequence[str], note: Sequence[str]) -> dict[str, Content]:
         sites, events = self.shaking.sites, self.shaking.events
-        what = "station" if self.shaking.records else "building"
+        what = "station" if self.shaking.options.sites is None else "building"
         entries = (
             [site_id, name, *position, "no" if at else "yes"]
             for site_id, position, names in zip(ids, sites.positions, sites.names, strict=True)

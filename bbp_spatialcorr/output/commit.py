@@ -91,7 +91,7 @@ class Commit:
                 "factor": correlator.factor,
                 "stations": {"count": len(correlator.stations), "sha256": correlator.checksums["stations"]},
             }
-        details |= {"stage": plan.destination.stage, "job": plan.identity, **given}
+        details |= {"stage": plan.destination.stage, "job": plan.identity, **given, **plan.manifest_details()}
         reading = (plan.run.reading if plan.run else {}) | reading_in(vars(plan.job.options))
         if plan.run and reading != reading_in(details.get("options", {})):
             details["read_as"] = reading

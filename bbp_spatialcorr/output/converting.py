@@ -50,23 +50,39 @@ def conversion_for(asked: object, simulations: Sequence[Simulation]) -> str | No
 
 
 class ConvertingPlan(Plan):
-    """Its groups are the run's events, each of which has all the stations."""
+    """Its groups are the run's events, each of which has all the stations, or all of one part of them."""
+
+    UNITS = "events"
+
+    def part_of(self, container: Container) -> int:
+        """The number of its part, or 0 if the stations are in no parts."""
+        return 0
 
     def groups_of(self, containers: Sequence[Container], stations: frozenset[str]) -> list[Group]:
         self._wanted = [each for each in containers if not stations.isdisjoint(each.stations)]
-        names = tuple(name for each in self._wanted for name in each.stations if name in stations)
-        self._realization_of = {f"event {number}": number for number in self.job.realizations}
-        self._pieces: dict[int, list[Any]] = defaultdict(list)  # of the events that are under way
+        self._parts: dict[int, list[Container]] = defaultdict(list)
+        for container in self._wanted:
+            self._parts[self.part_of(container)].append(container)
+        names = {
+            part: tuple(name for each in own for name in each.stations if name in stations)
+            for part, own in self._parts.items()
+        }
+        self._part_by_stations = {each.stations: part for part, own in self._parts.items() for each in own}
+        self._units = {_unit_name(number, part): (number, part) for number in self.job.realizations for part in names}
+        self._pieces: dict[tuple[int, int], list[Any]] = defaultdict(list)  # of the units that are under way
         self._notes: dict[str, None] = {}
-        return [Group(names, (name,)) for name in self._realization_of]
+        return [Group(names[part], (name,)) for name, (_, part) in self._units.items()]
 
     def identifying_groups(self) -> object:
         return self.job.conversion, self.groups[:1], [each.file_names for each in self._wanted]
 
     def output_names(self, group: Group) -> list[str]:
         """Only netCDF's is known before the records are read. The others are checked as they are put in place."""
-        number, count = self._realization_of[group.files[0]], self.job.options.realizations
-        return [output_name(netcdf.FILE_NAME, number, count)] if self.job.conversion == "netcdf" else []
+        return [self._netcdf_name(*self._units[group.files[0]])] if self.job.conversion == "netcdf" else []
+
+    def _netcdf_name(self, number: int, part: int) -> str:
+        name = netcdf.FILE_NAME.replace(".", f"_{part:04d}.") if part else netcdf.FILE_NAME
+        return output_name(name, number, self.job.options.realizations)
 
     @cached_property
     def inputs(self) -> dict[str, str]:
@@ -82,26 +98,40 @@ class ConvertingPlan(Plan):
         for name, content in manifest["outputs"].items():
             by_folder[name.rpartition("/")[0]][name] = content
         inputs, notes = _digest(manifest["inputs"]), list(manifest.get("warnings", {}))
-        return [
-            Receipt(name, inputs, outputs, notes, correction=manifest.get("calibration", {}).get("correction"))
-            for name, number in self._realization_of.items()
-            if (outputs := by_folder[output_name("", number, self.job.options.realizations).rstrip("/")])
-        ]
+        correction, receipts = manifest.get("calibration", {}).get("correction"), []
+        for group in self.groups:
+            number, part = self._units[group.files[0]]
+            outputs = by_folder[output_name("", number, self.job.options.realizations).rstrip("/")]
+            if outputs := self._of_part(outputs, group) if part else outputs:
+                receipts.append(Receipt(group.files[0], inputs, outputs, notes, correction=correction))
+        return receipts
+
+    def _of_part(self, outputs: Mapping[str, str], group: Group) -> dict[str, str]:
+        """Those of one event's outputs that are of this group's stations, whose names have no dots."""
+        if own := self.output_names(group):
+            return {name: outputs[name] for name in own if name in outputs}
+        stems = {name: name.rpartition("/")[2].partition(".")[0] for name in outputs}
+        if self.job.conversion == "at2":
+            stems = {name: stem.rpartition("_")[0] for name, stem in stems.items()}
+        stations = frozenset(group.stations)
+        return {name: content for name, content in outputs.items() if stems[name] in stations}
 
     def has_same_inputs(self, group: Group, receipt: Receipt) -> bool:
         return receipt.inputs == _digest(self.inputs)
 
     def seconds(self) -> float:
-        return len(self.to_do) * len(self.stations) * 0.004
+        return sum(len(group.stations) for group in self.to_do) * 0.006
 
     def remaining(self) -> tuple[set[str], list[int]]:
-        numbers = [self._realization_of[group.files[0]] for group in self.to_do]
-        return set(self.stations) if numbers else set(), numbers
+        to_do = self.to_do
+        numbers = dict.fromkeys(self._units[group.files[0]][0] for group in to_do)
+        return {name for stations in {group.stations for group in to_do} for name in stations}, list(numbers)
 
     def blocks(self, realizations: Sequence[int]) -> list[Sequence[int]]:
-        size = sum(each.size for each in self._wanted)
+        size = max(sum(each.size for each in part) for part in self._parts.values())
         if self.job.conversion == "netcdf":
             check_memory(size / 4, f"an event of {len(self.stations):,} stations", "Write it as BBP files")
+        size += 5 * self.job.correlator.field_bytes if self.job.correlator else 0
         count = int(np.clip(_MOST_BYTES_HELD // max(size, 1), 1, _MOST_EVENTS_HELD))
         return [realizations[start : start + count] for start in range(0, len(realizations), count)]
 
@@ -114,30 +144,34 @@ class ConvertingPlan(Plan):
 
     def take(self, done: Done, outcomes: Sequence[Any]) -> None:
         self._notes |= dict.fromkeys(text for _, text in done.notes)
-        receipts = []
-        for at, number in enumerate(done.block):
-            pieces = self._pieces[number]
-            pieces += (outcome[at] for outcome in outcomes)
-            if len(pieces) == len(self._wanted):
-                whole = dict(itertools.chain.from_iterable(piece.items() for piece in self._pieces.pop(number)))
-                outputs = self._write_netcdf(number, whole) if self.job.conversion == "netcdf" else whole
-                correction = correction_checksum(done.fit) if done.fit else None
-                receipts.append(
-                    Receipt(f"event {number}", _digest(self.inputs), outputs, list(self._notes), {}, correction)
-                )
+        receipts, correction = [], correction_checksum(done.fit) if done.fit else None
+        parts = [self._part_by_stations[names] for names in done.stations if names in self._part_by_stations]
+        for (at, number), (part, outcome) in itertools.product(
+            enumerate(done.block), zip(parts, outcomes, strict=True)
+        ):
+            self._pieces[number, part].append(outcome[at])
+            if len(self._pieces[number, part]) == len(self._parts[part]):
+                whole = {name: each for piece in self._pieces.pop((number, part)) for name, each in piece.items()}
+                outputs = self._write_netcdf(number, part, whole) if self.job.conversion == "netcdf" else whole
+                name = _unit_name(number, part)
+                receipts.append(Receipt(name, _digest(self.inputs), outputs, list(self._notes), {}, correction))
         self.note(receipts)
 
-    def _write_netcdf(self, number: int, waveforms: Mapping[str, Waveform]) -> dict[str, str]:
-        stations = self.job.stations.named(name for name in self.job.stations.row_of if name in waveforms)
+    def _write_netcdf(self, number: int, part: int, waveforms: Mapping[str, Waveform]) -> dict[str, str]:
+        stations = self.job.stations.named(sorted(waveforms, key=self.job.stations.row_of.__getitem__))
         quantities = {waveform.units.quantity: name for name, waveform in waveforms.items()}
         if len(quantities) > 1:
             found = " and ".join(f"station {name} has {quantity}" for quantity, name in quantities.items())
             raise SpatialCorrError(f"a netCDF file holds one quantity, but {found}. Write them apart, or as AT2")
-        name = output_name(netcdf.FILE_NAME, number, self.job.options.realizations)
+        name = self._netcdf_name(number, part)
         event = f"{self.event}/{name.rpartition('/')[0]}".strip("/")
         content = netcdf.format_netcdf(stations, [waveforms[station] for station in stations.row_of], event)
         write_whole(self.pending, name, content)
         return {name: checksum(content)}
+
+
+def _unit_name(realization: int, part: int) -> str:
+    return f"event {realization}" + (f", part {part}" if part else "")
 
 
 def _digest(inputs: Mapping[str, str]) -> dict[str, str]:

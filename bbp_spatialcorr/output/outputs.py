@@ -23,13 +23,13 @@ def make_outputs(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> dict[S
     """Each simulation has a plan for each of its pieces. Returns what the manifests are to say of the calibration."""
     corrector = job.correlator.corrector if job.correlator else None
     all_plans = [plan for pieces in plans.values() for plan in pieces]
-    fits: dict[Simulation, GroundMotion | None] = {}
-    if corrector and any(plan.receipts for plan in all_plans):
+    fits: dict[Simulation, GroundMotion | None] = {each: job.fits.get(each) for each in plans if job.fits}
+    if (corrector or job.fits) and any(plan.receipts for plan in all_plans):
         fits = _fits_of_resumed(job, plans)
 
     total, remaining = sum(len(plan.groups) for plan in all_plans), sum(len(plan.to_do) for plan in all_plans)
     if remaining < total:
-        log.info("%d of %d %s are already done", total - remaining, total, "events" if job.conversion else "stations")
+        log.info("%d of %d %s are already done", total - remaining, total, all_plans[0].UNITS)
     unfinished = [simulation for simulation, pieces in plans.items() if any(plan.to_do for plan in pieces)]
     assignments = [_assignment(job, each, plans[each], fits.get(each)) for each in unfinished]
     seconds_each = sum(plan.seconds() for plan in all_plans) / max(sum(each.records for each in assignments), 1)
@@ -78,8 +78,11 @@ def _fits_of_resumed(job: Job, plans: Mapping[Simulation, Sequence[Plan]]) -> di
         for simulation, pieces in plans.items()
         if any(plan.to_do for plan in pieces) or all(path.exists() for plan in pieces for path in plan.sources.values())
     ]
-    assert job.correlator is not None and job.correlator.corrector is not None
-    found = fits_of([_at_sources(each, plans[each]) for each in checked], job.correlator.corrector, job.options)
+    if job.fits:
+        found = [job.fits[simulation] for simulation in checked]
+    else:
+        assert job.correlator is not None and job.correlator.corrector is not None
+        found = fits_of([_at_sources(each, plans[each]) for each in checked], job.correlator.corrector, job.options)
     fits: dict[Simulation, GroundMotion | None] = dict.fromkeys(plans)
     for simulation, fit in zip(checked, found, strict=True):
         fits[simulation], digest = fit, correction_checksum(fit)

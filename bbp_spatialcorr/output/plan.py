@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..catalog import Group, Run, refuse_correlated
+from ..calibration.ground_motion import GroundMotion
+from ..catalog import Group, Run, Simulation, refuse_correlated
 from ..containers import Container
 from ..correlating.correlator import Correlator
 from ..correlating.fitting import correction_checksum
@@ -41,6 +42,7 @@ class Job:
     stations: Stations  # those that are written
     conversion: str | None = None  # the format, if it is not the records' own
     inputs: Sequence[object] = ()  # the files that are read besides the records, which no output may replace
+    fits: Mapping[Simulation, GroundMotion] = field(default_factory=dict)  # if the simulations have been fitted already
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Plan:
 
     The `records` are a run, or containers in memory. `event` is the name of their simulation.
     """
+
+    UNITS = "stations"  # in which the work is counted
 
     def __init__(self, job: Job, records: Run | Sequence[Container], to: Destination, seed: int, event: str) -> None:
         self.job, self.destination, self.seed, options = job, to, seed, job.options
@@ -231,6 +235,9 @@ class Plan:
         group, in_place = Group(container.stations, container.file_names), self.destination.stage is not None
         rotd_paths = [self.sources[name].absolute() for name in self._rotd_files(group)]
         return Render(group.files[0], self.pending.absolute(), self.job.options.realizations, in_place, rotd_paths)
+
+    def manifest_details(self) -> dict[str, Any]:
+        return {}
 
     def note(self, receipts: Sequence[Receipt]) -> None:
         self.journal.note(receipts)

@@ -15,7 +15,7 @@ from ..catalog.names import ROTD_SUFFIXES
 from ..catalog.obsolete import obsolete_outputs, warn_of_stale
 from ..correlating.seeds import warn_of_separate_fields
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, some, warn, warn_once_each
-from ..execution.limits import check_disk, check_memory
+from ..execution.limits import check_disk, check_memory, size_in_words
 from ..fields.draws import fresh_seed
 from ..reporting import brief, log
 from ..storage.access import share
@@ -39,10 +39,17 @@ class Result:
     seed: int | None
     files: list[Path]
     manifests: list[Path]
+    stations: Path | None = None  # the list of the sites, if the seismograms were made for some
 
 
 @os_errors_explained()
-def write_simulations(simulations: Sequence[Simulation], source: Path | None, output: Path | None, job: Job) -> Result:
+def write_simulations(
+    simulations: Sequence[Simulation],
+    source: Path | None,
+    output: Path | None,
+    job: Job,
+    kind: type[Plan] | None = None,
+) -> Result:
     """To a folder that is laid out as `source` is, or with no `output` in place. See `write_runs`."""
     if job.conversion and output is None:
         raise SpatialCorrError("netCDF files, and files in another format, cannot be written in place. Use --output")
@@ -55,7 +62,7 @@ def write_simulations(simulations: Sequence[Simulation], source: Path | None, ou
         folder = top / (run.folder.relative_to(source) if run and source else simulation.seed_key or "")
         return Destination(folder, folder, None if output else "files")
 
-    return write_runs(simulations, job, top, destination)
+    return write_runs(simulations, job, top, destination, kind)
 
 
 def write_runs(
@@ -63,6 +70,7 @@ def write_runs(
     job: Job,
     top: Path,
     destination_of: Callable[[Simulation, Run | None], Destination],
+    kind: type[Plan] | None = None,
 ) -> Result:
     """`top` is held meanwhile. If the options have no seed, it remembers the one that is drawn, for a resumed job."""
     options, correlator = job.options, job.correlator
@@ -84,7 +92,7 @@ def write_runs(
             seed = _drawn_seed(top)
             warn_of_separate_fields(correlator, simulations, "drawn anew")
         plans: dict[Simulation, list[Plan]] = defaultdict(list)
-        kind = ConvertingPlan if job.conversion else Plan
+        kind = kind or (ConvertingPlan if job.conversion else Plan)
         for simulation, run, destination in pieces:
             if run and run.found.isdisjoint(job.stations.row_of):
                 continue
@@ -137,6 +145,8 @@ def _check_size(simulations: Sequence[Simulation], job: Job, top: Path, in_place
         growth = (_GROWTH + in_place) / (5 if job.conversion == "netcdf" else 1)
         size = scale * growth * sum(container.size for container in sample)
         check_disk(size, top, what, "Make room" if in_place else advice)
+        if job.options.sites is not None:
+            log.info("The %s will take about %s of disk", what, size_in_words(size))
     field_bytes = job.correlator.field_bytes if job.correlator else 0
     check_memory(files * _MEMORY_PER_OUTPUT + field_bytes * count, what, advice)
 

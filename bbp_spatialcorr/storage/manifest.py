@@ -9,6 +9,7 @@ calibration         Its name and checksum, and a checksum of the `correction` th
 stage               For work in place, 'hybrid' or 'final' after the BBP step, and 'files' after `apply`.
 input_folder        For `apply --output`, the folder that was read. Release 0.1 did not record it.
 read_as             The `units` and `quantity` of the records, where `options` does not have them.
+derived_from        For `--sites`: by site, its station and the km to it. `inputs` are then the stations' files.
 converted_to        The format that was written, if it is not that of the input.
 job                 A checksum of the request, by which a finished job is recognized.
 warnings            Each warning with its files, so that a resumed job repeats it.

@@ -54,16 +54,27 @@ def lowering(preserve: str, frequencies_hz: Floats, sd: Floats, rho: float) -> F
     return sd**2 / 2 if preserve == "mean" else np.zeros_like(sd)
 
 
+def _fade_outside(nodes: Floats, frequencies_hz: Floats) -> Floats:
+    return np.asarray(cosine_ramp(frequencies_hz / nodes[0]) * cosine_ramp(2 - frequencies_hz / nodes[-1]))
+
+
 def spreading(nodes: Floats, frequencies_hz: Floats) -> Floats:
     """(node, frequency): linear interpolation from the nodes, which fades out within an octave of their band."""
-    fade = cosine_ramp(frequencies_hz / nodes[0]) * cosine_ramp(2 - frequencies_hz / nodes[-1])
+    fade = _fade_outside(nodes, frequencies_hz)
     return np.asarray([np.interp(frequencies_hz, nodes, unit) for unit in np.eye(len(nodes))] * fade)
 
 
 class Gain:
     """What can be worked out once for every record that has these `frequencies`, which rise from 0 Hz."""
 
-    def __init__(self, model: CoregionalizationModel, settings: FilterSettings, frequencies: Floats) -> None:
+    def __init__(
+        self,
+        model: CoregionalizationModel,
+        settings: FilterSettings,
+        frequencies: Floats,
+        site_nodes: Floats | None = None,
+    ) -> None:
+        """At sites that are no stations, corrections and shifts are given at the `site_nodes`, whatever the model's."""
         self._settings, self._nodes = settings, model.nodes
         self._frequencies, self.bins = frequencies, len(frequencies)
         low, high = model.nodes[0], model.nodes[-1]
@@ -77,6 +88,8 @@ class Gain:
         if settings.out_of_band != "none":
             self._fade[self._below] = cosine_ramp(frequencies[self._below] / low)
             self._fade[self._above] = cosine_ramp(2 - frequencies[self._above] / high)
+        self._correction_nodes = model.nodes if site_nodes is None else site_nodes
+        self._correction_fade = self._fade if site_nodes is None else _fade_outside(site_nodes, frequencies)
         share = self._fade.copy()
         if settings.out_of_band == "paper":
             # Step 6 of Appendix 2 takes the mean of three independent draws.
@@ -97,6 +110,8 @@ class Gain:
         field -= self._lowering
         if draw.between is not None and self._settings.tau != 0:
             field += self._between_sd * self._on_grid(draw.between[None]) - self._between_lowering
+        if draw.shift is not None:
+            field += self.correction(draw.shift)[: len(field)]
         refuse_overflow(field)
         return field
 
@@ -111,8 +126,8 @@ class Gain:
     def correction(self, at_nodes: Floats) -> Floats:
         """ln of a calibration's factor for north, east and up. The vertical may have none."""
         logarithm = np.zeros((3, len(self._fade)))
-        logarithm[: len(at_nodes)] = [np.interp(self._frequencies, self._nodes, row) for row in at_nodes]
-        return np.asarray(logarithm * self._fade)
+        logarithm[: len(at_nodes)] = [np.interp(self._frequencies, self._correction_nodes, row) for row in at_nodes]
+        return np.asarray(logarithm * self._correction_fade)
 
     def _on_grid(self, at_nodes: Floats) -> Floats:
         """Draws of unit variance at every bin. Outside the band they hold their edge values."""

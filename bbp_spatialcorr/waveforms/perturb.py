@@ -24,8 +24,10 @@ _MUCH = 3.0  # a model that falls short of either end by this factor is worth a 
 
 
 @functools.lru_cache(maxsize=8)
-def _shared_gain(model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float) -> Gain:
-    return Gain(model, settings, np.fft.rfftfreq(length, dt_s))
+def _shared_gain(
+    model: CoregionalizationModel, settings: FilterSettings, length: int, dt_s: float, site_nodes: tuple[float, ...]
+) -> Gain:
+    return Gain(model, settings, np.fft.rfftfreq(length, dt_s), np.array(site_nodes) if site_nodes else None)
 
 
 def model_notes(model: CoregionalizationModel) -> list[str]:
@@ -45,7 +47,7 @@ class Perturber:
 
     `forms` are records of the same motion, such as its velocity and its acceleration; they all get the
     same change. Their rows are north, east and up, or begin at `first_component`. `correction` is ln of a
-    calibration's factor for this record, (component, node), which all the draws share.
+    calibration's factor for this record, (component, node), which all the draws share. `Gain` explains `site_nodes`.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Perturber:
         settings: FilterSettings,
         first_component: int = 0,
         correction: Floats | None = None,
+        site_nodes: tuple[float, ...] = (),
     ) -> None:
         self.lead = lead = min(forms, key=lambda form: QUANTITIES.index(form.quantity))
         self._forms = [(form, form.rule_from(lead)) for form in forms]
@@ -67,7 +70,7 @@ class Perturber:
         self._motion, self._settings = replace(lead, values=lead.values[:count]), settings
         samples = lead.values.shape[1]
         length = padded_length(samples, lead.dt_s) if settings.protect_onset else samples
-        self._gain = _shared_gain(model, settings, length, lead.dt_s)
+        self._gain = _shared_gain(model, settings, length, lead.dt_s, site_nodes)
         self._filter = self._new_filter(correction)
 
     def __call__(self, draw: StationDraw) -> list[Floats]:

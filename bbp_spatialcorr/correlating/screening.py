@@ -1,10 +1,11 @@
-"""The checks on an ensemble whose values go to a loss tool, which takes whatever it is given."""
+"""Reading every record of some runs once, to refuse what a calibration would, before any result is made of them."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -13,17 +14,35 @@ from ..catalog import Simulation
 from ..catalog.correlation import gap_in, is_correlated
 from ..catalog.ruptures import setting_if_any
 from ..catalog.scenario import common_scenario, scenario_of
-from ..correlating.fitting import NoCorrection
-from ..correlating.requirements import refuse_distant
-from ..correlating.traversal import fits_of
 from ..errors import error_at, some, warn
-from .ensemble import Ensemble
+from ..formats.stations import Stations
+from ..options import Options
+from .correlator import Correlator
+from .fitting import NoCorrection
+from .requirements import refuse_distant
+from .traversal import fits_of
 
 _SAME_RECORDS = 0.01  # in ln amplitude, by which two copies of a run may differ once they are printed anew
 
 
-def screened(ensemble: Ensemble) -> Ensemble:
-    """Read every record once, and refuse what a calibration would. The result knows its simulations' fits."""
+class Runs(Protocol):
+    """What is needed of an `Ensemble`, which describes each."""
+
+    @property
+    def simulations(self) -> Sequence[Simulation]: ...
+    @property
+    def listed(self) -> Stations: ...
+    @property
+    def stations(self) -> Stations: ...
+    @property
+    def folder(self) -> Path | None: ...
+    @property
+    def correlator(self) -> Correlator | None: ...
+    @property
+    def options(self) -> Options: ...
+
+
+def screened_fits(ensemble: Runs) -> dict[Simulation, GroundMotion]:
     simulations, correlator, options = ensemble.simulations, ensemble.correlator, ensemble.options
     marked = [simulation for simulation in simulations if correlator is None and is_correlated(simulation)]
     for run in (run for simulation in marked for run in simulation.runs):
@@ -45,7 +64,7 @@ def screened(ensemble: Ensemble) -> Ensemble:
         fits = fits_of(simulations, corrector, options, frozenset(ensemble.stations.row_of))
     by_simulation = dict(zip(simulations, fits, strict=True))
     _warn_of_copies(by_simulation)
-    return replace(ensemble, fits=by_simulation)
+    return by_simulation
 
 
 def _warn_of_copies(fits: Mapping[Simulation, GroundMotion]) -> None:

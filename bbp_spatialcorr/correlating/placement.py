@@ -1,0 +1,155 @@
+"""From runs and the options `sites` and `condition_on` to all that an answer at those sites needs, fully checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..catalog import Simulation
+from ..catalog.recordings import read_recordings
+from ..errors import SpatialCorrError, error_at
+from ..fields.sampler import Sampler
+from ..formats.buildings import read_buildings
+from ..formats.recordings import Recordings
+from ..formats.stations import Stations
+from ..geometry import to_points_km
+from ..models.coregionalization import CoregionalizationModel
+from ..numerics import Floats, Integers
+from ..options import IN_MEMORY, Options
+from ..reporting import log, silenced
+from .answer import FittedRun, Listing
+from .grounds import grounds_of, located
+from .recorders import Comparison, checked_recordings
+from .screening import Runs, screened_fits
+from .sites import Sites, check_reach, reach_km, site_term_notes, sites_for, sites_of
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    sites: Sites
+    are_stations: bool
+    runs: Mapping[Simulation, FittedRun]
+    between: CoregionalizationModel  # of the between-event term. It has the ranges of every run's field
+    options: Options
+    recordings: Recordings | None = None
+    comparison: Comparison | None = None
+
+    @property
+    def files(self) -> list[object]:
+        return [*self.sites.entries.files, *(self.recordings.stations.files if self.recordings else ())]
+
+    def listing(self, every_entry: bool) -> Listing:
+        """Of the list's entries, or of just the first at each position."""
+        sites, (places, recorder_rows) = self.sites, self._places()
+        listed, rows = (sites.entries, sites.site_of) if every_entry else (sites.firsts, np.arange(len(sites.firsts)))
+        listed = listed if self.are_stations and every_entry else replace(listed, names=None, files=())
+        points_km = to_points_km(places.lons, places.lats)
+        return Listing(listed, rows, points_km, listed.names is not None, self.recordings, recorder_rows)
+
+    def sampler(self, vertical: bool) -> Callable[[], Sampler]:
+        """What makes it. The horizontals' draws are the same with the vertical and without."""
+        places, _ = self._places()
+        settings = replace(self.options.field_settings, vertical=vertical, at_buildings=True)
+        return partial(Sampler, self.between, places.lons, places.lats, places.names, settings)
+
+    def _places(self) -> tuple[Stations, Integers | None]:
+        """The sites' positions and then any others of recorders; and each recorder's row among them."""
+        firsts = self.sites.firsts
+        if self.recordings is None:
+            return firsts, None
+        together = _together(firsts, self.recordings.stations)
+        return together.firsts, together.site_of[len(firsts) :]
+
+
+def _together(sites: Stations, recorders: Stations) -> Sites:
+    names = (
+        None if sites.names is None else (*sites.names, *(f"recorder {name}" for name in recorders.required_names()))
+    )
+    return sites_of(Stations(np.append(sites.lons, recorders.lons), np.append(sites.lats, recorders.lats), names))
+
+
+def sites_in(ensemble: Runs) -> Sites:
+    """Those of the option `sites`, or else the stations that have a record."""
+    options = ensemble.options
+    if options.sites is not None:
+        return sites_for(read_buildings(options.sites), options)
+    found = frozenset().union(*(simulation.found for simulation in ensemble.simulations))
+    return sites_for(ensemble.listed.named(name for name in ensemble.listed.row_of if name in found), options)
+
+
+def place(scenarios: Sequence[Runs], sites: Sites) -> Placement:
+    """The `scenarios` are correlated, by options that differ only in the seed and the source."""
+    options, correlator = scenarios[0].options, scenarios[0].correlator
+    assert correlator is not None
+    if options.condition_on is not None and correlator.corrector is None:
+        raise SpatialCorrError(
+            "--condition-on needs a calibration, whose target says how the recordings bear on other sites"
+        )
+    recordings = None if options.condition_on is None else read_recordings(options.condition_on, options)
+    if recordings:
+        _refuse_own_records(recordings, scenarios[0])
+    for ensemble in scenarios:
+        for found in {simulation.found.intersection(ensemble.stations.row_of) for simulation in ensemble.simulations}:
+            check_reach(sites, ensemble.stations.named(found), ensemble.folder, reach_km(options))
+
+    runs: dict[Simulation, FittedRun] = {}
+    said: dict[str, None] = {}
+    for ensemble in scenarios:
+        assert ensemble.correlator is not None
+        with silenced(len(scenarios) > 1):
+            fits = located(screened_fits(ensemble), ensemble.options)
+        for simulation, (ground, sentence) in grounds_of(fits, ensemble.options).items():
+            fit, said[sentence] = fits[simulation], None
+            model = (fit.added or ensemble.correlator.model).by_frequency()
+            runs[simulation] = FittedRun(simulation.containers(), fit, ground, model, without_tables(ensemble.options))
+
+    comparison = None
+    if recordings:
+        sites, recordings = _on_one_ground(sites, recordings, options)
+    for sentence in (*said, *site_term_notes(sites, options)):
+        log.info("%s", sentence)
+    if recordings:
+        recordings, comparison = checked_recordings(recordings, list(runs.values()), options)
+    between = correlator.corrector.target if correlator.corrector else correlator.model
+    return Placement(sites, options.sites is None, runs, between, options, recordings, comparison)
+
+
+def _refuse_own_records(recordings: Recordings, ensemble: Runs) -> None:
+    containers = (container for simulation in ensemble.simulations for container in simulation.containers())
+    simulated = {path.resolve() for container in containers for path in container.paths}
+    if simulated.intersection(path.resolve() for path in recordings.stations.files):
+        raise error_at(recordings.stations.source, None, "leads to the runs' own seismograms, and not to recordings")
+
+
+def without_tables(options: Options) -> Options:
+    """For workers, which need not be sent what has been read already."""
+    tables = [name for name in ("sites", "condition_on") if not isinstance(getattr(options, name), str | None)]
+    return replace(options, **dict.fromkeys(tables, IN_MEMORY))  # type: ignore[arg-type]
+
+
+def _on_one_ground(sites: Sites, recordings: Recordings, options: Options) -> tuple[Sites, Recordings]:
+    """A site and a recorder at one position lend each other a lacking Vs30. A station takes its recorder's."""
+    recorders, count = recordings.stations, len(sites.entries)
+    if options.site_term is False:
+        return sites, replace(recordings, stations=replace(recorders, vs30_m_s=None))
+    place_of = _together(sites.entries, recorders).site_of
+    own, theirs = (
+        np.full(len(each), np.nan) if each.vs30_m_s is None else each.vs30_m_s for each in (sites.entries, recorders)
+    )
+
+    def at_places(values: Floats, places: Integers) -> Floats:
+        found, is_known = np.full(place_of.max() + 1, np.nan), np.isfinite(values)
+        found[places[is_known][::-1]] = values[is_known][::-1]  # so that the first wins
+        return found
+
+    lent = at_places(theirs, place_of[count:])[place_of[:count]]
+    own = np.where(np.isfinite(lent) & (np.isnan(own) | (options.sites is None)), lent, own)
+    theirs = np.where(np.isnan(theirs), at_places(own, place_of[:count])[place_of[count:]], theirs)
+    firsts = np.unique(sites.site_of, return_index=True)[1]
+    sites = replace(
+        sites, entries=replace(sites.entries, vs30_m_s=own), firsts=replace(sites.firsts, vs30_m_s=own[firsts])
+    )
+    return sites, replace(recordings, stations=replace(recorders, vs30_m_s=theirs))
