@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -20,6 +20,7 @@ from .text import GUESSED_ENCODING, decode_exactly, encoding_of, read_bytes, rea
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_DEPTH = 20
+_MAX_DEFAULTS = 1000  # characters
 
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], dict[str, int]]:
@@ -108,15 +109,26 @@ def _xml_text(data: bytes, source: object) -> str:
 
 
 def refuse_entities(text: str, source: object) -> None:
-    """An entity can stand for another file, or for gigabytes. Only a DOCTYPE can define one."""
-    parser = expat.ParserCreate()
+    """An entity can stand for another file, or for gigabytes. A DOCTYPE may declare only elements and attributes."""
+    parser, defaults = expat.ParserCreate(), []
+
+    def refuse() -> NoReturn:
+        cause = "has a DOCTYPE that may define entities, and those are not expanded. Write them out, and remove it"
+        raise error_at(source, parser.CurrentLineNumber, cause)
 
     def check(_name: str, system_id: str | None, _public_id: str | None, has_definitions: int) -> None:
-        if system_id or has_definitions:
-            cause = "has a DOCTYPE that may define entities, and those are not expanded. Write them out, and remove it"
+        if system_id or (has_definitions and "<!ENTITY" in text):
+            refuse()
+
+    def check_default(_element: str, name: str, _type: str, default: str | None, _required: int) -> None:
+        if default is not None:
+            defaults.append(name + default)
+        if sum(map(len, defaults)) > _MAX_DEFAULTS:
+            cause = "has a DOCTYPE with long defaults for attributes, which every element would repeat. Remove it"
             raise error_at(source, parser.CurrentLineNumber, cause)
 
-    parser.StartDoctypeDeclHandler = check
+    parser.StartDoctypeDeclHandler, parser.AttlistDeclHandler = check, check_default
+    parser.NotStandaloneHandler = refuse
     if "<!DOCTYPE" in text:
         with suppress(expat.ExpatError):  # which the parser proper will report
             parser.Parse(text, True)
