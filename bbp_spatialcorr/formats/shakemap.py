@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import counted, error_at, warn
@@ -21,7 +22,7 @@ def is_station_list(columns: Columns) -> bool:
 
 def station_codes(columns: Columns) -> list[str]:
     """A station goes by its code. Its 'name' describes the place."""
-    return qualified_codes(_column(columns, "network"), _column(columns, "code"))
+    return qualified_codes(cells_under(columns, "network"), cells_under(columns, "code"))
 
 
 def instruments(listing: Listing) -> Listing:
@@ -29,7 +30,7 @@ def instruments(listing: Listing) -> Listing:
     columns = listing.columns
     if not is_station_list(columns):
         return listing
-    kinds = zip(_column(columns, "station_type"), _column(columns, "instrumentType"), strict=True)
+    kinds = zip(cells_under(columns, "station_type"), cells_under(columns, "instrumentType"), strict=True)
     rows = [
         row for row, (kind, sensor) in enumerate(kinds) if kind != "macroseismic" and (kind or sensor != "OBSERVED")
     ]
@@ -37,6 +38,12 @@ def instruments(listing: Listing) -> Listing:
         raise error_at(columns.source, None, "lists only reports of felt shaking, and no station with an instrument")
     if len(rows) < columns.count:
         warn(f"{columns.source}: passing over {counted(columns.count - len(rows), 'report')} of felt shaking")
+    return with_rows(listing, rows)
+
+
+def with_rows(listing: Listing, rows: Sequence[int]) -> Listing:
+    """Only these, each with its own place in the file."""
+    columns, rows = listing.columns, list(rows)
 
     def cells(at: int) -> list[str]:
         return list(map(columns.cells(at).__getitem__, rows))
@@ -45,6 +52,7 @@ def instruments(listing: Listing) -> Listing:
     return Listing(kept, listing.lons[rows], listing.lats[rows])
 
 
-def _column(columns: Columns, label: str) -> list[str]:
-    at = find_column(columns.labels, [label])
+def cells_under(columns: Columns, *labels: str) -> list[str]:
+    """Those of the first label that is there, or else empty ones."""
+    at = find_column(columns.labels, labels)
     return [""] * columns.count if at is None else columns.cells(at)
