@@ -63,8 +63,10 @@ def measure_listing(data: bytes, source: object) -> Listing | None:
     table = _with_units(replace(table, header=header))
     _check_widths(table, len(header[1]), source)
     listing = table_listing(table, source, building_position_columns)
-    above = " ".join(text.split("\n")[: header[0] - 1])
-    _refuse_doubtful_g(listing.columns, above, "the text above the heading")
+    above = text.split("\n")[: table.rows[0][0] - 1]
+    _refuse_doubtful_g(
+        listing.columns, " ".join(above[: header[0] - 1] + above[header[0] :]), "the text above the rows"
+    )
     return listing
 
 
@@ -169,13 +171,14 @@ def _about(measure: Measure, role: str, found: _Found) -> list[int]:
 def _instruments(columns: Columns, left_out: Counter[str]) -> list[int]:
     """The rows that are no reports of felt shaking, and no copies of an earlier row."""
     firsts: dict[tuple[str, ...], int] = {}
-    types, networks = cells_under(columns, *_TYPE), cells_under(columns, *_NETWORK)
+    types, networks = ([*map(plain_spelling, cells_under(columns, *labels))] for labels in (_TYPE, _NETWORK))
+    is_openquake = any(column_key(label).endswith("value") for label in columns.labels)
     whole = [columns.cells(at) for at, label in enumerate(columns.labels) if label != ROW_NUMBER]
     for row, cells in enumerate(zip(*whole, strict=True)):
-        if re.match(r"macro|felt", types[row].lower()) or {types[row].lower(), networks[row].lower()} & {
-            *FELT_NETWORKS
-        }:
+        if types[row].startswith(("macro", "felt", *FELT_NETWORKS)) or networks[row] in FELT_NETWORKS:
             left_out[FELT] += 1
+        elif is_openquake and types[row] not in ("", "seismic"):
+            raise columns.error(row, f"the station's type is {types[row][:40]!r}, but must be seismic or macroseismic")
         elif firsts.setdefault(cells, row) != row:
             left_out["repeated rows"] += 1
     return list(firsts.values())
