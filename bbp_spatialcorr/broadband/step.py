@@ -10,7 +10,7 @@ from ..catalog.regions import merging_hz_in
 from ..catalog.ruptures import Setting, given_rupture
 from ..catalog.workflows import SITE_STEPS, has_all_segments, source_files
 from ..constants import MERGING_HZ
-from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.guards import checked_correlator, refuse_placed, warn_of_unused
 from ..correlating.seeds import warn_of_separate_fields
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.header import SUFFIX_QUANTITY
@@ -55,7 +55,7 @@ class SpatialCorrelation(Component):
         super().__init__(i_r_stations, i_r_srcfile, sim_id)
         self._config = options.pop("config", None)
         self._given = convert_options(options)
-        make_options(**self._given)
+        refuse_placed(make_options(**self._given))
 
     def run(self) -> None:
         with running("Spatial Correlation", "spatial_correlation", self.sim_id, self.r_stations) as folders:

@@ -13,6 +13,7 @@ from ..calibration.target import check_target
 from ..catalog.ruptures import GIVE_SOURCE, Setting, given_rupture
 from ..catalog.workflows import SUMMED_SEGMENTS, argument_of, lone_segment, source_file, source_files, staged_path
 from ..constants import FEWEST_STATIONS
+from ..correlating.guards import refuse_placed
 from ..correlating.requirements import refuse_distant, refuse_few, refuse_piece
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import read_stations
@@ -76,10 +77,7 @@ def step_keywords(options: Mapping[str, object]) -> dict[str, str]:
     """The options, checked, as the text that a workflow file gives to the step."""
     given = convert_options(options)
     checked = make_options(**given)
-    if checked.is_placed:
-        raise SpatialCorrError(
-            "--sites and --condition-on are for `apply` and `export`. Run those on the workflow's output"
-        )
+    refuse_placed(checked)
     if checked.realizations > 1:
         raise SpatialCorrError("a BBP run holds one realization. For more, run apply on its output")
     # A path that opens with one of BBP's variables is known only when the workflow runs.

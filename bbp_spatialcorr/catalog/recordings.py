@@ -58,7 +58,7 @@ def _from_path(path: Path, workers: int | None) -> Recordings:
 def _reported(data: bytes, path: Path) -> Reported | None:
     """None for a list of stations alone."""
     kind = kinds.kind_of(data, path)
-    if kind == kinds.XML or b"<shakemap-data" in data[:200]:
+    if kind == kinds.XML:
         return xml_recordings(data, path)
     if kind == kinds.JSON:
         document = parse_json(data, path)

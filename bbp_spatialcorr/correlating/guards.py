@@ -26,8 +26,8 @@ def checked_correlator(
     A writer says `marks_are_checked`. It looks for correlated records itself, once it holds the folder and can tell
     its own unfinished work from another job's.
     """
-    if options.is_placed and not takes_sites:
-        raise SpatialCorrError("--sites and --condition-on are for `apply` and `export`, and for an Ensemble")
+    if not takes_sites:
+        refuse_placed(options)
     # Where the records are kept originals, their run's folder holds correlated ones, and that is no fault.
     on_disk = [simulation for simulation in simulations if simulation.held is None]
     for run in (run for simulation in on_disk for run in simulation.runs if not marks_are_checked):
@@ -41,6 +41,11 @@ def checked_correlator(
     for simulation in simulations if correlator.corrector else ():
         correlator.fit_for(simulation)
     return correlator
+
+
+def refuse_placed(options: Options) -> None:
+    if options.is_placed:
+        raise SpatialCorrError("--sites and --condition-on are for `apply` and `export`, and for an Ensemble")
 
 
 def warn_of_unused(options: Options) -> None:

@@ -80,14 +80,14 @@ def file_safe_names(ids: Sequence[str]) -> list[str]:
     """
     names = [re.sub(r"[^A-Za-z0-9_-]|^-", "_", each[:_LONGEST_NAME]) or "_" for each in ids]
     names = [f"{name}_" if _RESERVED.fullmatch(name) else name for name in names]
-    taken: set[str] = set()
-    repeats = Counter[str]()
+    owners: dict[str, int] = {}
     for row in sorted(range(len(ids)), key=lambda row: names[row] != ids[row]):
-        stem = names[row]
-        while names[row].lower() in taken:
+        owners.setdefault(names[row].lower(), row)
+    repeats = Counter[str]()
+    for row, stem in enumerate(list(names)):
+        while owners.setdefault(names[row].lower(), row) != row:
             repeats[stem.lower()] += 1
             names[row] = f"{stem}_{repeats[stem.lower()] + 1}"
-        taken.add(names[row].lower())
     return names
 
 

@@ -54,4 +54,4 @@ def kind_of(data: bytes, source: object) -> str:
         r"""\{\s*(["'}/\u201c]|\w+\s*:|$)|\[\s*([{\[\]]|$)""", text
     ):
         return JSON
-    return XML if re.match(r"<[?!]|<[\w:]+(\s[^>]*=[^>]*)?>\s*<", text) else TABLE
+    return XML if re.match(r"<[?!]|<[\w:-]+(\s[^>]*=[^>]*)?>\s*<", text) else TABLE

@@ -199,9 +199,10 @@ def _solve(sums: Floats, edges_s: Floats, centres_s: Floats, end_s: float, wante
         beyond_s = (after_s - lengths_s[0] * early).clip(0)
         clock_s = centres_s + (after_s.clip(0) - beyond_s) * (1 / early - 1) + beyond_s * (1 / late - 1)
         ln_rate = np.where(beyond_s > 0, -stretches[1], (after_s > 0) * -stretches[0])
-        ln_gain = (np.interp(clock_s, centres_s, ln_envelope) - ln_envelope + ln_rate) / 2
-        if (known := int(clock_s.searchsorted(last_s))) > 0:  # the clock may run past the end of the record
-            ln_gain[known:] = ln_gain[known - 1]
+        # The clock may run past the end of a record that is cut off. The coda is taken to go on dying away.
+        ln_power = np.interp(clock_s.clip(max=last_s), centres_s, ln_envelope)
+        ln_power -= (clock_s - last_s).clip(0) * 2 / lengths_s[0]
+        ln_gain = (ln_power - ln_envelope + ln_rate) / 2
         ln_gain = np.minimum(ln_gain, constants.LARGEST_TIME_GAIN * is_signal).clip(-constants.LARGEST_TIME_GAIN)
         ln_gain = _smoothed(ln_gain, width / 2)
         return np.asarray(ln_gain + np.log((energy + 1e-300) / (np.sum(powers * np.exp(2 * ln_gain)) + 1e-300)) / 2)
