@@ -12,6 +12,8 @@ from typing import Any
 
 from .spelling import for_caller
 
+_MOST_NAMED = 20
+
 Note = tuple[str, str]  # a file, and a warning about it. Tasks return these, since a worker's own would be lost
 
 
@@ -48,8 +50,8 @@ def warn_once_each(notes: Iterable[Note]) -> None:
     for source, text in dict.fromkeys(notes):
         files_by_text[text].append(source)
     for text, files in files_by_text.items():
-        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        warn(f"{files[0]}{others}: {text}")
+        # What holds of many files is seldom about any one of them.
+        warn(f"{some(files, 1 if len(files) > _MOST_NAMED else _MOST_NAMED)}: {text}")
 
 
 @contextmanager

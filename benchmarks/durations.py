@@ -124,7 +124,7 @@ def with_durations(_: Path) -> Rows:
 
 
 def other_method(_: Path) -> Rows:
-    """Graves & Pitarka's run. EAS has no estimate to take the draws' luck off by, so it has that of SA at its period."""
+    """Graves & Pitarka's run. EAS has no estimate, so the draws' luck is taken to be that of SA at its period."""
     if not DATA:
         return
     runs, source = simulated("gp")

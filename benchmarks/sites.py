@@ -11,7 +11,6 @@ from support import DATA, Rows, recorded, simulated
 from bbp_spatialcorr import SpatialCorrWarning, export
 from bbp_spatialcorr.calibration.ground import Ground, shows_site_response, site_terms
 from bbp_spatialcorr.catalog.ruptures import given_rupture
-from bbp_spatialcorr.ensemble.screening import screened
 from bbp_spatialcorr.models.boore2014 import site_term
 
 RECORDED = {"NR": "northridge", "LOMAP": "loma_prieta", "WHITTIER": "whittier"}
@@ -69,7 +68,7 @@ def site_response(_: Path) -> Rows:
     false = found = count = 0
     for event in EVENTS if DATA else ():
         runs, source = simulated(event)
-        for fit in screened(runs).fits.values():
+        for fit in runs.screened().fits.values():
             survey = fit.survey
             stations = survey.stations
             distances_km = given_rupture(str(source)).distances_km(stations.lons, stations.lats)
@@ -92,7 +91,7 @@ def between_stations(_: Path) -> Rows:
         fits = []
         for rows in (slice(39), slice(None)):
             runs, source = simulated(method, rows=rows)
-            (fit,) = screened(runs.correlated(1, calibration="self", source=source)).fits.values()
+            (fit,) = runs.correlated(1, calibration="self", source=source).screened().fits.values()
             fits.append(fit)
         few, truth = fits
         rows = [row for name, row in truth.survey.stations.row_of.items() if name not in few.survey.stations.row_of]

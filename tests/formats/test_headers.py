@@ -135,7 +135,7 @@ def test_one_motion_in_any_units_is_measured_and_perturbed_alike(tmp_path, cli):
 def test_a_contradiction_is_said_once_also_by_workers(tmp_path, cli, workers):
     paths = [write_bbp(tmp_path / f"{name}.acc.bbp", velocity(), units="cm/s") for name in "AB"]
     printed = cli("measure", *paths, "--periods", 1, "--output", tmp_path / "m.csv", "--workers", workers)
-    assert printed.count("the header says velocity") == printed.count("A.acc.bbp and 1 more") == 1
+    assert printed.count("the header says velocity") == printed.count("A.acc.bbp, ") == 1
     with pytest.warns(SpatialCorrWarning, match="the header says velocity"):
         apply(write_stations(tmp_path / "s.stl", {"A": (1, 1), "B": (1, 1.1)}), tmp_path, tmp_path / "out")
 

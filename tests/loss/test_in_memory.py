@@ -125,7 +125,7 @@ def test_a_drawn_seed_is_reported_apart_from_the_table_and_repeats_the_run(run, 
 def test_notes_about_records_are_passed_on_once(tmp_path):
     run = make_run(tmp_path / "in", dt=0.05, samples=200)
     for realizations in (2, 17):
-        with pytest.warns(SpatialCorrWarning, match="and 3 more: the Nyquist frequency") as caught:
+        with pytest.warns(SpatialCorrWarning, match=", .*, .*, .*: the Nyquist frequency") as caught:
             measure(*run, correlate=True, seed=1, realizations=realizations, measures="pga")
         assert sum("Nyquist" in str(warning.message) for warning in caught) == 1
 
