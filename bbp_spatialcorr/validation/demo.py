@@ -35,7 +35,8 @@ from .single_run import report
 from .stored import stored_study
 from .summary import bins_of
 from .synthetic import LABEL, hybrid_motion, stochastic_motion
-from .total import summarize_total, target_of
+from .target import target_of
+from .total import summarize_total
 from .total_figures import draw_total_correlation
 
 _RUNS, _MAGNITUDE = 20, 6.0  # A moderate earthquake keeps the files short

@@ -17,10 +17,10 @@ from . import figures, total_figures
 from .checks import Summary
 from .protocol import LnMeasures, example_records
 from .report import Picture
+from .semivariograms import judged_bins
 from .statistics import Residuals, pair_correlations
 from .study import Study
 from .summary import figure_title
-from .total import judged_bins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -43,8 +43,8 @@ from ..options import SELF
 from ..reporting import brief
 from ..version import __version__
 from .checks import Summary, worst_result
+from .semivariograms import judged_bins
 from .statistics import bin_name
-from .total import judged_bins
 
 FORMAT_VERSION = 3
 RESULTS_NAME, REPORT_NAME = "validation.json", "report.html"

@@ -1,38 +1,25 @@
-"""The second question: is the finished ensemble like the published models, in its scatter and its correlation?
-
-It is judged by semivariogram. Taking out an event term would take part of the long-range structure with it, and
-bias a sample correlation low. A difference between two stations holds no event term to begin with.
-"""
+"""The second question: is the finished ensemble like the published models, in its scatter and its correlation?"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..calibration.target import widened_sd
 from ..geostats.partition import MIN_SOURCES, about_mean
-from ..geostats.semivariogram import semivariances
 from ..models import ngawest2
-from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE, phi
-from ..models.coregionalization import CoregionalizationModel
-from ..models.files import load_samplable
-from ..numerics import Floats
-from ..waveforms.gain import SigmaTable, sigma_at
 from .checks import Miss, Summary, check, inconclusive, not_judged, verdict_of
 from .protocol import PERIODS_S, LnMeasures
-from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, bin_means, bin_name, pair_counts, pair_masks, pair_rows
+from .semivariograms import correlation_of, judged_bins, scatter_of, sill_bin_of, source_semivariograms
+from .statistics import MIN_PAIRS, bin_means, bin_name, pair_counts, pair_masks
 from .study import Study
 from .summary import psa_models
+from .target import Target
 
 BAND_HZ = (0.2, 10.0)
 JUDGED_PERIODS_S = (0.2, 1.0)
 PERIOD_PAIRS_S = ((0.2, 1.0), (0.5, 1.0), (1.0, 2.0), (1.0, 3.0), (0.2, 2.0))
 SCATTER_LIMIT, CORRELATION_LIMIT, SD_LIMIT = 0.2, 0.12, 0.15
-_NEAREST_JUDGED_KM = 5
-# The bins that may stand for the sill, the better first, with the share of it that Loth & Baker reach there.
-_SILL_SHARES = {BIN_EDGES_KM.index(40): 0.95, BIN_EDGES_KM.index(20): 0.87}
 _CONFIDENCE = 0.995  # two-sided, for each value
 
 _TITLES = {
@@ -40,43 +27,6 @@ _TITLES = {
     "correlation": "PSA correlation less Loth & Baker",
     "sd": "Relative excess of the sd of RotD50 over NGA-West2",
 }
-
-
-@dataclass(frozen=True)
-class Target:
-    model: CoregionalizationModel
-    magnitude: float
-    sigma: float | SigmaTable | None  # the within-event sd of ln EAS, if the user has chosen one
-    basis: str  # where the sd comes from, in words
-
-    def band(self, frequency_hz: float) -> tuple[float, float]:
-        """The least and the largest sd of ln EAS. No one value meets both published references."""
-        at = np.array([frequency_hz])
-        if self.sigma is not None:
-            return (float(sigma_at(at, self.sigma, self.model)[0]),) * 2
-        low, high = sorted([float(phi(at, self.magnitude)[0]), float(widened_sd(at, self.magnitude)[0])])
-        return low, high
-
-
-def target_of(
-    study: Study, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
-) -> Target:
-    """A calibration's own target; or else `reference`, if it describes real earthquakes, with the published sd."""
-    calibration, magnitude = study.correlator.calibration, study.magnitude
-    if study.correlator.corrector:
-        model = study.correlator.corrector.target
-    else:
-        is_empirical = reference is not None and reference.is_fourier and reference.adjusted_rho is None
-        model = reference if reference and is_empirical else load_samplable("wang2021")
-    if calibration:
-        magnitude = calibration.made_from.get("magnitude") or magnitude
-    if sigma is None and calibration and calibration.made_from.get("target_sigma") == "given":
-        sigma = tuple(zip(model.nodes.tolist(), sigma_at(model.nodes, None, model).tolist(), strict=True))
-    sigma = study.options.target_sigma if sigma is None else sigma
-    size = f"M {magnitude:g}" if magnitude else "M 6 and above, since no magnitude is known"
-    published = f"the sd of Bayless & Abrahamson (2019) and of NGA-West2 for {size}"
-    basis = published if sigma is None else "the sd that was given as the target"
-    return Target(model, magnitude or LARGE_MAGNITUDE, sigma, basis)
 
 
 def periods_for(study: Study) -> list[float]:
@@ -105,10 +55,10 @@ def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summa
         if name == "eas":
             (sd, widest), root = target.band(at), np.sqrt(1 - correlation)
             entry = {"at": at, "target_sd": sd, "target": (sd * root).tolist(), "widest": (widest * root).tolist()}
-            total["eas"].append(entry | {state: _scatter(each) for state, each in by_source.items()})
+            total["eas"].append(entry | {state: scatter_of(each) for state, each in by_source.items()})
         else:
             entry = {"at": at, "target": correlation.tolist(), "target_sd": float(ngawest2.phi(at, target.magnitude))}
-            total["psa"].append(entry | {state: _correlation(each, sill_bin) for state, each in by_source.items()})
+            total["psa"].append(entry | {state: correlation_of(each, sill_bin) for state, each in by_source.items()})
 
     total["between_periods"] = _between_periods(measured) if sources >= MIN_SOURCES else []
     total["checks"] = _checks(total, "finished", bins, sill_bin, sources, target)
@@ -130,49 +80,6 @@ def _between_periods(measured: LnMeasures) -> list[Summary]:
                 entry[state] = float(first @ second / np.sqrt((first @ first) * (second @ second) + 1e-24))
             entries.append(entry)
     return entries
-
-
-def judged_bins(pairs: Sequence[int]) -> list[int]:
-    return [n for n, count in enumerate(pairs) if BIN_EDGES_KM[n] >= _NEAREST_JUDGED_KM and count >= MIN_PAIRS]
-
-
-def sill_bin_of(pairs: Sequence[int]) -> int | None:
-    return next((number for number in _SILL_SHARES if number in judged_bins(pairs)), None)
-
-
-def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
-    """(source, perturbation, station) to (source, bin). The mean over sources is free of bias.
-
-    Residuals are about each station's mean over the sources, as in an ensemble with one perturbation of each.
-    """
-    bins = pair_rows(masks)
-    by_source = about_mean(ln_values.astype(float)).swapaxes(1, 2)  # with the perturbations as columns
-    return np.array([semivariances(residuals[None], bins).mean(axis=1) for residuals in by_source])
-
-
-def _standard_error(by_source: Floats) -> Floats:
-    """Of a mean over sources. The residuals have spent one degree of freedom on the station means."""
-    return np.asarray(by_source.std(axis=0, ddof=1) / np.sqrt(len(by_source) - 2))
-
-
-def _scatter(by_source: Floats) -> Summary:
-    root = np.sqrt(by_source.mean(axis=0))
-    error = _standard_error(by_source) / (2 * np.maximum(root, 1e-9))
-    return {"root_semivariogram": root.tolist(), "standard_error": error.tolist()}
-
-
-def _correlation(by_source: Floats, sill_bin: int | None) -> Summary:
-    """One less the semivariogram over its sill. Without distant pairs there is no sill, and both are NaN."""
-    sills = np.full(len(by_source), np.nan) if sill_bin is None else by_source[:, sill_bin] / _SILL_SHARES[sill_bin]
-    semivariogram, sill = by_source.mean(axis=0), sills.mean() or np.nan
-    ratio = semivariogram / sill
-    return {
-        "sd": float(np.sqrt(sill)),
-        "sd_standard_error": float(_standard_error(sills) / (2 * np.sqrt(sill))),
-        "root_semivariogram": np.sqrt(semivariogram).tolist(),
-        "correlation": (1 - ratio).tolist(),
-        "standard_error": (_standard_error(by_source - ratio * sills[:, None]) / sill).tolist(),
-    }
 
 
 def widened(limit: float, standard_error: float, sources: int) -> float:

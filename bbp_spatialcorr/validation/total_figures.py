@@ -1,4 +1,4 @@
-"""Figures of the finished ensemble: what a loss study sees, beside recordings."""
+"""Figures of the finished ensemble: what a loss study sees, beside the published models and any recordings."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from ..numerics import Floats
 from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, panels
 from .checks import Summary
 from .figures import correlation_axis, distance_axis, finish, log_axis
+from .semivariograms import sill_bin_of
 from .statistics import BIN_EDGES_KM, MIN_PAIRS, bin_name
 from .summary import figure_title, psa_models
-from .total import JUDGED_PERIODS_S, SCATTER_LIMIT, sill_bin_of
+from .total import JUDGED_PERIODS_S, SCATTER_LIMIT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -31,7 +31,8 @@ from .statistics import Residuals, residuals_of
 from .stored import stored_study
 from .study import Study, event_study
 from .summary import frequencies_for, summarize
-from .total import periods_for, summarize_total, target_of
+from .target import target_of
+from .total import periods_for, summarize_total
 
 PAPER_SOURCES, PAPER_PERTURBATIONS = 50, 10
 MAX_STATIONS = 3000  # every pair is looked at

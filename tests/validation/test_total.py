@@ -11,9 +11,11 @@ from bbp_spatialcorr.options import Options
 from bbp_spatialcorr.validation.events import find_event
 from bbp_spatialcorr.validation.exceedance import joint_exceedance
 from bbp_spatialcorr.validation.protocol import LnMeasures
+from bbp_spatialcorr.validation.semivariograms import source_semivariograms
 from bbp_spatialcorr.validation.statistics import pair_masks
 from bbp_spatialcorr.validation.study import event_study
-from bbp_spatialcorr.validation.total import source_semivariograms, summarize_total, target_of
+from bbp_spatialcorr.validation.target import target_of
+from bbp_spatialcorr.validation.total import summarize_total
 
 from ..helpers import haversine_km
 
