@@ -1,4 +1,4 @@
-"""The scatter of response spectra in the NGA-West2 models, and their correlation between periods.
+"""The scatter of response spectra and PGV in the NGA-West2 models, and the spectra's correlation between periods.
 
 The standard deviations are the mean of Abrahamson, Silva & Kamai (2014), Boore et al. (2014) and Campbell & Bozorgnia
 (2014), for linear sites with inferred Vs30. The correlation is that of Baker & Jayaram (2008), Earthquake Spectra
@@ -29,12 +29,18 @@ _TERMS = np.array(
         (5.0, 0.522, 0.591, 0.601, 0.601),
     ]
 )
+_PGV = (0.641, 0.531, 0.519, 0.519)
 
 
 def phi(periods_s: ArrayLike, magnitude: float) -> Floats:
     """The within-event sd of ln RotD50. It is held at its ends, in period and in magnitude."""
     by_period = [np.interp(magnitude, _MAGNITUDES, row) for row in _TERMS[:, 1:]]
     return np.asarray(np.interp(np.log(periods_s), np.log(_TERMS[:, 0]), by_period))
+
+
+def pgv_phi(magnitude: float) -> float:
+    """The within-event sd of ln PGV."""
+    return float(np.interp(magnitude, _MAGNITUDES, _PGV))
 
 
 def period_correlation(first_s: float, second_s: float) -> float:

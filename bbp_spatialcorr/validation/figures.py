@@ -17,7 +17,7 @@ from ..waveforms.motion import Motion
 from .checks import Summary
 from .statistics import BIN_EDGES_KM, bin_means, pair_masks
 from .study import Study
-from .summary import comparison_models, figure_title
+from .summary import comparison_models, figure_title, psa_models
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +60,12 @@ def correlation_axis(axes: Any) -> None:
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.update_datalim([(1, 0), (1, 1)], updatex=False)
     axes.autoscale_view(scalex=False)
+
+
+def draw_loth_baker(axes: Any, period_s: float, label: str) -> None:
+    dense = np.linspace(0.5, np.sqrt(BIN_EDGES_KM[-1]), 200) ** 2
+    curve = psa_models()[0].correlation(period_s, period_s, dense, nugget=False)
+    axes.plot(dense, curve, color="k", linewidth=1.6, label=label)
 
 
 def finish(figure: Figure, grid: Any, used: int, ylabel: str, title: str) -> Figure:

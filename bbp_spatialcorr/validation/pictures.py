@@ -13,7 +13,7 @@ from ..models.coregionalization import CoregionalizationModel
 from ..models.files import read_mat_arrays
 from ..numerics import Floats
 from ..plotting import to_png
-from . import figures, total_figures
+from . import figures, intensity_figure, total_figures
 from .checks import Summary
 from .protocol import LnMeasures, example_records
 from .report import Picture
@@ -29,6 +29,7 @@ Empirical = tuple[Floats, Floats]  # Bayless & Abrahamson's frequencies, and the
 
 _MEASURES = {"eas": ("eas",), "psa": ("psa",), "cav_arias": ("cav_cm_s", "arias_cm_s")}
 _CAPTIONS = {
+    "intensity_measures": intensity_figure.CAPTION,
     "total_correlation": "The correlation that a loss study sees, from the semivariogram. The farthest bin sets the "
     "sill, and is not drawn. The periods 0.2 and 1 s are judged.",
     "total_scatter": "How much two stations differ in ln EAS. For distant stations this is the within-event "
@@ -83,6 +84,7 @@ def study_pictures(
     """The pictures under each heading of the report."""
     records = figures.records_figure(list(example_records(study, 2)), figure_title(summary))
     parts = {
+        "intensity_measures": _intensity_figures(summary),
         "total": _total_figures(summary),
         "recordings": _recorded_figures(summary),
         "perturbation": _paper_figures(study.distances_km, summary, measured, perturbation, model, empirical),
@@ -96,6 +98,11 @@ def study_pictures(
 
 def _has_total_correlation(summary: Summary) -> bool:
     return any(np.isfinite(entry["finished"]["sd"]) for entry in summary["total"]["psa"])
+
+
+def _intensity_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    if intensity_figure.can_be_drawn(comparison := summary["total"]["intensity_measures"]):
+        yield "intensity_measures", intensity_figure.intensity_figure(comparison, figure_title(summary))
 
 
 def _total_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:

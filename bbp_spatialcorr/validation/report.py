@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..version import __version__
 from .events import DATA
-from .results import REPORT_NAME, Validation, answers
+from .results import REPORT_NAME, Validation, answers, intensity_table
 
 
 @dataclass(frozen=True)
@@ -37,5 +37,6 @@ def report_files(template: str, pictures: Sequence[Picture], **content: object) 
 
     loader = jinja2.FileSystemLoader(DATA)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.globals["intensity_table"] = intensity_table
     page = environment.get_template(template).render(content, pictures=pictures, version=__version__)
     return {**{picture.file_name: picture.png for picture in pictures}, REPORT_NAME: page.encode(errors="replace")}

@@ -1,7 +1,7 @@
 """What `validate` returns and stores, and its two answers in plain sentences.
 
 validation.json has the keys `verdict`, `total_verdict`*, `passed`* and `summaries`. Each version only adds keys. A star
-marks those that version 1 lacks, and two stars those that version 2 lacks too. A summary is of one ensemble:
+marks those that came with version 2, two stars version 3, and three version 4. A summary is of one ensemble:
 
 label, title, notes, synthetic          What the ensemble is. `synthetic` is true for test motions.
 stations, sources, perturbations        The station names, and the size of the sample.
@@ -28,6 +28,11 @@ psa                 For each period `at`, the `target` correlation and the `targ
                     are the `root_semivariogram`, the `sd` with its `sd_standard_error`**, and the `correlation` with
                     its `standard_error`.
 between_periods**   For each pair of `periods_s`, the `target` correlation, and that `before` and `finished`.
+intensity_measures***   The `bin_centres_km`, the `near_bin` that the table shows, the `notes` under it, and `measures`.
+                    Each has its `measure`, `at`, `title` and `target_sd`. Under `published`, `before` and `finished`
+                    are the `sd`, the spatial `correlation`, and the correlation `with_d5_75`. The last two states have
+                    the `sd_standard_error` and `standard_error` too. A `correlation` is null if there is no published
+                    model, and so is its value in a bin that sets the sill or has too few pairs.
 """
 
 from __future__ import annotations
@@ -37,7 +42,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import error_at
-from ..formats.documents import format_json, read_json
+from ..formats.documents import format_json, read_json, without_nan
 from ..formats.text import PathLike
 from ..options import SELF
 from ..reporting import brief
@@ -46,7 +51,7 @@ from .checks import Summary, worst_result
 from .semivariograms import judged_bins
 from .statistics import bin_name
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 RESULTS_NAME, REPORT_NAME = "validation.json", "report.html"
 
 
@@ -96,6 +101,8 @@ class Validation:
                     "    {:g} and {:g} s: {finished:.2f} ({target:.2f})".format(*each["periods_s"], **each)
                     for each in pairs
                 )
+            if comparison := summary.get("total", {}).get("intensity_measures"):
+                lines += intensity_lines(comparison)
         return "\n".join([*lines, ""])
 
     def conclusion(self) -> str:
@@ -158,7 +165,7 @@ def _first_answer(summary: Summary) -> Answer:
 
 def _second_answer(summary: Summary) -> Answer:
     total = summary["total"]
-    verdict, (scatter, *others) = total["verdict"], total["checks"]
+    verdict, (scatter, _, *sds) = total["verdict"], total["checks"]
     if verdict == "inconclusive":
         reason = next(each["where"] for each in total["checks"] if each["counts"] and each["result"] == verdict)
         sentences = [f"This sample cannot tell: {reason}."]
@@ -171,8 +178,10 @@ def _second_answer(summary: Summary) -> Answer:
         elif scatter["result"] == "pass":
             sentences.append("Its EAS scatters about as widely as theirs.")
         sentences += _correlation_sentence(summary)
-        for sd in (each for each in others if each["name"] == "sd" and each["counts"] and each["result"] == "fail"):
-            sentences.append(f"Its RotD50 at {sd['where']} scatters {1 + sd['worst']:.2f} times as widely as theirs.")
+        for sd in (each for each in sds if each["counts"] and each["result"] == "fail"):
+            what = f"RotD50 at {sd['where']}" if sd["name"] == "sd" else sd["where"]
+            theirs = "it should" if sd["name"] == "duration_sd" else "theirs"  # which `duration_sigma` may have moved
+            sentences.append(f"Its {what} scatters {1 + sd['worst']:.2f} times as widely as {theirs}.")
     if summary["sources"] == 1:
         sentences.append("`report` draws one run before and after.")
     calibration = summary["options"].get("calibration")
@@ -196,6 +205,29 @@ def _correlation_sentence(summary: Summary) -> list[str]:
     return [
         f"Its PSA at {entry['at']:g} s correlates at {ours:.2f} over {bin_name(number)}, and theirs at {theirs:.2f}."
     ]
+
+
+def intensity_table(comparison: Summary) -> tuple[list[str], list[tuple[str, list[float | None]]]]:
+    """Three headings, and each measure's title with its three values under each: before, after and published."""
+    near, rows = comparison["near_bin"], []
+    for entry in comparison["measures"]:
+        states = [entry[state] for state in ("before", "finished", "published")]
+        spatial = [None if near is None or not each["correlation"] else each["correlation"][near] for each in states]
+        values = [*(each["sd"] for each in states), *spatial, *(each["with_d5_75"] for each in states)]
+        rows.append((entry["title"], without_nan(values)))
+    over = "Spatial correlation" if near is None else f"Correlation at {bin_name(near)}"
+    return ["Within-event sd of ln", over, "With the 5-75% duration"], rows
+
+
+def intensity_lines(comparison: Summary) -> list[str]:
+    """That table and its notes, for a terminal."""
+    headings, rows = intensity_table(comparison)
+    lines = ["".join(f"{heading:>27}" for heading in headings), "    before  after published" * 3] if rows else []
+    lines = [" " * 17 + line for line in lines]
+    for title, values in rows:
+        cells = ["-" if value is None else f"{value:.2f}" for value in values]
+        lines.append(f"  {title:15}" + ("{:>10}{:>7}{:>10}" * 3).format(*cells))
+    return [*lines, *(f"  {note}" for note in comparison["notes"])]
 
 
 def _check_line(check: Summary) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geostats.partition import about_mean
+from ..geostats.partition import MIN_SOURCES, about_mean
 from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
 from .checks import Summary
@@ -29,6 +29,22 @@ def sill_bin_of(pairs: Sequence[int]) -> int | None:
     return next((number for number in _SILL_SHARES if number in judged_bins(pairs)), None)
 
 
+def nearer_bins(pairs: Sequence[int]) -> list[int]:
+    """Those in which a correlation is judged."""
+    return [number for number in judged_bins(pairs) if number < (sill_bin_of(pairs) or 0)]
+
+
+def where_evident(correlations: Sequence[float | None], pairs: Sequence[int]) -> Floats:
+    """By bin, with NaN where there are too few pairs, and from the bin that sets the sill, which agrees by itself."""
+    is_evident = (np.array(pairs) >= MIN_PAIRS) & (np.arange(len(pairs)) < (sill_bin_of(pairs) or 0))
+    return np.where(is_evident, np.array(correlations, dtype=float), np.nan)
+
+
+def run_semivariogram(residuals: Floats, masks: Sequence[Mask]) -> Floats:
+    """One earthquake's (station,) to (1, bin)."""
+    return semivariances(residuals[None, :, None], pair_rows(masks)).T
+
+
 def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
     """(source, perturbation, station) to (source, bin). The mean over sources is free of bias.
 
@@ -41,6 +57,8 @@ def source_semivariograms(ln_values: Floats, masks: Sequence[Mask]) -> Floats:
 
 def _standard_error(by_source: Floats) -> Floats:
     """Of a mean over sources. The residuals have spent one degree of freedom on the station means."""
+    if len(by_source) < MIN_SOURCES:
+        return np.full(by_source.shape[1:], np.nan)
     return np.asarray(by_source.std(axis=0, ddof=1) / np.sqrt(len(by_source) - 2))
 
 

@@ -25,18 +25,22 @@ from ..options import merged_options
 from ..plotting import AFTER, BEFORE, DIVERGING, TOTAL, map_axes, panels, shared_legend, to_png
 from ..reporting import log, progress
 from ..storage.writing import refuse_existing, write_folder
+from .checks import Summary
 from .figures import log_axis, records_figure
+from .intensity_figure import CAPTION, can_be_drawn, intensity_figure
+from .intensity_measures import SHOWN, compare_run
 from .perturbation import JUDGED
-from .protocol import SCALARS, example_records
+from .protocol import SCALARS, LnMeasures, example_records
 from .report import Picture, report_files
-from .results import REPORT_NAME
+from .results import REPORT_NAME, intensity_lines
 from .stored import stored_study
 from .study import Study
+from .target import target_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TREND_NAME = "trend.png"
+_TREND_NAME, _INTENSITY_NAME = "trend.png", "intensity_measures.png"
 
 
 @os_errors_explained()
@@ -60,7 +64,8 @@ def report(
     inputs
         The folder from which `apply` made `run`, if it has moved.
     **options
-        `overwrite`, `skip_missing`, `layout`, and a `model` or `calibration` file that has moved.
+        `overwrite`, `skip_missing`, `layout`, and a `model` or `calibration` file that has moved. `source` gives the
+        rupture, if no source file lies with the original seismograms.
 
     Examples
     --------
@@ -86,15 +91,16 @@ def report(
 
 
 def write_report(study: Study, title: str, folder: Path, overwrite: bool) -> Path:
-    files = _report_files(study, title)
-    # The figure of an earlier, calibrated run would pass for part of this report.
-    obsolete = [folder / _TREND_NAME] if overwrite and _TREND_NAME not in files else []
+    files, comparison = _report_files(study, title)
+    # A figure that only an earlier run had would pass for part of this report.
+    obsolete = [folder / name for name in (_TREND_NAME, _INTENSITY_NAME) if overwrite and name not in files]
     write_folder(folder, files, overwrite, [*study.input_files, *study.options.files], obsolete)
+    log.info("%s", "\n".join(intensity_lines(comparison)))
     log.info("The report is %s", folder / REPORT_NAME)
     return folder / REPORT_NAME
 
 
-def _report_files(study: Study, title: str) -> dict[str, bytes]:
+def _report_files(study: Study, title: str) -> tuple[dict[str, bytes], Summary]:
     stations, frequencies = study.stations, load_model("wang2021").nodes.tolist()
     selection = Selection(frozenset(MEASURES), BBP_PERIODS_S, frequencies)
     columns, measured, broad = [column.name for column in selection.columns], [], []
@@ -119,6 +125,9 @@ def _report_files(study: Study, title: str) -> dict[str, bytes]:
     if (fit := study.fits[0]) and fit.learned:
         about = "Fourier amplitude against a mean distance from the whole rupture, with the calibration's trend."
         pictures.insert(0, Picture(_TREND_NAME, to_png(_trend(fit.learned, stations, np.array(broad))), about))
+    comparison = compare_run(study, _ln_shown(columns, before, after), target_of(study))
+    if can_be_drawn(comparison):
+        pictures.insert(0, Picture(_INTENSITY_NAME, to_png(intensity_figure(comparison, title)), CAPTION))
     named = {**SCALARS, **{f"rotd50_g_{period:g}s": f"PSA at {period:g} s" for period in JUDGED}}
     shifts = [(name, float(np.exp(np.median(ratios[key]))), float(ratios[key].std())) for key, name in named.items()]
     notes = [
@@ -128,7 +137,16 @@ def _report_files(study: Study, title: str) -> dict[str, bytes]:
         "A calibration replaces the run's own scatter, so its ratios vary widely between stations. "
         "To test the correlation, use validate on many runs.",
     ]
-    return {"measures.csv": table, **report_files("run.html", pictures, title=title, notes=notes, ratios=shifts)}
+    page = report_files("run.html", pictures, title=title, notes=notes, ratios=shifts, comparison=comparison)
+    return {"measures.csv": table, **page}, comparison
+
+
+def _ln_shown(columns: Sequence[str], before: Floats, after: Floats) -> LnMeasures:
+    """From the table's (station, column). The units drop out of residuals."""
+    keys = list(SHOWN.values())
+    shown = [columns.index(name if at is None else f"rotd50_g_{at:g}s") for name, at in keys]
+    finished = np.log(after[:, shown])[None, None]
+    return LnMeasures(keys, np.log(before[:, shown])[None], finished, finished)
 
 
 def _trend(learned: Mapping[str, Any], stations: Stations, broad: Floats) -> Figure:

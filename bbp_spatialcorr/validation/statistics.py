@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..constants import REFERENCE_VS30_M_S
 from ..geostats.partition import MIN_SOURCES, about_mean
 from ..numerics import Floats, Integers
 from .protocol import LnMeasures
@@ -52,6 +53,31 @@ def residuals_of(measured: LnMeasures) -> dict[str, Residuals]:
         kinds["before"] = Residuals(before, sources - 1)
         kinds["total"] = Residuals(total.reshape(-1, *rest), sources - 1, perturbations)
     return kinds
+
+
+def within_event(ln_values: Floats) -> Floats:
+    """(..., station, key) to (sample, key), less each station's mean and each earthquake's event term."""
+    *_, stations, keys = ln_values.shape
+    return about_mean(ln_values.reshape(-1, stations, keys).astype(float), within_event=True).reshape(-1, keys)
+
+
+def about_trend(ln_values: Floats, distances_km: Floats, vs30_m_s: Floats | None) -> Floats:
+    """One earthquake's (station, ...) less a least-squares fit on ln R, R and ln Vs30, scaled for what the slopes take.
+
+    The calibration's own trend would not do: its priors are those of Fourier amplitudes.
+    """
+    terms = [np.ones(len(distances_km)), np.log(distances_km), distances_km]
+    if vs30_m_s is not None:
+        terms.append(np.nan_to_num(np.log(vs30_m_s / REFERENCE_VS30_M_S)))
+    regressors = np.column_stack(terms)
+    coefficients, _, rank, _ = np.linalg.lstsq(regressors, ln_values, rcond=None)
+    return np.asarray((ln_values - regressors @ coefficients) * np.sqrt((len(terms[0]) - 1) / (len(terms[0]) - rank)))
+
+
+def correlation_between(residuals: Floats, one: int, other: int) -> float:
+    """Of two columns of (sample, key)."""
+    first, second = residuals[:, one], residuals[:, other]
+    return float(first @ second / np.sqrt((first @ first) * (second @ second) + 1e-24))
 
 
 def pair_masks(distance_km: Floats) -> list[Mask]:

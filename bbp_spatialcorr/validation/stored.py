@@ -9,12 +9,12 @@ from pathlib import Path
 
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of
-from ..catalog.ruptures import setting_of, stored_setting
+from ..catalog.ruptures import Setting, setting_of, stored_setting
 from ..catalog.sources import source_of
 from ..containers import Container
 from ..correlating.between_event import tau_for
 from ..ensemble import Ensemble
-from ..errors import error_at, warn
+from ..errors import SpatialCorrError, error_at, warn
 from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, as_recorded, is_path, make_options
 from ..storage.manifest import find_manifest
 from .study import Source, Study
@@ -41,7 +41,9 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
     setting = sources[0].originals.setting
     if setting is None and (options.source or options.calibration == SELF):
         setting = setting_of(runs[:1], options)
-    magnitude = _magnitude(runs[0], origins.get(runs[0])) if runs else None
+    # `apply --output` leaves the source file behind, with its inputs.
+    first = [origins[run].original_run if origins else run for run in runs[:1]]
+    magnitude = source_of(first[0].run_folder).get("magnitude") if first else None
     common = frozenset.intersection(*(source.originals.found for source in sources))
     study = Study(
         label="runs",
@@ -53,6 +55,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         options=options,
         magnitude=setting.rupture.magnitude if setting else magnitude,
         input_files=ensemble.input_files(),
+        setting=setting or _setting_if_whole(first, options),
     )
     assert study.correlator  # whose guards refuse now what they can
     return _as_correlated(study, where, origins) if origins else study
@@ -79,9 +82,12 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
     return replace(study, notes=notes, stage=stage, facts=facts)
 
 
-def _magnitude(run: Run, origin: Provenance | None) -> float | None:
-    """From the run's source file. `apply --output` leaves that behind, with its inputs."""
-    return source_of((origin.original_run if origin else run).run_folder).get("magnitude")
+def _setting_if_whole(runs: Sequence[Run], options: Options) -> Setting | None:
+    """Nothing that was applied needs it, so a source file that is damaged or incomplete is no error."""
+    try:
+        return setting_of(runs, options)
+    except SpatialCorrError:
+        return None
 
 
 def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mapping[str, object]) -> Options:
@@ -99,7 +105,9 @@ def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mappi
     movable = "model" if recorded[0].get("calibration") in (None, SELF) else "calibration"
     asked = {name: value for name, value in given.items() if value is not None}
     asked.pop("target_sigma", None)  # which then only says what to judge by
-    if ignored := [name for name in FILTER_OPTIONS if name in asked and name != movable]:
+    # Only a run that calibrated itself was shaped by its source.
+    free = (movable,) if recorded[0].get("calibration") == SELF else (movable, "source")
+    if ignored := [name for name in FILTER_OPTIONS if name in asked and name not in free]:
         warn(f"the runs are already correlated, so their own options stand, not the given {', '.join(ignored)}")
     settings = recorded[0] | {name: value for name, value in asked.items() if name not in ignored}
     if settings.get("calibration") == IN_MEMORY:

@@ -57,6 +57,7 @@ class Study:
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
     input_files: Sequence[object] = ()  # which no output may replace
+    setting: Setting | None = None  # of the first source, if its rupture is known
 
     @cached_property
     def correlator(self) -> Correlator:

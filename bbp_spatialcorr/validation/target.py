@@ -20,13 +20,16 @@ class Target:
     magnitude: float
     sigma: float | SigmaTable | None  # the within-event sd of ln EAS, if the user has chosen one
     basis: str  # where the sd comes from, in words
+    with_durations: bool = False  # whether they are drawn, which leaves the amplitudes less to make up for
+    duration_sigma: float | None = None  # the sd of ln D5-75, if the user has chosen one
 
     def band(self, frequency_hz: float) -> tuple[float, float]:
         """The least and the largest sd of ln EAS. No one value meets both published references."""
         at = np.array([frequency_hz])
         if self.sigma is not None:
             return (float(sigma_at(at, self.sigma, self.model)[0]),) * 2
-        low, high = sorted([float(phi(at, self.magnitude)[0]), float(widened_sd(at, self.magnitude)[0])])
+        widened = widened_sd(at, self.magnitude, self.with_durations)
+        low, high = sorted([float(phi(at, self.magnitude)[0]), float(widened[0])])
         return low, high
 
 
@@ -48,4 +51,8 @@ def target_of(
     size = f"M {magnitude:g}" if magnitude else "M 6 and above, since no magnitude is known"
     published = f"the sd of Bayless & Abrahamson (2019) and of NGA-West2 for {size}"
     basis = published if sigma is None else "the sd that was given as the target"
-    return Target(model, magnitude or LARGE_MAGNITUDE, sigma, basis)
+    with_durations = any(fit and fit.duration_sd is not None for fit in study.fits)
+    duration_sigma = calibration.made_from.get("duration_sigma") if calibration else study.options.duration_sigma
+    return Target(
+        model, magnitude or LARGE_MAGNITUDE, sigma, basis, with_durations, duration_sigma if with_durations else None
+    )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..geostats.partition import MIN_SOURCES, about_mean
+from ..geostats.partition import MIN_SOURCES
 from ..models import ngawest2
 from .checks import Miss, Summary, check, inconclusive, not_judged, verdict_of
+from .intensity_measures import compare_ensemble, entries_of
 from .protocol import PERIODS_S, LnMeasures
-from .semivariograms import correlation_of, judged_bins, scatter_of, sill_bin_of, source_semivariograms
-from .statistics import MIN_PAIRS, bin_means, bin_name, pair_counts, pair_masks
+from .semivariograms import correlation_of, judged_bins, nearer_bins, scatter_of, sill_bin_of, source_semivariograms
+from .statistics import MIN_PAIRS, bin_means, bin_name, correlation_between, pair_counts, pair_masks, within_event
 from .study import Study
 from .summary import psa_models
 from .target import Target
@@ -26,7 +27,10 @@ _TITLES = {
     "scatter": "Relative excess of scatter in ln EAS",
     "correlation": "PSA correlation less Loth & Baker",
     "sd": "Relative excess of the sd of RotD50 over NGA-West2",
+    "cav_arias_sd": "Relative excess of the sd of CAV and Arias intensity",
+    "duration_sd": "Relative excess of the sd of durations",
 }
+_ONLY_WITH_DURATIONS = {"cav_arias_sd": ("cav", "arias"), "duration_sd": ("d5_75", "d5_95")}
 
 
 def periods_for(study: Study) -> list[float]:
@@ -40,8 +44,8 @@ def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summa
     total: Summary = {"target": {"model": target.model.name, "basis": target.basis}, "eas": [], "psa": []}
     sources = len(study.sources)
     masks = pair_masks(study.distances_km)
-    bins = judged_bins(pair_counts(masks))
-    sill_bin = sill_bin_of(pair_counts(masks))
+    pairs = pair_counts(masks)
+    sill_bin = sill_bin_of(pairs)
     low_hz, high_hz = max(BAND_HZ[0], target.model.nodes[0]), min(BAND_HZ[1], target.model.nodes[-1])
 
     for column, (name, at) in enumerate(measured.keys if sources >= MIN_SOURCES else ()):
@@ -61,9 +65,10 @@ def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summa
             total["psa"].append(entry | {state: correlation_of(each, sill_bin) for state, each in by_source.items()})
 
     total["between_periods"] = _between_periods(measured) if sources >= MIN_SOURCES else []
-    total["checks"] = _checks(total, "finished", bins, sill_bin, sources, target)
+    total["intensity_measures"] = compare_ensemble(study, measured, target)
+    total["checks"] = _checks(total, "finished", pairs, sources, target)
     total["verdict"] = verdict_of(total["checks"])
-    total["verdict_before"] = verdict_of(_checks(total, "before", bins, sill_bin, sources, target))
+    total["verdict_before"] = verdict_of(_checks(total, "before", pairs, sources, target))
     return total
 
 
@@ -75,9 +80,7 @@ def _between_periods(measured: LnMeasures) -> list[Summary]:
             columns = [measured.keys.index(("psa", period)) for period in pair]
             entry: Summary = {"periods_s": list(pair), "target": ngawest2.period_correlation(*pair)}
             for state, values in (("before", measured.before), ("finished", measured.after_without_tau)):
-                samples = values[..., columns].reshape(-1, values.shape[-2], 2).astype(float)
-                first, second = about_mean(samples, within_event=True).reshape(-1, 2).T
-                entry[state] = float(first @ second / np.sqrt((first @ first) * (second @ second) + 1e-24))
+                entry[state] = correlation_between(within_event(values[..., columns]), 0, 1)
             entries.append(entry)
     return entries
 
@@ -89,17 +92,18 @@ def widened(limit: float, standard_error: float, sources: int) -> float:
     return max(limit, limit / 2 + float(stdtrit(sources - 1, (1 + _CONFIDENCE) / 2)) * standard_error)
 
 
-def _checks(
-    total: Summary, state: str, bins: list[int], sill_bin: int | None, sources: int, target: Target
-) -> list[Summary]:
+def _checks(total: Summary, state: str, pairs: Sequence[int], sources: int, target: Target) -> list[Summary]:
+    further = _ONLY_WITH_DURATIONS if target.with_durations else {}
     if sources < MIN_SOURCES:
         why = f"it takes at least {MIN_SOURCES} sources, and about 20 to be sure"
-        return [check(name, title, [], why) for name, title in _TITLES.items()]
-    nearer = [number for number in bins if sill_bin is not None and number < sill_bin]
+        return [check(name, _TITLES[name], [], why) for name in ("scatter", "correlation", "sd", *further)]
+    by_check = {"sd": {f"{entry['at']:g} s": entry for entry in total["psa"] if entry["at"] in JUDGED_PERIODS_S}}
+    for name, measures in further.items():
+        by_check[name] = {entry["title"]: entry for entry in entries_of(total["intensity_measures"], measures).values()}
     return [
-        _scatter_check(total["eas"], state, bins, sources),
-        _correlation_check(total["psa"], state, nearer, sources),
-        _sd_check(total["psa"], state, sources, is_judged=target.sigma is None),
+        _scatter_check(total["eas"], state, judged_bins(pairs), sources),
+        _correlation_check(total["psa"], state, nearer_bins(pairs), sources),
+        *(_sd_check(name, entries, state, sources, target) for name, entries in by_check.items()),
     ]
 
 
@@ -134,10 +138,13 @@ def _correlation_check(entries: Sequence[Summary], state: str, bins: list[int], 
     return found
 
 
-def _sd_check(entries: Sequence[Summary], state: str, sources: int, is_judged: bool) -> Summary:
+def _sd_check(name: str, entries: Mapping[str, Summary], state: str, sources: int, target: Target) -> Summary:
     misses = []
-    for entry in (each for each in entries if each["at"] in JUDGED_PERIODS_S and np.isfinite(each[state]["sd"])):
+    for where, entry in entries.items():
         sd, error = entry[state]["sd"], entry[state]["sd_standard_error"]
-        misses.append(Miss(sd / entry["target_sd"] - 1, widened(SD_LIMIT, error / sd, sources), f"{entry['at']:g} s"))
-    found = check("sd", _TITLES["sd"], misses, f"it takes {MIN_PAIRS} pairs of stations in a bin beyond 20 km")
-    return found if is_judged else not_judged(found, "another sd was given as the target")
+        if np.isfinite(sd) and entry["target_sd"] > 0:
+            misses.append(Miss(sd / entry["target_sd"] - 1, widened(SD_LIMIT, error / sd, sources), where))
+    found = check(name, _TITLES[name], misses, f"it takes {MIN_PAIRS} pairs of stations in a bin beyond 20 km")
+    if name == "duration_sd":
+        return not_judged(found, "duration_sigma is 0") if target.duration_sigma == 0 else found
+    return found if target.sigma is None else not_judged(found, "another sd was given as the target")

@@ -10,10 +10,10 @@ import numpy as np
 from ..numerics import Floats
 from ..plotting import AFTER, BEFORE, COLOURS, TOTAL, literal, panels
 from .checks import Summary
-from .figures import correlation_axis, distance_axis, finish, log_axis
-from .semivariograms import sill_bin_of
-from .statistics import BIN_EDGES_KM, MIN_PAIRS, bin_name
-from .summary import figure_title, psa_models
+from .figures import correlation_axis, distance_axis, draw_loth_baker, finish, log_axis
+from .semivariograms import where_evident
+from .statistics import MIN_PAIRS, bin_name
+from .summary import figure_title
 from .total import JUDGED_PERIODS_S, SCATTER_LIMIT
 
 if TYPE_CHECKING:
@@ -34,15 +34,12 @@ def psa_entry(summary: Summary, period_s: float) -> Summary:
 def _draw_state(axes: Any, summary: Summary, state: str, period_s: float, **style: Any) -> None:
     found, pairs = psa_entry(summary, period_s)[state], summary["pairs"]
     centres, band = _enough(summary["bin_centres_km"], pairs), 2 * _enough(found["standard_error"], pairs)
-    # The farthest bin sets the sill, so it agrees with the model by construction, and is no evidence.
-    centres[sill_bin_of(pairs) or len(centres) :] = np.nan
-    axes.errorbar(centres, _enough(found["correlation"], pairs), band, markersize=6, capsize=2, linewidth=1.2, **style)
+    correlation = where_evident(found["correlation"], pairs)
+    axes.errorbar(centres, correlation, band, markersize=6, capsize=2, linewidth=1.2, **style)
 
 
 def _draw_loth_baker(axes: Any, period_s: float) -> None:
-    dense = np.linspace(0.5, np.sqrt(BIN_EDGES_KM[-1]), 200) ** 2
-    curve = psa_models()[0].correlation(period_s, period_s, dense, nugget=False)
-    axes.plot(dense, curve, color="k", linewidth=1.6, label="Published model (Loth & Baker, 2013)")
+    draw_loth_baker(axes, period_s, "Published model (Loth & Baker, 2013)")
     axes.set_title(f"RotD50 PSA at {period_s:g} s")
     distance_axis(axes)
     correlation_axis(axes)
