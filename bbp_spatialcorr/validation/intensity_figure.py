@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 CAPTION = (
     "The intensity measures before and after, beside the published models. The distance bin that sets the sill agrees "
-    "by construction, and is not drawn."
+    "by construction, and is not drawn. A spatial correlation below zero means that near stations differ more than "
+    "distant ones, as simulated durations may close to the fault."
 )
 _STATES = {"before": (BEFORE, "s", "Before"), "finished": (TOTAL, "^", "After")}
 _PUBLISHED = "Published models"
@@ -41,7 +42,8 @@ def intensity_figure(comparison: Summary, title: str, names: Sequence[str | floa
     columns = min(len(entries), _MOST_COLUMNS)
     rows, top_inches = -(-len(spatial) // columns), 1.2 + 0.25 * len(entries)
     figure = Figure(figsize=(max(3.0 * columns, 9), top_inches + 2.6 * rows + 0.7), layout="constrained")
-    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[top_inches, 2.6 * rows + 0.01]))
+    halves = figure.add_gridspec(2, 1, height_ratios=[top_inches, 2.6 * rows + 0.01])
+    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
 
     scatter, with_duration = top.subplots(1, 2, sharey=True)
     _draw_by_measure(scatter, list(entries.values()), "sd")
@@ -52,7 +54,7 @@ def intensity_figure(comparison: Summary, title: str, names: Sequence[str | floa
     with_duration.set(title="With the 5-75% duration at the same station", xlabel="Correlation")
 
     if spatial:
-        grid = bottom.subplots(rows, columns, squeeze=False, sharey=True)
+        grid = bottom.subplots(rows, columns, squeeze=False, sharey="row")
         for axes, (name, entry) in zip(grid.flat, spatial.items(), strict=False):
             _draw_by_distance(axes, entry, comparison["bin_centres_km"], loth_baker_period_s(name))
         for axes in grid[:, 0]:
@@ -75,7 +77,7 @@ def _numbers(values: Sequence[float | None]) -> Any:
 def _draw_by_measure(axes: Any, entries: Sequence[Summary], part: str) -> None:
     """One row for each measure."""
     rows = np.arange(len(entries), dtype=float)
-    axes.set_yticks(rows, [entry["title"] for entry in entries])
+    axes.set_yticks(range(len(entries)), [entry["title"] for entry in entries])
     axes.set_ylim(len(entries) - 0.5, -0.5)
     if part == "with_d5_75":
         rows[[entry["measure"] == SHOWN["d5_75"][0] for entry in entries]] = np.nan
@@ -92,7 +94,8 @@ def _draw_by_distance(axes: Any, entry: Summary, centres_km: Sequence[float | No
         found, band = _numbers(entry[state]["correlation"]), 2 * _numbers(entry[state]["standard_error"])
         axes.errorbar(_numbers(centres_km), found, np.nan_to_num(band), color=colour, marker=marker, linewidth=1.2)
     if period_s is None:
-        axes.text(0.97, 0.95, "No published model", color="0.35", ha="right", va="top", transform=axes.transAxes)
+        place = {"ha": "right", "va": "top", "transform": axes.transAxes}
+        axes.text(0.98, 0.97, "No published model to compare", color="0.35", fontsize="small", **place)
     else:
         draw_loth_baker(axes, period_s, _PUBLISHED)
     axes.set_title(entry["title"])

@@ -67,13 +67,15 @@ def compare_ensemble(study: Study, measured: LnMeasures, target: Target) -> Summ
     """Residuals are about each station's mean over the sources."""
     if len(study.sources) < MIN_SOURCES:
         return _nothing(f"it takes at least {MIN_SOURCES} sources. `report` shows them for one run")
-    states = {"before": measured.before[:, None], "finished": measured.after}
-    residuals = {"before": within_event(measured.before), "finished": within_event(measured.after_without_tau)}
+    keys = [key for key in SHOWN.values() if key in measured.keys]
+    columns = [measured.keys.index(key) for key in keys]
+    states = {"before": measured.before[:, None][..., columns], "finished": measured.after[..., columns]}
+    residuals = {state: within_event(values) for state, values in states.items()}
 
     def semivariograms(state: str, column: int, masks: Sequence[Mask]) -> Floats:
         return source_semivariograms(states[state][..., column], masks)
 
-    return _comparison(measured.keys, residuals, semivariograms, study.distances_km, target, [])
+    return _comparison(keys, residuals, semivariograms, study.distances_km, target, [])
 
 
 def compare_run(study: Study, measured: LnMeasures, target: Target) -> Summary:

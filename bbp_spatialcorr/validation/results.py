@@ -38,6 +38,7 @@ intensity_measures***   The `bin_centres_km`, the `near_bin` that the table show
 from __future__ import annotations
 
 import os
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -227,7 +228,7 @@ def intensity_lines(comparison: Summary) -> list[str]:
     for title, values in rows:
         cells = ["-" if value is None else f"{value:.2f}" for value in values]
         lines.append(f"  {title:15}" + ("{:>10}{:>7}{:>10}" * 3).format(*cells))
-    return [*lines, *(f"  {note}" for note in comparison["notes"])]
+    return [*lines, *textwrap.wrap(" ".join(comparison["notes"]), 100, initial_indent="  ", subsequent_indent="  ")]
 
 
 def _check_line(check: Summary) -> str:
