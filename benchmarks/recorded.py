@@ -9,13 +9,18 @@ from support import DATA, Rows, recorded
 
 from bbp_spatialcorr.geometry import distances, nearest_points, to_points_km
 from bbp_spatialcorr.validation.events import find_event
-from bbp_spatialcorr.validation.semivariograms import correlation_of, run_semivariogram, sill_bin_of, where_evident
+from bbp_spatialcorr.validation.semivariograms import (
+    correlation_of,
+    run_masks,
+    run_semivariogram,
+    sill_bin_of,
+    where_evident,
+)
 from bbp_spatialcorr.validation.statistics import (
     BIN_EDGES_KM,
     about_trend,
     correlation_between,
     pair_counts,
-    pair_masks,
 )
 
 COLUMNS = {
@@ -55,7 +60,7 @@ def residuals_of(table: dict[str, np.ndarray], values: np.ndarray, usable: np.nd
 def sd_and_correlation(table: dict[str, np.ndarray], values: np.ndarray) -> str:
     if not (usable := np.isfinite(values)).any():
         return "no data"
-    masks = pair_masks(distances(to_points_km(table["lon"][usable], table["lat"][usable])))
+    masks = run_masks(distances(to_points_km(table["lon"][usable], table["lat"][usable])))
     pairs = pair_counts(masks)
     found = correlation_of(run_semivariogram(residuals_of(table, values, usable), masks), sill_bin_of(pairs))
     return f"{found['sd']:.2f}, {where_evident(found['correlation'], pairs)[BIN_EDGES_KM.index(5)]:.2f}"

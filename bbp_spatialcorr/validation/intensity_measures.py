@@ -5,7 +5,7 @@ A comparison is of an ensemble or of one run, before and after. results.py lists
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .protocol import Key, LnMeasures
 from .semivariograms import (
     correlation_of,
     nearer_bins,
+    run_masks,
     run_semivariogram,
     sill_bin_of,
     source_semivariograms,
@@ -71,11 +72,12 @@ def compare_ensemble(study: Study, measured: LnMeasures, target: Target) -> Summ
     columns = [measured.keys.index(key) for key in keys]
     states = {"before": measured.before[:, None][..., columns], "finished": measured.after[..., columns]}
     residuals = {state: within_event(values) for state, values in states.items()}
-
-    def semivariograms(state: str, column: int, masks: Sequence[Mask]) -> Floats:
-        return source_semivariograms(states[state][..., column], masks)
-
-    return _comparison(keys, residuals, semivariograms, study.distances_km, target, [])
+    masks = pair_masks(study.distances_km)
+    by_source = {
+        state: [source_semivariograms(each, masks) for each in np.moveaxis(values, -1, 0)]
+        for state, values in states.items()
+    }
+    return _comparison(keys, residuals, by_source, study.distances_km, masks, target)
 
 
 def compare_run(study: Study, measured: LnMeasures, target: Target) -> Summary:
@@ -95,17 +97,17 @@ def compare_run(study: Study, measured: LnMeasures, target: Target) -> Summary:
         state: about_trend(values, distances_km, vs30_m_s)[rows]
         for state, values in (("before", measured.before[0]), ("finished", measured.after[0, 0]))
     }
-
-    def semivariograms(state: str, column: int, masks: Sequence[Mask]) -> Floats:
-        return run_semivariogram(residuals[state][:, column], masks)
-
-    notes = [
+    apart_km = distances(to_points_km(stations.lons[rows], stations.lats[rows]))
+    masks = run_masks(apart_km)
+    by_source = {state: [run_semivariogram(each, masks) for each in values.T] for state, values in residuals.items()}
+    comparison = _comparison(measured.keys, residuals, by_source, apart_km, masks, target)
+    note = (
         f"Residuals are about a trend in distance from the rupture{'' if vs30_m_s is None else ', and in Vs30'}, at "
         f"{len(rows):,} stations. One run is a small sample: with 40 stations, its sd varies from run to run by about "
-        "a fifth, and its correlations by about 0.25. `validate` judges many runs together."
-    ]
-    apart_km = distances(to_points_km(stations.lons[rows], stations.lats[rows]))
-    return _comparison(measured.keys, residuals, semivariograms, apart_km, target, notes)
+        "15%, and its correlations by about 0.25. The trend also takes about a tenth off the sd. `validate` judges "
+        "many runs together."
+    )
+    return comparison | {"notes": [note, *comparison["notes"]]}
 
 
 def loth_baker_period_s(name: str | float) -> float | None:
@@ -127,13 +129,12 @@ def _nothing(why: str) -> Summary:
 def _comparison(
     keys: Sequence[Key],
     residuals: Mapping[str, Floats],
-    semivariograms: Callable[[str, int, Sequence[Mask]], Floats],
+    semivariograms: Mapping[str, Sequence[Floats]],
     apart_km: Floats,
+    masks: Sequence[Mask],
     target: Target,
-    notes: list[str],
 ) -> Summary:
-    """`residuals` are within-event, and (sample, key). `semivariograms` gives (source, bin)."""
-    masks = pair_masks(apart_km)
+    """By state, `residuals` are within-event and (sample, key), and `semivariograms` are (key, source, bin)."""
     pairs = pair_counts(masks)
     given = dict(zip(DURATION_NAMES, target_sd(target.magnitude, target.duration_sigma).tolist(), strict=True))
     duration = keys.index(SHOWN["d5_75"]) if SHOWN["d5_75"] in keys else None
@@ -143,14 +144,14 @@ def _comparison(
         entry: Summary = {"measure": key[0], "at": key[1], "title": key_title(key), "published": published}
         entry["target_sd"] = given.get(str(name), published["sd"])
         for state, values in residuals.items():
-            found = correlation_of(semivariograms(state, column, masks), sill_bin_of(pairs))
+            found = correlation_of(semivariograms[state][column], sill_bin_of(pairs))
             entry[state] = {
                 **{part: found[part] for part in ("sd", "sd_standard_error")},
                 **{part: where_evident(found[part], pairs).tolist() for part in ("correlation", "standard_error")},
                 "with_d5_75": np.nan if duration is None else correlation_between(values, column, duration),
             }
         entries.append(entry)
-    notes = [*notes, _sill_note(pairs), _MODELS[0].format(target.magnitude), _MODELS[1]]
+    notes = [_sill_note(pairs), _MODELS[0].format(target.magnitude), _MODELS[1]]
     if target.duration_sigma is not None:
         notes.append("The durations were aimed at another sd: {:.2f} and {:.2f}.".format(*given.values()))
     near_bin = next(iter(nearer_bins(pairs)), None)

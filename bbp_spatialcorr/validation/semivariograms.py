@@ -14,11 +14,12 @@ from ..geostats.partition import MIN_SOURCES, about_mean
 from ..geostats.semivariogram import semivariances
 from ..numerics import Floats
 from .checks import Summary
-from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, pair_rows
+from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, pair_counts, pair_masks, pair_rows
 
 _NEAREST_JUDGED_KM = 5
 # The bins that may stand for the sill, the better first, with the share of it that Loth & Baker reach there.
 _SILL_SHARES = {BIN_EDGES_KM.index(40): 0.95, BIN_EDGES_KM.index(20): 0.87}
+_SILL_PAIRS_OF_RUN = 100
 
 
 def judged_bins(pairs: Sequence[int]) -> list[int]:
@@ -38,6 +39,13 @@ def where_evident(correlations: Sequence[float | None], pairs: Sequence[int]) ->
     """By bin, with NaN where there are too few pairs, and from the bin that sets the sill, which agrees by itself."""
     is_evident = (np.array(pairs) >= MIN_PAIRS) & (np.arange(len(pairs)) < (sill_bin_of(pairs) or 0))
     return np.where(is_evident, np.array(correlations, dtype=float), np.nan)
+
+
+def run_masks(distances_km: Floats) -> list[Mask]:
+    """The bins for one earthquake. A few distant pairs mostly share a station, and would give it a wild sill."""
+    masks = pair_masks(distances_km)
+    *_, nearer, farthest = pair_counts(masks)
+    return masks if farthest >= min(_SILL_PAIRS_OF_RUN, nearer) else [*masks[:-1], np.zeros_like(masks[-1])]
 
 
 def run_semivariogram(residuals: Floats, masks: Sequence[Mask]) -> Floats:
