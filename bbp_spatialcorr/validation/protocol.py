@@ -25,6 +25,7 @@ _SECONDS_PER_RECORD = 0.006
 _EXAMPLES_AT_ONCE = 200
 
 Key = tuple[str, float | None]  # ("eas", Hz), ("psa", s), or a name in SCALARS and None
+_Measure = Callable[[Motion], Floats]
 SCALARS = {
     "pga_g": "PGA",
     "pgv_cm_s": "PGV",
@@ -44,6 +45,7 @@ class LnMeasures:
     before: Floats  # (source, station, key)
     after: Floats  # (source, perturbation, station, key)
     after_without_tau: Floats  # the same, less what the between-event term did
+    eas_without_durations: Floats | None = None  # its first columns, less what the gain in time did, if there is one
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,14 @@ def measure_study(
     keys += [(name, None) for name in SCALARS if scalars]
     measure = partial(ln_measures, frequencies_hz=frequencies_hz, periods_s=periods_s, scalars=scalars)
     shape = len(study.sources), len(study.stations)
-    function = partial(_measure_record, measure)
-    rows = [by_name[name] for by_name in _visit(study, function, perturbations) for name in study.stations.row_of]
+    eas = partial(ln_measures, frequencies_hz=frequencies_hz, periods_s=(), scalars=False)
+    function = partial(_measure_record, measure, eas if frequencies_hz and study.draws_durations else None)
+    found = [by_name[name] for by_name in _visit(study, function, perturbations) for name in study.stations.row_of]
+    rows, eas_rows = zip(*found, strict=True)
     # Without tau there is one set of perturbations, so the first set and the last are the same.
     values = np.reshape(rows, (*shape, -1, len(keys))).swapaxes(1, 2)
-    return LnMeasures(keys, values[:, 0], values[:, 1 : 1 + perturbations], values[:, -perturbations:])
+    plain = None if eas_rows[0] is None else np.reshape(eas_rows, (*shape, perturbations, -1)).swapaxes(1, 2)
+    return LnMeasures(keys, values[:, 0], values[:, 1 : 1 + perturbations], values[:, -perturbations:], plain)
 
 
 def example_records(study: Study, count: int) -> Iterator[tuple[str, Motion, Motion]]:
@@ -155,12 +160,29 @@ def _before_and_after(station: _Station, realizations: Realizations) -> tuple[Mo
     return moving(realizations.original, station.name), next(station.after(realizations))
 
 
-def _measure_record(measure: Callable[[Motion], Floats], station: _Station, realizations: Realizations) -> Floats:
-    """Rows for the original, for each perturbation, and then, if tau is in use, for each perturbation without it."""
-    rows = [measure(moving(realizations.original, station.name)), *map(measure, station.after(realizations))]
-    if station.options.tau != 0:
-        for at, (stored, records) in enumerate(zip(station.stored, realizations.with_settings(tau=0.0), strict=True)):
+def _measure_record(
+    measure: _Measure, eas: _Measure | None, station: _Station, realizations: Realizations
+) -> tuple[Floats, Floats | None]:
+    """Rows for the original, for each perturbation, and then, if tau is in use, for each perturbation without it.
+
+    With them go the rows of `eas` for each perturbation, with neither tau nor durations.
+    """
+    original = measure(moving(realizations.original, station.name))
+    after = [*map(measure, station.after(realizations))]
+
+    def again(how: _Measure, others: Realizations) -> Iterator[Floats]:
+        for at, (stored, records) in enumerate(zip(station.stored, others, strict=True)):
+            values = how(records.motion(station.name))
             # Whatever sets a stored record apart from its seed's draw must still be seen.
-            departure = rows[1 + at] - measure(realizations[at].motion(station.name)) if stored else 0
-            rows.append(measure(records.motion(station.name)) + departure)
-    return np.array(rows, np.float32)
+            yield values + (after[at][: len(values)] - how(realizations[at].motion(station.name)) if stored else 0)
+
+    without_tau = again(measure, realizations.with_settings(tau=0.0)) if station.options.tau != 0 else ()
+    plain = np.array([*again(eas, _amplitudes_alone(realizations))], np.float32) if eas else None
+    return np.array([original, *after, *without_tau], np.float32), plain
+
+
+def _amplitudes_alone(realizations: Realizations) -> Realizations:
+    draws = realizations.draws
+    assert draws is not None
+    field, settings = replace(draws.field, durations=None), replace(draws.settings, tau=0.0)
+    return Realizations(realizations.original, replace(draws, field=field, settings=settings))

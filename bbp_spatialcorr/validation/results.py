@@ -21,7 +21,8 @@ total*              The second verdict, with the keys below. Its lists are by di
 
 verdict, checks, required   `required` says whether the exit status follows it.
 verdict_before      The verdict that the simulation alone would get.
-target              The name of the target `model`, and the `basis` of the target sd.
+target              The name of the target `model`, the `basis` of the target sd, and whether `durations`*** are drawn.
+                    If so, two further checks judge the sd of CAV and Arias intensity, and that of the durations.
 eas                 For each frequency `at`, the `target_sd`, the `target` root semivariogram and the upper edge of its
                     band, `widest`**. Under `before` and `finished` are the `root_semivariogram` and `standard_error`.
 psa                 For each period `at`, the `target` correlation and the `target_sd`**. Under `before` and `finished`

@@ -44,7 +44,11 @@ def residuals_of(measured: LnMeasures) -> dict[str, Residuals]:
     """The paper's residuals ('after'), those of the base simulations ('before'), and of both ('total')."""
     after = measured.after_without_tau  # all three are within-event residuals
     sources, perturbations, *rest = after.shape
-    about_source = np.array([about_mean(each) for each in after], after.dtype)
+    added = after
+    # A gain in time draws the fine ripple of a spectrum anew, which is no part of the model of amplitudes.
+    if (eas := measured.eas_without_durations) is not None:
+        added = np.concatenate([eas, after[..., eas.shape[-1] :]], axis=-1)
+    about_source = np.array([about_mean(each) for each in added], after.dtype)
     kinds = {"after": Residuals(about_source.reshape(-1, *rest), sources * (perturbations - 1))}
     if sources >= MIN_SOURCES:
         before = about_mean(measured.before, within_event=True)

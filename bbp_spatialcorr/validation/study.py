@@ -92,6 +92,10 @@ class Study:
         return float(motion.values.shape[1] * motion.dt_s)
 
     @property
+    def draws_durations(self) -> bool:
+        return any(fit and fit.duration_sd is not None for fit in self.fits)
+
+    @property
     def is_tailored(self) -> bool:
         """Whether the model adds only what these simulations lack, as one from `calibrate` or `adjust` does."""
         return self.options.calibration is not None or self.correlator.model.adjusted_rho is not None

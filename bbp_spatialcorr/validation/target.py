@@ -51,7 +51,7 @@ def target_of(
     size = f"M {magnitude:g}" if magnitude else "M 6 and above, since no magnitude is known"
     published = f"the sd of Bayless & Abrahamson (2019) and of NGA-West2 for {size}"
     basis = published if sigma is None else "the sd that was given as the target"
-    with_durations = any(fit and fit.duration_sd is not None for fit in study.fits)
+    with_durations = study.draws_durations
     duration_sigma = calibration.made_from.get("duration_sigma") if calibration else study.options.duration_sigma
     return Target(
         model, magnitude or LARGE_MAGNITUDE, sigma, basis, with_durations, duration_sigma if with_durations else None

@@ -41,7 +41,8 @@ def periods_for(study: Study) -> list[float]:
 
 def summarize_total(study: Study, measured: LnMeasures, target: Target) -> Summary:
     """Semivariograms of the simulation alone ('before') and of the finished records ('finished'), with verdicts."""
-    total: Summary = {"target": {"model": target.model.name, "basis": target.basis}, "eas": [], "psa": []}
+    aim = {"model": target.model.name, "basis": target.basis, "durations": target.with_durations}
+    total: Summary = {"target": aim, "eas": [], "psa": []}
     sources = len(study.sources)
     masks = pair_masks(study.distances_km)
     pairs = pair_counts(masks)
