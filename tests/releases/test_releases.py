@@ -152,6 +152,16 @@ def test_what_inspect_prints_as_json(monkeypatch):
 V4 = V1.with_name("v4")
 
 
+def test_validation_results_of_version_4():
+    """They are of test motions that calibrated themselves, with durations."""
+    stored = read_validation(V4 / "validation.json")
+    assert stored.summaries == json.loads((V4 / "validation.json").read_text())["summaries"]
+    total = stored.summaries[0]["total"]
+    assert [check["name"] for check in total["checks"][3:]] == ["cav_arias_sd", "duration_sd"]
+    cav = total["intensity_measures"]["measures"][4]
+    assert f"{cav['before']['sd']:.2f} {cav['finished']['sd']:.2f} 0.39" in " ".join(stored.details().split())
+
+
 @pytest.mark.parametrize("stored", [V3 / "at2", V3 / "netcdf_in_g", V4 / "netcdf_in_g"])
 def test_acceleration_in_g_opens_and_is_written_anew_for_other_tools(stored, tmp_path):
     """In `V3`, AT2 files have only PEER's older line of sizes, and netCDF's version 1 calls the units 'g'."""
