@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 CAPTION = (
     "The intensity measures before and after, beside the published models. The distance bin that sets the sill agrees "
-    "by construction, and is not drawn. A spatial correlation below zero means that near stations differ more than "
-    "distant ones, as simulated durations may close to the fault."
+    "by construction, and is not drawn."
 )
 _STATES = {"before": (BEFORE, "s", "Before"), "finished": (TOTAL, "^", "After")}
 _PUBLISHED = "Published models"

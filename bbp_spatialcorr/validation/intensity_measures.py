@@ -173,4 +173,6 @@ def _sill_note(pairs: Sequence[int]) -> str:
     if sill_bin is None:
         return f"The sd and the spatial correlation cannot be shown: {needed} from 20 to 80 km."
     note = f"The sd and the spatial correlation are from the semivariogram, with its sill set at {bin_name(sill_bin)}."
-    return note if nearer_bins(pairs) else f"{note} The table has no spatial correlation: {needed} from 5 km to that."
+    if not nearer_bins(pairs):
+        return f"{note} The table has no spatial correlation: {needed} from 5 km to that."
+    return f"{note} A spatial correlation below zero means that near stations differ more than distant ones."

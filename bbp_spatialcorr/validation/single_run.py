@@ -64,8 +64,8 @@ def report(
     inputs
         The folder from which `apply` made `run`, if it has moved.
     **options
-        `overwrite`, `skip_missing`, `layout`, and a `model` or `calibration` file that has moved. `source` gives the
-        rupture, if no source file lies with the original seismograms.
+        `overwrite`, `skip_missing`, `layout`, and a `model` or `calibration` file that has moved. For a folder,
+        `source` gives the rupture if no source file lies with the original seismograms.
 
     Examples
     --------

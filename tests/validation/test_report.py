@@ -8,6 +8,9 @@ import pytest
 from bbp_spatialcorr import Ensemble, SpatialCorrError, apply, measure, report
 
 from ..helpers import make_run, snapshot
+from .studies import study_of
+
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 
 def column(folder, state, name):
@@ -31,6 +34,16 @@ def test_it_has_the_measures_of_the_originals_and_of_the_correlated_run(run, tmp
     assert "Seed 3" in report(*given, tmp_path / "report").read_text()
     np.testing.assert_allclose(column(tmp_path / "report", "before", "pga_g"), before, rtol=1e-4)
     np.testing.assert_allclose(column(tmp_path / "report", "after", "pga_g"), after, rtol=1e-4)
+
+
+@pytest.mark.parametrize("way", ["beside the originals", "given"])
+def test_the_rupture_of_a_run_by_the_papers_method_is_found(run, tmp_path, way):
+    geometry = "FAULT_LENGTH = 1\nFAULT_WIDTH = 1\nDEPTH_TO_TOP = 8\nSTRIKE = 0\nDIP = 90\n"
+    source = (tmp_path if way == "given" else run[1]) / "e.src"
+    source.write_text(f"MAGNITUDE = 6\nLAT_TOP_CENTER = 34.3\nLON_TOP_CENTER = -118.5\n{geometry}")
+    apply(*run, tmp_path / "out", seed=3)
+    options = {"source": source} if way == "given" else {}
+    assert study_of(run[0], tmp_path / "out", 0, options).setting.rupture.segments[0].lat == 34.3
 
 
 def test_what_it_refuses(run, tmp_path, cli):

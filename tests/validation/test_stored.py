@@ -91,10 +91,13 @@ def test_a_model_file_that_has_changed_since_is_noticed(outdata, model, tmp_path
 def test_calibrated_runs_are_validated_as_they_were_written(tmp_path):
     stations, runs = write_ensemble(tmp_path / "outdata", 5)
     calibrate(stations, runs, tmp_path / "c.npz", magnitude=7, figure=False)
-    apply(stations, runs, tmp_path / "out", seed=2, calibration=tmp_path / "c.npz")
-    ensemble, stored = measured(stations, tmp_path / "out", count=2)
-    assert ensemble.facts["The calibration file is the one that made the runs"]
-    np.testing.assert_allclose(stored, measured(stations, runs, 2, 2, calibration=tmp_path / "c.npz")[1], atol=1e-3)
+    options = {"calibration": tmp_path / "c.npz"}
+    apply(stations, runs, tmp_path / "out", seed=2, **options)
+    studies = study_of(stations, tmp_path / "out", 0, {}, 1), study_of(stations, runs, 2, options, 1)
+    assert studies[0].facts["The calibration file is the one that made the runs"]
+    stored, drawn = (measure_study(study, (1.0, 5.0), 2, (), False) for study in studies)
+    np.testing.assert_allclose(stored.after, drawn.after, atol=1e-3)
+    np.testing.assert_allclose(stored.eas_without_durations, drawn.eas_without_durations, atol=1e-3)
 
 
 def test_few_runs_are_perturbed_500_times_in_all(tmp_path):

@@ -33,7 +33,7 @@ def test_an_event_at_reduced_size(tmp_path, cli):
     summary = read_validation(tmp_path).summaries[0]
     page = (tmp_path / "report.html").read_text()
     assert "not SDSU output" in page
-    assert page.count("data:image/png") == len(list(tmp_path.glob("*.png"))) == 9
+    assert page.count("data:image/png") == len(list(tmp_path.glob("*.png"))) == 10
     by_title = {entry["title"]: entry for entry in summary["measures"]}
     eas = by_title["EAS at 1 Hz"]
     assert abs(eas["before"]["correlation"][2]) < 0.15 < eas["total"]["correlation"][1] < eas["after"]["correlation"][1]
@@ -100,7 +100,8 @@ def test_the_second_verdict_fails_until_the_runs_are_calibrated(like_sdsu, tmp_p
     assert "no magnitude is known" in plain.details()
 
     calibrate(*like_sdsu, tmp_path / "c.npz", target_sigma=0.55, figure=False)
-    flags = "--calibration", tmp_path / "c.npz", "--perturbations", 4, "--output", tmp_path / "report"
+    # These records are single pulses, whose duration no gain can change.
+    flags = "--calibration", tmp_path / "c.npz", "--no-durations", "--perturbations", 4, "--output", tmp_path / "report"
     assert "pass for the perturbation, pass for the finished" in cli("validate", *like_sdsu, *flags)
     (summary,) = read_validation(tmp_path / "report").summaries
     assert summary["total"]["required"] and summary["total"]["verdict_before"] == "fail"
@@ -157,7 +158,9 @@ def test_stored_results_of_both_versions_open_and_keep_their_meaning(tmp_path):
             assert then["title"] == today["title"] and set(then) == set(today)
             for kind in ("before", "after", "total") if then["measure"] == "psa" else ():
                 assert today[kind]["sd"] == pytest.approx(then[kind]["sd"], abs=0.01)
-                assert today[kind]["correlation"] == pytest.approx(then[kind]["correlation"], abs=0.02)
+                # RotD50 is good to 0.2%, and a station's three original records may differ by only 5%.
+                error = 0.04 if kind == "before" else 0.02
+                assert today[kind]["correlation"] == pytest.approx(then[kind]["correlation"], abs=error)
 
 
 def remake(folder):
