@@ -36,7 +36,7 @@ class Target:
 def target_of(
     study: Study, reference: CoregionalizationModel | None = None, sigma: float | SigmaTable | None = None
 ) -> Target:
-    """A calibration's own target; or else `reference`, if it describes real earthquakes, with the published sd."""
+    """A calibration's own target; or else `reference`, if it is a model of total EAS, with the published sd."""
     calibration, magnitude = study.correlator.calibration, study.magnitude
     if study.correlator.corrector:
         model = study.correlator.corrector.target
