@@ -57,6 +57,7 @@ class Study:
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
     input_files: Sequence[object] = ()  # which no output may replace
+    setting: Setting | None = None  # of the first source, if its rupture is known
 
     @cached_property
     def correlator(self) -> Correlator:
@@ -89,6 +90,10 @@ class Study:
         container = next(each for each in self.sources[0].originals.containers() if name in each.stations)
         motion = container.read(self.options, every_form=False).motion(name)
         return float(motion.values.shape[1] * motion.dt_s)
+
+    @property
+    def draws_durations(self) -> bool:
+        return any(fit and fit.duration_sd is not None for fit in self.fits)
 
     @property
     def is_tailored(self) -> bool:
