@@ -55,7 +55,7 @@ FEWEST_STATIONS_IN_PATCH = 8
 # magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
 WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
 # The same if durations scatter too, and do part of that: a short motion has higher peaks for the same energy.
-WIDENING_WITH_DURATIONS = ((0.3, 1.22), (0.5, 1.12), (1.0, 1.18), (2.0, 1.03), (5.0, 1.09), (10.0, 1.04))
+WIDENING_WITH_DURATIONS = ((0.3, 1.22), (0.5, 1.12), (1.0, 1.18), (2.0, 1.05), (5.0, 1.07), (10.0, 1.04))
 # km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
 MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
 MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)

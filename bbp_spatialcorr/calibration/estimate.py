@@ -118,12 +118,12 @@ class Estimate:
             for row, record in records.items()
             for (power, _), columns in self._columns_by_law.items()
         }
-        self._groups = list(_by_station(at.nearest[:, 0]))
+        self._groups = list(_by_station(at.nearest.rows[:, 0]))
         self._ln_durations = at.ln_durations
-        self._stretches = at.ln_durations[:, 0] - at.record_durations[at.nearest[:, 0], 0]
+        self._stretches = at.stretches[:, 0]
 
         self._levels = np.zeros((len(at.median), len(measures)))
-        for rank, (nearest, blend) in enumerate(zip(at.nearest.T, at.blend.T, strict=True)):
+        for rank, (nearest, blend) in enumerate(zip(at.nearest.rows.T, at.nearest.blend.T, strict=True)):
             for row, sites in _by_station(nearest):
                 stretches = at.ln_durations[sites, 0] - at.record_durations[row, 0]
                 moved = self._moved(row, _product(self._median[sites], self._from_nodes), stretches)

@@ -19,7 +19,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,17 +26,16 @@ import numpy as np
 from .. import constants
 from ..fields.sampler import Field, Sampler
 from ..formats.stations import Stations
-from ..geometry import nearest_points, to_points_km
-from ..models.coregionalization import CoregionalizationModel, exponential_kernel, normalized
-from ..numerics import Floats, Integers
+from ..models.coregionalization import CoregionalizationModel, normalized
+from ..numerics import Floats
 from ..waveforms.gain import lowering
 from .amplitudes import held_upward, ln_eas
 from .durations import AddedDurations, slope_on_distance
 from .ground import Ground, SiteTerm
+from .kriging import Kriging, Nearest, nearest_stations
 from .learning import physical_share, structure_variances
 from .means import smoothing_of
 from .rupture import Rupture
-from .sharing import Neighbours
 from .survey import Survey
 from .trend import fit_trend
 
@@ -46,16 +44,20 @@ from .trend import fit_trend
 class AtSites:
     """The model's answer for a list of sites. Amplitudes are ln, and their last axis is the model's frequencies."""
 
-    nearest: Integers  # rows of the survey: (site, a few), with the nearest first
-    blend: Floats  # their weights, which sum to one
-    apart_km: Floats  # from the nearest
+    nearest: Nearest
+    drawn_share: Floats  # of the unshared scatter's sd, by site: from 0 at a station to 1 a few hundred metres away
     median: Floats  # (site, horizontal, frequency)
     of_records: Floats  # the corrected records' own amplitudes: (station, horizontal, frequency)
     factors: Floats  # from the nearest station's original record to the median: (site, component, frequency)
     unshared: Floats  # the covariance between frequencies of the scatter that no neighbour shares
-    drawn_share: Floats  # of its sd, at each site: from 0 at a station to 1 a few hundred metres away
     ln_durations: Floats  # the median of D5-75 and D5-95: (site, 2)
     record_durations: Floats  # (station, 2)
+    unshared_durations: Floats  # the sd of that scatter in each
+
+    @property
+    def stretches(self) -> Floats:
+        """From the nearest record's ln durations to the median: (site, 2)."""
+        return np.asarray(self.ln_durations - self.record_durations[self.nearest.rows[:, 0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +87,14 @@ class GroundMotion:
         assert self.rupture is not None
         stations, nodes = self.survey.stations, self.survey.frequencies_hz
         station_km, site_km = (self.rupture.distances_km(each.lons, each.lats) for each in (stations, sites))
-        nearest, blend, apart_km = nearest_stations(sites, stations)
+        nearest = nearest_stations(sites, stations)
+        own, kriging = nearest.rows[:, 0], Kriging(stations, nearest)
         if own_records:
-            is_known = np.array([name in stations.row_of for name in sites.required_names()])
-            nearest[is_known, 0] = [stations.row_of[name] for name in sites.required_names() if name in stations.row_of]
-        own = nearest[:, 0]
+            own[:] = [stations.row_of.get(name, row) for name, row in zip(sites.required_names(), own, strict=True)]
+        # What kriging leaves at a station belongs to that very spot.
+        closeness = np.exp(-nearest.apart_km / constants.SAME_SPOT_KM)[:, None]
 
+        # The ground.
         corrected, station_vs30 = self.survey.times(self.factors), ground.under(stations)
         site_vs30 = station_vs30[own]
         if sites.vs30_m_s is not None:
@@ -98,32 +102,36 @@ class GroundMotion:
         site_term = SiteTerm(corrected, station_vs30, station_km)
         record_terms, terms = site_term.at(station_vs30, station_km), site_term.at(site_vs30, site_km)
 
+        # The amplitudes. Low frequencies are kriged always, and others as far as neighbours share them.
         on_rock = corrected.broad - record_terms[:, None]
         trend = fit_trend(on_rock.mean(axis=1), nodes, station_km, None, False).held_upward()
-        residuals = held_upward(on_rock - trend.at(station_km)[:, None])
-        kriging = _Kriging(stations, residuals, nodes, self.merging_hz)
-
-        # What kriging leaves at a station belongs to that very spot.
-        unshared = residuals - kriging.at_stations
-        closeness = np.exp(-apart_km / constants.SAME_SPOT_KM)[:, None, None]
-        covariance, offset = self._unshared_scatter(residuals, kriging.at_stations, rho)
-        between = kriging.at(sites, nearest, blend)
+        residuals, smoothing = held_upward(on_rock - trend.at(station_km)[:, None]), smoothing_of(nodes)
+        physical = physical_share(smoothing @ residuals.mean(axis=1).var(axis=0) + 1e-9, nodes, self.merging_hz)
+        shown = kriging.shown_share(residuals.mean(axis=1), smoothing)
+        kriged, between = kriging(residuals, np.maximum((1 - constants.KRIGING_NUGGET) * physical, shown))
+        covariance, offset = self._unshared_scatter(residuals, kriged, rho)
         smooth = between + (trend.at(site_km) + terms)[:, None]
-        median = smooth + closeness * unshared[own] + (1 - closeness) * offset
+        median = smooth + offset + closeness[:, None] * ((residuals - kriged)[own] - offset)
+        smooth_at_records = kriged + (trend.at(station_km) + record_terms)[:, None]
+        of_records = smooth_at_records + residuals - kriged
 
-        of_records = residuals + (trend.at(station_km) + record_terms)[:, None]
         factors = np.zeros((len(sites), 3, len(nodes)), np.float32)
         factors[:, : self.factors.shape[1]] = self.factors[own]
         factors[:, :2] += median - of_records[own]
         # The vertical's noise is not the horizontals', so it follows only the smooth part of their change.
-        factors[:, 2] += (smooth - (of_records - unshared)[own]).mean(axis=1)
-        drawn_share = np.sqrt(1 - closeness.ravel() ** 2)
+        factors[:, 2] += (smooth - smooth_at_records[own]).mean(axis=1)
 
-        slope, durations = slope_on_distance(self.survey.ln_durations, station_km), self.survey.ln_durations
-        moved = durations[nearest] + np.log(site_km[:, None] / station_km[nearest])[..., None] * slope
-        blended = np.einsum("sb,sbd->sd", blend, moved)
+        # The durations, in the same way.
+        durations = self.survey.ln_durations
+        slope = slope_on_distance(durations, station_km)
+        level = (durations - np.outer(np.log(station_km), slope)).mean(axis=0)
+        residuals = durations - level - np.outer(np.log(station_km), slope)
+        kriged, between = kriging(residuals, kriging.shown_share(residuals, np.full((2, 2), 0.5)))
+        ln_durations = level + np.outer(np.log(site_km), slope) + between + closeness * (residuals - kriged)[own]
+
+        drawn_share, duration_sd = np.sqrt(1 - closeness[:, 0] ** 2), (residuals - kriged).std(axis=0)
         return AtSites(
-            nearest, blend, apart_km, median, of_records, factors, covariance, drawn_share, blended, durations
+            nearest, drawn_share, median, of_records, factors, covariance, ln_durations, durations, duration_sd
         )
 
     def _unshared_scatter(self, residuals: Floats, kriged: Floats, rho: float) -> tuple[Floats, Floats]:
@@ -142,36 +150,3 @@ class GroundMotion:
         (correlation,), _ = normalized(self.target.nugget[None])
         offset = difference.mean(axis=0) - lowering("response", nodes, np.sqrt(variances - own), rho)
         return correlation * np.sqrt(np.outer(variances, variances)), offset
-
-
-class _Kriging:
-    """Of each horizontal's residual. Low frequencies are kriged always, and others as far as neighbours share them."""
-
-    def __init__(self, stations: Stations, residuals: Floats, nodes: Floats, merging_hz: float) -> None:
-        kernel = partial(exponential_kernel, range_km=constants.KRIGING_RANGE_KM)
-        self._neighbours, smoothing = Neighbours(stations.lons, stations.lats, kernel), smoothing_of(nodes)
-        levels = residuals.mean(axis=1)
-        shown, _ = self._neighbours.shared(levels[None], smoothing)
-        physical = physical_share(smoothing @ levels.var(axis=0) + 1e-9, nodes, merging_hz)
-        self._share = np.tile(np.maximum((1 - constants.KRIGING_NUGGET) * physical, shown), 2)
-        self._columns = residuals.reshape(len(residuals), -1)
-        self.at_stations = self.at(stations, *nearest_stations(stations, stations)[:2])
-
-    def at(self, sites: Stations, nearest: Integers, blend: Floats) -> Floats:
-        points_km = to_points_km(sites.lons, sites.lats)
-        kriged = self._neighbours.kriged_at(points_km, nearest, blend, self._columns, self._share)
-        return kriged.reshape(len(sites), 2, -1)
-
-
-def nearest_stations(sites: Stations, stations: Stations) -> tuple[Integers, Floats, Floats]:
-    """Each site's nearest few stations, their weights, and the km to the nearest. Of several at one place, one counts.
-
-    The weights are Shepard's, which fall to zero where a station ceases to be among the nearest.
-    """
-    points_km = to_points_km(stations.lons, stations.lats)
-    distinct = np.sort(np.unique(points_km.round(3), axis=0, return_index=True)[1])
-    site_points_km = to_points_km(sites.lons, sites.lats)
-    apart_km, rows = nearest_points(site_points_km, points_km[distinct], constants.BLENDED_STATIONS + 1)
-    inner_km = np.maximum(apart_km[:, :-1], 1e-6)
-    weights = (1 / inner_km - 1 / np.maximum(apart_km[:, -1:], 1e-6)) ** 2 + 1e-12 * np.isfinite(inner_km)
-    return distinct[rows[:, :-1]], weights / weights.sum(axis=1, keepdims=True), apart_km[:, 0]

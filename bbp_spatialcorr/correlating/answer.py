@@ -51,7 +51,7 @@ class FittedRun:
     def estimates(self, wanted: Sequence[tuple[AtSites, Selection]], notes: list[Note]) -> list[Estimate]:
         """Each record that stands near one of the sites is read and corrected once. Its warnings go to `notes`."""
         row_of, options = self.fit.survey.stations.row_of, self.options
-        needed = [set(np.unique(at.nearest).tolist()) for at, _ in wanted]
+        needed = [set(np.unique(at.nearest.rows).tolist()) for at, _ in wanted]
         found: list[dict[int, Sensitivity]] = [{} for _ in wanted]
         for container in self.containers:
             names = [name for name in container.stations if any(row_of.get(name) in rows for rows in needed)]
@@ -188,7 +188,7 @@ class Answer:
         """The field at the sites, and the misfits that it leaves at any recorders. `sampler` is of the places."""
         run, listing, misfits = self.run, self._listing, None
         whole = run.fit.draw(sampler, seed, realizations, run.options.rho)
-        whole = whole.with_unshared(self.at.unshared, self._drawn_shares, run.options.rho)
+        whole = whole.with_unshared(self.at.unshared, self.at.unshared_durations, self._drawn_shares, run.options.rho)
         is_in_order = np.array_equal(listing.rows, np.arange(len(listing.rows)))
         field = whole.of_stations(slice(len(listing.rows)) if is_in_order else listing.rows)
         if self._recorders and listing.recorder_rows is not None:

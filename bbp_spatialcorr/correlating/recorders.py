@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import constants
 from ..calibration.durations import MEASURES as DURATIONS
-from ..calibration.ground_motion import nearest_stations
+from ..calibration.kriging import nearest_stations
 from ..errors import counted, error_at, some, warn
 from ..execution.limits import check_memory
 from ..formats import openquake
@@ -21,10 +21,11 @@ from ..geometry import to_points_km
 from ..numerics import Floats, mean_of_numbers
 from ..options import Options
 from ..reporting import log
-from .answer import AtRecorders, FittedRun, conditioned_on, selection_at_recorders
+from .answer import AtRecorders, FittedRun, Measure, conditioned_on, selection_at_recorders
 from .sites import reach_km, sites_of
 
 _RUNS_COMPARED, _MOST_WILD_SHARE, _FEWEST_FOR_A_SLOPE = 3, 0.2, 8
+_LONGEST_TRUSTED_S = 3.0  # beyond it, basins and the recorders' noise put runs further from recordings
 _USUAL_TAU, _USUAL_PHI = 0.4, 0.6  # of a ln peak, for the standard error of a median
 # By the factor that is off, what is likely to have caused it.
 _CAUSES = {
@@ -41,13 +42,20 @@ _CAUSES = {
 class Comparison:
     """Residuals are ln(recorded / predicted), by recorder and measure."""
 
-    labels: list[str]  # of the measures
+    measures: list[Measure]
     event_term: Floats
     about_median: Floats
     left_out: Floats  # as predicted from all the other recorders
     left_out_sd: Floats
     medians: Floats
-    is_peak: list[bool]
+
+    @property
+    def labels(self) -> list[str]:
+        return [openquake.label(*measure) for measure in self.measures]
+
+    @property
+    def is_peak(self) -> list[bool]:
+        return [name in ("pga", "pgv", "rotd50") for name, _ in self.measures]
 
 
 def checked_recordings(
@@ -55,7 +63,7 @@ def checked_recordings(
 ) -> tuple[Recordings, Comparison]:
     """Those that are to be conditioned on."""
     source, fit = recordings.stations.source, runs[0].fit
-    *_, apart_km = nearest_stations(recordings.stations, fit.survey.stations)
+    apart_km = nearest_stations(recordings.stations, fit.survey.stations).apart_km
     if apart_km.min() > reach_km(options):
         cause = f"its nearest recorder is {apart_km.min():,.0f} km from every station of the runs"
         raise error_at(source, None, f"{cause}. Is it of another earthquake? If not, allow more with --max-distance")
@@ -68,7 +76,7 @@ def checked_recordings(
 
     medians, recorders = _medians(recordings, runs)
     comparison = _compare(medians, recorders)
-    for doubt in filter(None, (_off_in_level(comparison), _off_in_pattern(comparison))):
+    for doubt in filter(None, (_off_in_pattern(comparison), _off_in_level(comparison))):
         if not options.keep_outliers:
             raise error_at(source, None, f"{doubt} If they are right, give --keep-outliers")
         warn(f"{source}: {doubt}")
@@ -132,17 +140,18 @@ def _medians(recordings: Recordings, runs: Sequence[FittedRun]) -> tuple[Floats,
 def _compare(medians: Floats, recorders: AtRecorders) -> Comparison:
     misfits, conditioner = recorders.recorded - medians, recorders.conditioner
     event_term = recorders.slopes.mean(axis=0) @ conditioner.event_term(conditioner.weights(misfits[None]))[0]
-    labels = [openquake.label(*measure) for measure in recorders.measures]
-    is_peak = [name in ("pga", "pgv", "rotd50") for name, _ in recorders.measures]
-    return Comparison(labels, event_term, misfits, *conditioner.left_out(misfits), medians, is_peak)
+    return Comparison(recorders.measures, event_term, misfits, *conditioner.left_out(misfits), medians)
 
 
 def _off_in_level(comparison: Comparison) -> str | None:
     least, standard_errors = constants.RECORDINGS_OFF
     off = {}
-    for label, misfits in zip(comparison.labels, comparison.about_median.T, strict=True):
+    for label, (_, period_s), misfits in zip(
+        comparison.labels, comparison.measures, comparison.about_median.T, strict=True
+    ):
         misfits, degree = misfits[np.isfinite(misfits)], 2 if label == "IA" else 1
         limit = max(least, standard_errors * np.sqrt(_USUAL_TAU**2 + _USUAL_PHI**2 / max(len(misfits), 1)))
+        limit *= 1.5 if (period_s or 0) > _LONGEST_TRUSTED_S else 1
         if len(misfits) and abs(np.median(misfits)) > degree * limit:
             off[label] = float(np.median(misfits)) / degree
     if not off:

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..calibration.ground_motion import GroundMotion, nearest_stations
+from ..calibration.ground_motion import GroundMotion
+from ..calibration.kriging import nearest_stations
 from ..catalog import Simulation
 from ..containers.derived import SITES_AT_ONCE, DerivedRecords
 from ..containers.samples import BYTES_PER_SAMPLE
@@ -51,7 +52,7 @@ class SiteCorrelator(Correlator):
             self._answer = Answer(self._runs[fit], self._listing)
         at, (field, _) = self._answer.at, self._answer.draw(self.sampler, seed, realizations)
         if field.durations is not None:
-            field = replace(field, durations=field.durations + at.ln_durations - at.record_durations[at.nearest[:, 0]])
+            field = replace(field, durations=field.durations + at.stretches)
         row_of, nodes = self.stations.row_of, tuple(fit.survey.frequencies_hz.tolist())
         factors = dict(zip(row_of, at.factors, strict=True))
         return Draws(field, row_of, realizations, self.options.filter_settings, factors, nodes)
@@ -88,13 +89,13 @@ class SiteCorrelator(Correlator):
         """Part by part of the list, and within a part by station."""
         run, sites = self.placement.runs[simulation], self.stations.required_names()
         stations = run.fit.survey.stations.required_names()
-        nearest, _, apart_km = nearest_stations(self.stations, run.fit.survey.stations)
+        nearest = nearest_stations(self.stations, run.fit.survey.stations)
         holder = {name: container for container in run.containers for name in container.stations}
         first = holder[stations[0]]  # whose size as one BBP file, against that of its own files, stands for all
         samples = first.read(self.options).waveform(stations[0]).values.shape[1]
         scale = BYTES_PER_SAMPLE * samples * len(first.stations) / max(first.size, 1)
         for start in range(0, len(sites), SITES_PER_PART):
-            own = nearest[start : start + SITES_PER_PART, 0]
+            own = nearest.rows[start : start + SITES_PER_PART, 0]
             for station in np.unique(own).tolist():
                 origin, all_rows = holder[stations[station]], (start + np.flatnonzero(own == station)).tolist()
                 for rows in (all_rows[at : at + SITES_AT_ONCE] for at in range(0, len(all_rows), SITES_AT_ONCE)):
@@ -102,4 +103,6 @@ class SiteCorrelator(Correlator):
                         tuple(sites[row] for row in rows),
                         scale * origin.size * len(rows) / len(origin.stations),
                     )
-                    yield DerivedRecords(names, tuple(apart_km[rows].tolist()), origin, stations[station], round(size))
+                    yield DerivedRecords(
+                        names, tuple(nearest.apart_km[rows].tolist()), origin, stations[station], round(size)
+                    )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..calibration.ground_motion import nearest_stations
+from ..calibration.kriging import nearest_stations
 from ..errors import counted, error_at, some, warn
 from ..formats import openquake
 from ..formats.stations import Stations
@@ -62,7 +62,7 @@ def sites_for(listed: Stations, options: Options) -> Sites:
 
 def check_reach(sites: Sites, stations: Stations, folder: object, max_distance_km: float) -> None:
     """Refuse the buildings that none of these stations can stand for."""
-    *_, apart_km = nearest_stations(sites.firsts, stations)
+    apart_km = nearest_stations(sites.firsts, stations).apart_km
     if far := [name for site in np.flatnonzero(apart_km > max_distance_km).tolist() for name in sites.names[site]]:
         raise error_at(
             sites.firsts.source,

@@ -88,14 +88,23 @@ class Field:
         arrays = {name: getattr(self, name) for name in ("values", "keys", "shift", "durations")}
         return replace(self, **{name: each[:, stations] for name, each in arrays.items() if each is not None})
 
-    def with_unshared(self, covariance: Floats, shares: Floats, rho: float) -> Field:
-        """With a shift that is independent between sites. It has this covariance, times each site's share squared."""
+    def with_unshared(self, covariance: Floats, duration_sd: Floats, shares: Floats, rho: float) -> Field:
+        """With scatter that is independent between sites, in the amplitudes and in any durations.
+
+        Each site gets its share of the sd.
+        """
         root, mixing = symmetric_root(covariance), draws.component_factor(rho, self.values.shape[2])
         shift = np.empty((*self.values.shape[:3], len(root)), np.float32)
         for keys, rows in zip(self.keys, shift, strict=True):
             white = draws.coarse_normals(draws.subkeys(keys, "unshared"), len(mixing) * len(root))
             rows[:] = _coloured([white * shares[:, None].astype(np.float32)], [root], mixing)
-        return replace(self, shift=shift)
+        durations = self.durations
+        if durations is not None:
+            white = draws.coarse_normals(draws.subkeys(self.keys.ravel(), "unshared duration"), 1).reshape(
+                self.keys.shape
+            )
+            durations = (durations + (white * shares)[..., None] * duration_sd).astype(np.float32)
+        return replace(self, shift=shift, durations=durations)
 
 
 class Sampler:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.ground_motion import nearest_stations
+from ..calibration.kriging import nearest_stations
 from ..calibration.pairs import pair_bins
 from ..correlating.sites import Sites
 from ..ensemble import Ensemble
@@ -121,4 +121,4 @@ def first_as_simulated(ensemble: Ensemble, sites: Sites, selection: Selection, c
     stations = first.stations.named(sorted(first.present(first.simulations[0]), key=first.stations.row_of.__getitem__))
     first = replace(first, stations=stations, correlator=None, realizations=range(1))
     values = measure_all(first, selection).values[0, :, column]
-    return np.asarray(values[nearest_stations(sites.firsts, stations)[0][:, 0]])
+    return np.asarray(values[nearest_stations(sites.firsts, stations).rows[:, 0]])

@@ -15,7 +15,17 @@ from ..containers import Container
 from ..correlating.between_event import tau_for
 from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, error_at, warn
-from ..options import FILTER_OPTIONS, IN_MEMORY, SELF, Options, as_recorded, is_path, make_options
+from ..options import (
+    EXECUTION_OPTIONS,
+    FILTER_OPTIONS,
+    IN_MEMORY,
+    READING_OPTIONS,
+    SELF,
+    Options,
+    as_recorded,
+    is_path,
+    make_options,
+)
 from ..storage.manifest import find_manifest
 from .study import Source, Study
 
@@ -32,8 +42,14 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         cause = "mixes runs that are correlated with runs that are not, or are at another stage"
         raise error_at(where, None, f"{cause}. Validate like with like")
 
+    is_placed = any("sites" in each.options or "condition_on" in each.options for each in origins.values())
+    if options.is_placed and ensemble.correlator:
+        raise error_at(where, None, "is at sites, or is conditioned. Write it, and give `report` the folder")
     if origins:
         options = _options_of_runs(where, list(origins.values()), ensemble.given)
+        if is_placed:  # only the stored records are looked at
+            plain = {name: getattr(options, name) for name in (*READING_OPTIONS, *EXECUTION_OPTIONS, "overwrite")}
+            options = make_options(**plain, allow_double_counting=True)
         sources = _correlated_sources({each: [origins[run] for run in each.runs] for each in simulations})
     else:
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
@@ -54,6 +70,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         sources=sources,
         options=options,
         magnitude=setting.rupture.magnitude if setting else magnitude,
+        is_placed=is_placed,
         input_files=ensemble.input_files(),
         setting=setting or _setting_if_whole(first, options),
     )
@@ -70,6 +87,8 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
         f"The correlated seismograms in {folder} are compared with their originals{at_stage}.",
         "Each source's stored perturbations come first, and any others are further draws of its seed.",
     ]
+    if any("sites" in origin.options for origin in origins):
+        notes[0] = f"Each site's seismogram in {folder} is compared with the record of its nearest station."
     facts = {
         "Each run has a seed of its own": len({source.seed for source in study.sources}) == len(study.sources),
         "The final seismograms carry the perturbation": all(origin.finals_correlated for origin in origins),
@@ -110,7 +129,7 @@ def _options_of_runs(folder: object, origins: Sequence[Provenance], given: Mappi
     if ignored := [name for name in FILTER_OPTIONS if name in asked and name not in free]:
         warn(f"the runs are already correlated, so their own options stand, not the given {', '.join(ignored)}")
     settings = recorded[0] | {name: value for name, value in asked.items() if name not in ignored}
-    if settings.get("calibration") == IN_MEMORY:
+    if settings.get("calibration") == IN_MEMORY and not {"sites", "condition_on"} & settings.keys():
         cause = "its runs were made with a calibration that was no file. Give that again, as calibration="
         raise error_at(folder, None, cause)
     # Whether the originals may be perturbed was decided when the runs were made.

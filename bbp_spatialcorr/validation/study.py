@@ -56,6 +56,9 @@ class Study:
     event: Earthquake | None = None  # for test motions
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
+    is_placed: bool = (
+        False  # whether the runs were made at sites or given recordings, so that no further draw is at hand
+    )
     input_files: Sequence[object] = ()  # which no output may replace
     setting: Setting | None = None  # of the first source, if its rupture is known
 
@@ -93,7 +96,7 @@ class Study:
 
     @property
     def draws_durations(self) -> bool:
-        return any(fit and fit.duration_sd is not None for fit in self.fits)
+        return any(fit and fit.durations is not None for fit in self.fits)
 
     @property
     def is_tailored(self) -> bool:

@@ -145,6 +145,9 @@ def validate_events(
 
     # All that can be refused is read before the long work begins.
     studies = [_study(event, sources, given) for event in events]
+    for study in (each for each in studies if each.is_placed):
+        cause = "records that were made at sites, or given recordings, cannot be drawn again for a validation"
+        raise SpatialCorrError(f"{study.title}: {cause}. Use `report` on one of them, or validate the stations' runs")
     _check_labels([study.label for study in studies])
     recorded = [_recordings(event, study) for event, study in zip(events, studies, strict=True)]
 
