@@ -55,7 +55,7 @@ FEWEST_STATIONS_IN_PATCH = 8
 # magnitude 7. An oscillator averages over frequencies, so it scatters less than EAS does. From the seven ensembles.
 WIDENING = ((0.5, 1.2), (1.0, 1.25), (3.0, 1.2), (10.0, 1.15))
 # The same if durations scatter too, and do part of that: a short motion has higher peaks for the same energy.
-WIDENING_WITH_DURATIONS = ((0.3, 1.22), (0.5, 1.12), (1.0, 1.18), (2.0, 1.05), (5.0, 1.07), (10.0, 1.04))
+WIDENING_WITH_DURATIONS = ((1.0, 1.2), (2.0, 1.05), (5.0, 1.07), (10.0, 1.04))
 # km, and weights: where the total semivariogram is matched to the target's. The models were fitted in bins of 2 km.
 MATCHED_KM = (1.0, 3.5, 7.5, 15, 30, 60, 120)
 MATCHED_WEIGHTS = (0.15, 0.5, 1, 1, 1, 1, 0.3)
@@ -80,9 +80,9 @@ COUPLING_OF_ONE_RUN = 0.7
 # With it, ln D5-75 correlates with ln PGA as in Baker & Bradley (2017).
 DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.29, (0.5, 10.0)
 # The share of the durations' variance that is nugget, beyond the amplitudes'. With it, ln D5-75 correlates at about
-# 0.35 over 5 to 10 km, as in the recordings of Northridge, Loma Prieta and Whittier Narrows.
+# 0.35 over 5 to 10 km. The recordings of Northridge, Loma Prieta and Whittier Narrows have 0.31 to 0.46.
 DURATION_NUGGET = 0.12
-# Hz: a change of duration fades in over this band. Below are pulses and permanent displacement, which stay as they are.
+# Hz: the gain in time fades in over this band. Below it are pulses and permanent displacement, which it hardly touches.
 DURATION_CROSSOVER_HZ = (0.3, 0.8)
 # s: beyond this D5-75 the band falls in proportion, to 0.4 of it at most. Long motions are mostly surface waves.
 LONG_DURATION_S = 6.0

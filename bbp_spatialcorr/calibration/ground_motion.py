@@ -7,7 +7,8 @@ A is the broad Fourier amplitude of a horizontal component.
 - The median is the run's trend in distance, its kept residual kriged, and the term of the site's ground.
 - δB is the between-event term that `tau` adds. The run's own is in its trend.
 - δW is the added field, and the scatter that no neighbour shares. A station has that in its record. Any other site
-  draws it, since the sites around a station would otherwise all have that station's.
+  draws it, since the sites around a station would otherwise all have that station's. It also draws what kriging
+  misses of the kept residual, or it would scatter less the farther it is from a station.
 
 Durations have a median and a field too, which `durations.py` describes.
 
@@ -50,6 +51,7 @@ class AtSites:
     of_records: Floats  # the corrected records' own amplitudes: (station, horizontal, frequency)
     factors: Floats  # from the nearest station's original record to the median: (site, component, frequency)
     unshared: Floats  # the covariance between frequencies of the scatter that no neighbour shares
+    kriged: Floats  # likewise of the kriged residual. What kriging misses of that is drawn too
     ln_durations: Floats  # the median of D5-75 and D5-95: (site, 2)
     record_durations: Floats  # (station, 2)
     unshared_durations: Floats  # the sd of that scatter in each
@@ -110,6 +112,8 @@ class GroundMotion:
         shown = kriging.shown_share(residuals.mean(axis=1), smoothing)
         kriged, between = kriging(residuals, np.maximum((1 - constants.KRIGING_NUGGET) * physical, shown))
         covariance, offset = self._unshared_scatter(residuals, kriged, rho)
+        sd = np.sqrt(smoothing @ kriged.mean(axis=1).var(axis=0)) * kriged.any(axis=(0, 1))
+        shared = self.target.same_station * np.outer(sd, sd)
         smooth = between + (trend.at(site_km) + terms)[:, None]
         median = smooth + offset + closeness[:, None] * ((residuals - kriged)[own] - offset)
         smooth_at_records = kriged + (trend.at(station_km) + record_terms)[:, None]
@@ -131,7 +135,7 @@ class GroundMotion:
 
         drawn_share, duration_sd = np.sqrt(1 - closeness[:, 0] ** 2), (residuals - kriged).std(axis=0)
         return AtSites(
-            nearest, drawn_share, median, of_records, factors, covariance, ln_durations, durations, duration_sd
+            nearest, drawn_share, median, of_records, factors, covariance, shared, ln_durations, durations, duration_sd
         )
 
     def _unshared_scatter(self, residuals: Floats, kriged: Floats, rho: float) -> tuple[Floats, Floats]:

@@ -29,6 +29,7 @@ class Nearest:
     rows: Integers  # (site, a few), with the nearest first
     blend: Floats  # Shepard's weights, which fall to zero where a station ceases to be among the nearest
     apart_km: Floats  # from the nearest
+    missed: Floats  # about the share of the shared variance that kriging misses there, as between two stations
 
 
 def nearest_stations(sites: Stations, stations: Stations) -> Nearest:
@@ -37,7 +38,9 @@ def nearest_stations(sites: Stations, stations: Stations) -> Nearest:
     apart_km, rows = nearest_points(site_points_km, points_km[distinct], constants.BLENDED_STATIONS + 1)
     inner_km = np.maximum(apart_km[:, :-1], 1e-6)
     weights = (1 / inner_km - 1 / np.maximum(apart_km[:, -1:], 1e-6)) ** 2 + 1e-12 * np.isfinite(inner_km)
-    return Nearest(site_points_km, distinct[rows[:, :-1]], weights / weights.sum(axis=1, keepdims=True), apart_km[:, 0])
+    blend, gap_km = weights / weights.sum(axis=1, keepdims=True), 1 / (1 / inner_km[:, :2]).sum(axis=1)
+    missed = 1 - exponential_kernel(gap_km, constants.KRIGING_RANGE_KM) ** 2
+    return Nearest(site_points_km, distinct[rows[:, :-1]], blend, apart_km[:, 0], missed)
 
 
 class Kriging:

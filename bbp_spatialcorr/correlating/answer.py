@@ -170,13 +170,13 @@ class Answer:
         self.run, self._listing, self._selection = run, listing, selection
         self.notes: list[Note] = []
         self.at = run.fit.at(listing.sites, run.ground, run.options.rho, listing.are_stations)
-        self._drawn_shares = np.ones(len(listing.points_km))
-        self._drawn_shares[listing.rows] = self.at.drawn_share
+        self._shares = np.ones((2, len(listing.points_km)))  # of the sd of what each place draws for itself
+        self._shares[:, listing.rows] = self.at.drawn_share, np.sqrt(self.at.nearest.missed)
 
         wanted, recordings = [(self.at, selection)] if selection else [], listing.recordings
         if recordings:
             at = run.fit.at(recordings.stations, run.ground, run.options.rho)
-            self._drawn_shares[listing.recorder_rows] = at.drawn_share
+            self._shares[:, listing.recorder_rows] = at.drawn_share, np.sqrt(at.nearest.missed)
             wanted.append((at, selection_at_recorders(recordings, selection)))
         estimates = run.estimates(wanted, self.notes) if wanted else []
         self._estimate, self._recorders = estimates[0] if selection else None, None
@@ -188,7 +188,8 @@ class Answer:
         """The field at the sites, and the misfits that it leaves at any recorders. `sampler` is of the places."""
         run, listing, misfits = self.run, self._listing, None
         whole = run.fit.draw(sampler, seed, realizations, run.options.rho)
-        whole = whole.with_unshared(self.at.unshared, self.at.unshared_durations, self._drawn_shares, run.options.rho)
+        whole = whole.with_unshared(self.at.unshared, self.at.unshared_durations, self._shares[0], run.options.rho)
+        whole = sampler.with_short_range(whole, realizations, self.at.kriged, self._shares[1])
         is_in_order = np.array_equal(listing.rows, np.arange(len(listing.rows)))
         field = whole.of_stations(slice(len(listing.rows)) if is_in_order else listing.rows)
         if self._recorders and listing.recorder_rows is not None:

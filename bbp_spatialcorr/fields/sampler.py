@@ -181,6 +181,25 @@ class Sampler:
             total += np.sqrt(share) * (self._spatial[term].apply(white)[self._place_of] if is_spatial else white)
         return np.asarray(total.T, np.float32)
 
+    def with_short_range(self, field: Field, realizations: Sequence[int], covariance: Floats, shares: Floats) -> Field:
+        """With a further shift of this covariance between nodes, and of the shortest range. All components share it.
+
+        Each site gets its share of the sd.
+        """
+        nodes = np.flatnonzero(np.diag(covariance))
+        if not len(nodes) or not self._spatial or field.shift is None:
+            return field
+        spatial, root = (
+            self._spatial[int(np.argmin(self.model.ranges_km))],
+            symmetric_root(covariance[np.ix_(nodes, nodes)]),
+        )
+        keys = (draws.subkeys(self._place_keys, field.seed, each, "short range") for each in realizations)
+        values = spatial.apply(np.hstack([draws.coarse_normals(each, len(nodes)) for each in keys]))[self._place_of]
+        values = (values * shares[:, None]).reshape(-1, len(nodes)) @ root
+        shift = np.zeros((len(shares), len(realizations), len(covariance)), np.float32)
+        shift[..., nodes] = values.reshape(len(shares), len(realizations), -1)
+        return replace(field, shift=field.shift + shift.swapaxes(0, 1)[:, :, None])
+
     def _between_event(self, seed: int, realizations: Sequence[int]) -> Floats:
         """Keyed by no station, so that the pieces of a split run share it."""
         keys = draws.text_keys(f"between-event/{seed}/{realization}" for realization in realizations)

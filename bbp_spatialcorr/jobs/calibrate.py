@@ -1,4 +1,4 @@
-"""`calibrate`: from an uncorrelated ensemble of one scenario to the file that makes such runs like real earthquakes."""
+"""`calibrate`: from an uncorrelated ensemble of one scenario to the file that gives such runs the published scatter."""
 
 from __future__ import annotations
 
@@ -152,6 +152,7 @@ def calibrate(
         **of_records,
         "magnitude": magnitude,
         "target_sigma": PUBLISHED if chosen.target_sigma is None else "given",
+        **({} if chosen.duration_sigma is None else {"duration_sigma": chosen.duration_sigma}),
         **asdict(scenario),
     }
     other = None if learned is plain else replace(plain.calibration, made_from=made_from)

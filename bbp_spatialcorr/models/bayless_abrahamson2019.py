@@ -1,4 +1,4 @@
-"""The scatter of ln EAS in recordings: Bayless & Abrahamson (2019), BSSA 109(5), doi 10.1785/0120190077.
+"""The published scatter of ln EAS: Bayless & Abrahamson (2019), BSSA 109(5), doi 10.1785/0120190077.
 
 The model is for California, from M3 to M8. Its terms stand here at the 32 frequencies of `wang2021`. Each is
 linear in magnitude from 4 to 6, and constant outside. They are totals, and never a `sigma` to add.
