@@ -93,7 +93,7 @@ class Study:
 
     @property
     def draws_durations(self) -> bool:
-        return any(fit and fit.duration_sd is not None for fit in self.fits)
+        return any(fit and fit.durations is not None for fit in self.fits)
 
     @property
     def is_tailored(self) -> bool:
