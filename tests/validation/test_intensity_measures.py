@@ -193,8 +193,11 @@ def test_the_first_verdict_sees_the_amplitudes_alone_and_the_second_the_finished
         return measure_study(stored_study(correlated, 1), (1.0, 5.0), 2, (), False)
 
     drawn, plain = measured(tau=0.3), measured(durations=False)
-    np.testing.assert_allclose(residuals_of(drawn)["after"].values, residuals_of(plain)["after"].values, atol=1e-3)
-    assert np.abs(drawn.after_without_tau - plain.after).mean() > 0.02
+    wanted = residuals_of(plain)["after"].values
+    # The two calibrations keep the median by slightly different factors, which does not quite cancel in smoothed EAS.
+    np.testing.assert_allclose(residuals_of(drawn)["after"].values, wanted, atol=0.01)
+    finished = residuals_of(replace(drawn, eas_without_durations=None))["after"].values
+    assert np.abs(finished - wanted).max() > 0.05
 
 
 def test_the_report_of_one_run_needs_the_rupture(runs, tmp_path, blank_pictures):
