@@ -9,17 +9,21 @@ import sys
 import tempfile
 from pathlib import Path
 
+import at_sites
 import buildings
 import calibrating
 import cases
+import conditioning
+import durations
 import events
 import filtering
 import inventories
 import loss
+import recorded
+import sites
 
-ALL = (
-    filtering.CASES | cases.CASES | calibrating.CASES | loss.CASES | buildings.CASES | events.CASES | inventories.CASES
-)
+MODULES = filtering, cases, calibrating, durations, recorded, loss, buildings, sites, at_sites, conditioning, events, inventories
+ALL = {name: case for module in MODULES for name, case in module.CASES.items()}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(ALL)
