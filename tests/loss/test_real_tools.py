@@ -1,4 +1,4 @@
-"""The OpenQuake engine and R2D's own readers, on our exports. docs/code.md says how to provide them."""
+"""The OpenQuake engine, R2D's own readers and OpenSees, on our exports. docs/code.md says how to provide them."""
 
 import json
 import os
@@ -303,3 +303,62 @@ def test_neighbours_keep_their_correlation_through_pelicun(runs, tmp_path):
     assert (
         coupled == pytest.approx(np.corrcoef(np.log(given))[0, 1], abs=0.01) and abs(uncoupled) < 0.25 < 0.6 < coupled
     )
+
+
+# OpenSees has no reader for either format, so its users' scripts hand it the samples and the time step, as this does.
+_OSCILLATORS = """
+import json, math, pathlib, re, sys
+import openseespy.opensees as ops
+
+path, *periods = sys.argv[1:]
+text = pathlib.Path(path).read_text()
+if path.endswith(".json"):
+    record = json.loads(text)
+    dt, samples = record["dT"], record["data_x"]
+else:
+    *_, sizes, body = text.split("\\n", 4)
+    dt, samples = float(re.search(r"DT= (\\S+)", sizes)[1]), list(map(float, body.split()))
+    assert len(samples) == int(re.search(r"NPTS= (\\d+)", sizes)[1])
+
+def psa_g(period, g=9.80665, substeps=10):
+    omega = 2 * math.pi / period
+    ops.wipe()
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(1, 0.0)
+    ops.node(2, 0.0, "-mass", 1.0)
+    ops.fix(1, 1)
+    ops.uniaxialMaterial("Elastic", 1, omega**2, 2 * 0.05 * omega)
+    ops.element("zeroLength", 1, 1, 2, "-mat", 1, "-dir", 1)
+    ops.timeSeries("Path", 1, "-dt", dt, "-values", *samples, "-factor", g)
+    ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+    ops.constraints("Plain")
+    ops.numberer("Plain")
+    ops.system("BandGeneral")
+    ops.algorithm("Linear")
+    ops.integrator("Newmark", 0.5, 0.25)
+    ops.analysis("Transient")
+    peak = 0.0
+    for _ in range(substeps * len(samples)):
+        assert ops.analyze(1, dt / substeps) == 0
+        peak = max(peak, abs(ops.nodeDisp(2, 1)))
+    return peak * omega**2 / g
+
+pathlib.Path("peaks.json").write_text(json.dumps([psa_g(float(period)) for period in periods]))
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.*stands beside other runs")
+def test_an_oscillator_in_opensees_peaks_at_our_psa_of_a_building_s_record(runs, tmp_path, cli, no_picture):
+    python, periods = provided("BBP_SPATIALCORR_TEST_OPENSEES_PYTHON"), [0.3, 1, 3]
+    (sites := tmp_path / "buildings.csv").write_text("id,lon,lat,vs30\nhall,-117.8,34.1,300\n")
+    job = runs[0], runs[1] / "1", "--sites", sites, "--seed", 1, "--tau", 0, "--max-distance", 30
+    cli("apply", *job, "--format", "at2", "-o", tmp_path / "at2")
+    cli("export", *job, "--to", "r2d-records", "-o", tmp_path / "grid")
+    ours = measure(tmp_path / "at2/stations.stl", tmp_path / "at2", measures="psa", periods=periods)
+    east, north = ([ours[f"psa_{way}_g_{period}s"].item() for period in periods] for way in "en")
+    assert north != pytest.approx(east, rel=0.1)  # so that the wrong component would show
+    for record in ("at2/hall_090.AT2", "grid/s0_r0.json"):
+        call(tmp_path, python, "-c", _OSCILLATORS, record, *periods)
+        peaks = json.loads((tmp_path / "peaks.json").read_text())
+        print(f"On {record}, OpenSees' peaks at {periods} s are {np.divide(peaks, east).round(4)} times our PSA")
+        assert peaks == pytest.approx(east, rel=0.03)
