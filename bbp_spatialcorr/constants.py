@@ -161,6 +161,8 @@ OTHER_EARTHQUAKE_SLOPE = (0.4, 5.0)
 # ln: a recorder is wild if the others miss it by this much on average, or by the second in one measure. The miss must
 # also be so many sds. None of the 343 recorders within 100 km of the three earthquakes is.
 WILD_ON_AVERAGE, WILD_IN_ONE, WILD_SDS = 1.7, 2.6, 4.0
+# ln: a recorded SA is wild if it is so far from the one at the nearest period that is conditioned on.
+STEP_BETWEEN_PERIODS = 2.0
 
 # --- Screening the records and the source --------------------------------------------------------------------------
 

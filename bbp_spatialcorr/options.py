@@ -195,7 +195,9 @@ class Options:
         "mean",
         "response",
     )
-    vertical: bool = _option(False, switch, "perturb the vertical's amplitudes too (default off, but on with --sites)")
+    vertical: bool = _option(
+        False, switch, "perturb the vertical's amplitudes too (default off, but on with --sites or --condition-on)"
+    )
     protect_onset: bool = _option(True, switch, "change nothing before the first motion, and add no drift (default on)")
     quantity: str = _one_of(
         "what files without .vel, .acc or .dis hold", "auto", "velocity", "acceleration", "displacement"
@@ -405,11 +407,10 @@ def format_options(options: Options) -> bytes:
 
 
 def with_site_defaults(given: Mapping[str, Any], keywords: Mapping[str, object]) -> dict[str, Any]:
-    """Sites and recordings take the calibration self, unless one is `given`, or is None among the raw `keywords`."""
-    defaults: dict[str, Any] = {} if given.get("sites") is None else {"vertical": True}
-    if (defaults or given.get("condition_on") is not None) and "calibration" not in keywords:
-        defaults["calibration"] = SELF
-    return {**defaults, **given}
+    """Sites and recordings take the vertical, and the calibration self unless that is among the raw `keywords`."""
+    if given.get("sites") is None and given.get("condition_on") is None:
+        return dict(given)
+    return {"vertical": True, **({} if "calibration" in keywords else {"calibration": SELF}), **given}
 
 
 def as_recorded(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,20 @@ import loss
 import recorded
 import sites
 
-MODULES = filtering, cases, calibrating, durations, recorded, loss, buildings, sites, at_sites, conditioning, events, inventories
+MODULES = (
+    filtering,
+    cases,
+    calibrating,
+    durations,
+    recorded,
+    loss,
+    buildings,
+    sites,
+    at_sites,
+    conditioning,
+    events,
+    inventories,
+)
 ALL = {name: case for module in MODULES for name, case in module.CASES.items()}
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
 from ..catalog.regions import merging_hz_in
-from ..catalog.ruptures import Setting, given_rupture
+from ..catalog.ruptures import Metadata, given_rupture
 from ..catalog.workflows import SITE_STEPS, has_all_segments, source_files
 from ..constants import MERGING_HZ
 from ..correlating.guards import checked_correlator, refuse_placed, warn_of_unused
@@ -78,17 +78,17 @@ class SpatialCorrelation(Component):
                 stations, folder, folders.outdata, str(self.sim_id), _SUFFIXES[target], scattering
             )
             catalog.checked(options)
-            setting = self._setting(options, modules, folders, target) if options.calibration == SELF else None
-            simulations = [replace(catalog.simulations[0], setting=setting)]
+            metadata = self._metadata(options, modules, folders, target) if options.calibration == SELF else None
+            simulations = [replace(catalog.simulations[0], metadata=metadata)]
             warn_of_unused(options)
             correlator = checked_correlator(simulations, stations, options, marks_are_checked=True)
             options = correlator.options
             # Outside the workflow, `apply` could not tell what the step knows.
             repeating = options
-            if setting:
-                repeating = replace(options, source=setting.origin, site_response=setting.site_response)
-            if setting and setting.merging_hz != MERGING_HZ:
-                repeating = replace(repeating, merging_frequency=setting.merging_hz)
+            if metadata:
+                repeating = replace(options, source=metadata.origin, site_response=metadata.site_response)
+            if metadata and metadata.merging_hz != MERGING_HZ:
+                repeating = replace(repeating, merging_frequency=metadata.merging_hz)
             destination = Destination(
                 folder,
                 run_folder=folders.outdata,
@@ -102,7 +102,7 @@ class SpatialCorrelation(Component):
             job = Job(STEP, options, correlator, range(options.realizations), stations)
             write_runs(simulations, job, folders.outdata, lambda *_: destination)
 
-    def _setting(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Setting | None:
+    def _metadata(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Metadata | None:
         """The step knows its own place in the workflow, and its source file."""
         site_response = options.site_response
         if site_response is None and (modules or target == "hybrid"):
@@ -110,7 +110,7 @@ class SpatialCorrelation(Component):
         names = source_files(modules) if has_all_segments(modules) or not self.r_srcfile else [self.r_srcfile]
         source = options.source or ",".join(str(folders.input(name)) for name in names)
         merging_hz = options.merging_frequency or merging_hz_in(modules) or MERGING_HZ
-        return Setting(given_rupture(source), source, site_response, merging_hz) if source else None
+        return Metadata(given_rupture(source), source, site_response, merging_hz) if source else None
 
     def _target(self, options: Options, modules: list[Module], folders: RunFolders, stations: Stations) -> str:
         path = folders.workflow

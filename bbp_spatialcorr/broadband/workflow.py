@@ -10,7 +10,7 @@ from typing import Any
 
 from ..calibration.correction import Calibration
 from ..calibration.target import check_target
-from ..catalog.ruptures import GIVE_SOURCE, Setting, given_rupture
+from ..catalog.ruptures import GIVE_SOURCE, Metadata, given_rupture
 from ..catalog.workflows import SUMMED_SEGMENTS, argument_of, lone_segment, source_file, source_files, staged_path
 from ..constants import FEWEST_STATIONS
 from ..correlating.guards import refuse_placed
@@ -157,7 +157,7 @@ def check_self_calibration(workflow: Workflow, modules: Sequence[Module], variab
         refuse_few(stations, stations.source)
         if not unseen:
             source = with_paths("source", source, at_hand)
-            refuse_distant(Setting(given_rupture(source), source, None), stations)
+            refuse_distant(Metadata(given_rupture(source), source, None), stations)
     if unseen:
         warn(
             f"{' and '.join(unseen)} cannot be found from here, so only the run will show whether it can calibrate "

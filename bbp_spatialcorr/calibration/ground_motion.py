@@ -146,11 +146,14 @@ class GroundMotion:
         """
         nodes, to_component = self.survey.frequencies_hz, 2 / (1 + max(rho, 0))  # EAS averages two components
         difference = ln_eas(residuals) - ln_eas(kriged)
+        if self.added is None:
+            # A run's noise may be wide, and alike at all frequencies. Drawn like the target's, it would raise peaks.
+            covariance = np.cov(difference.T, bias=True) * to_component
+            unequal = np.log(np.cosh(np.sqrt(np.diag(covariance) * 2 * (1 - rho)))) / 2  # what EAS gains by that
+            return covariance, difference.mean(axis=0) - unequal
         own = smoothing_of(nodes) @ difference.var(axis=0) * to_component
-        variances = own
-        if self.added is not None:
-            lacking = structure_variances(self.target)[-1] * to_component - structure_variances(self.added)[-1]
-            variances = np.maximum(own, lacking)
+        lacking = structure_variances(self.target)[-1] * to_component - structure_variances(self.added)[-1]
+        variances = np.maximum(own, lacking)
         (correlation,), _ = normalized(self.target.nugget[None])
         offset = difference.mean(axis=0) - lowering("response", nodes, np.sqrt(variances - own), rho)
         return correlation * np.sqrt(np.outer(variances, variances)), offset

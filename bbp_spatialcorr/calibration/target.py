@@ -34,7 +34,9 @@ def widened_sd(frequencies_hz: Floats, magnitude: float, with_durations: bool = 
 
 def check_target(model: CoregionalizationModel, rho: float, sigma: float | SigmaTable | None) -> None:
     if not model.is_fourier or len(model.nodes) < 2 or model.adjusted_rho is not None:
-        raise SpatialCorrError(f"the target must be a published or fitted model of EAS by frequency, which {model.name} is not")
+        raise SpatialCorrError(
+            f"the target must be a published or fitted model of EAS by frequency, which {model.name} is not"
+        )
     if rho <= 0:
         raise SpatialCorrError("a calibration needs a positive rho: otherwise the components cancel in EAS")
     given = sigma_at(model.nodes, 1.0 if sigma is None else sigma, model)

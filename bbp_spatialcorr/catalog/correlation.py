@@ -86,6 +86,12 @@ def is_derived(run: Run) -> bool:
     )
 
 
+def refuse_derived_traces(simulation: Simulation) -> None:
+    first = simulation.containers()[0]
+    if isinstance(first, HeldTraces) and any(DERIVED in remark for remark in correlation_remarks(first.traces[0])):
+        raise error_at(first.source, None, f"{DERIVED_RECORDS}. Give the run that they were made from")
+
+
 def _whole_mark(netcdf_path: str) -> str | None:
     return read_contents(Path(netcdf_path)).mark if os.path.exists(netcdf_path) else None
 

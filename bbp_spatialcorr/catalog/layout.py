@@ -24,7 +24,7 @@ from .names import list_folder, name_pattern, natural_order, split_name
 from .other_files import NOT_LISTED
 from .pieces import join_pieces
 from .runs import BAND_PART, Run, read_run
-from .ruptures import Setting
+from .ruptures import Metadata
 from .sources import source_files_of, workflow_path
 
 _HIDDEN = "the folder above it has seismograms of its own"
@@ -42,7 +42,7 @@ class Simulation:
     runs: list[Run]
     seed_key: str | None  # None where the folder holds one simulation, which takes the seed as it is given
     held: Sequence[Container] | None = None  # its records, if they are not the files of `runs`
-    setting: Setting | None = None  # if that is known better than from its `runs`
+    metadata: Metadata | None = None  # if that is known better than from its `runs`
 
     def seed(self, given: int) -> int:
         return given if self.seed_key is None else derive_seed(given, "simulation", self.seed_key)

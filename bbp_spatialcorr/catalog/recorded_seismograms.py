@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..containers import Container, Records
-from ..errors import Note, SpatialCorrError, error_at, some, warn_once_each
+from ..errors import Note, SpatialCorrError, error_at, some, warn, warn_once_each
 from ..execution.parallel import mapped
 from ..formats.recordings import Recordings, in_order
 from ..formats.stations import Stations, read_stations
@@ -24,6 +24,7 @@ from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options
 from ..reporting import progress
+from .correlation import is_correlated
 from .layout import Catalog, read_catalog
 from .names import list_folder
 from .other_files import NOT_LISTED
@@ -106,6 +107,8 @@ def seismogram_recordings(path: Path, workers: int | None) -> Recordings:
         taken = f"{path.name} is taken as a station list with its seismograms beside it"
         wanted = "a table of values needs a heading row with lon, lat and a measure, such as pga_g or sa_1.0"
         raise SpatialCorrError(f"{error.args[0]} ({taken}; {wanted})") from None
+    if is_correlated(catalog.simulations[0]):
+        warn(f"{path}: the seismograms beside it are simulated and correlated ones, and are taken for recordings")
     found = measure_recorded(catalog, _ln_measures, options)
     columns = sorted(enumerate(_SELECTION.columns), key=lambda each: in_order(each[1][1:]))
     measures = tuple((column.measure, column.at) for _, column in columns)

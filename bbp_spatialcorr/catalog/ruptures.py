@@ -36,7 +36,7 @@ _GEOMETRY = {
 
 
 @dataclass(frozen=True)
-class Setting:
+class Metadata:
     """What a calibration must know of a simulation, besides its records."""
 
     rupture: Rupture
@@ -50,27 +50,27 @@ class Setting:
         return {"source": self.origin, "segments": segments, **facts}
 
     @classmethod
-    def stored_in(cls, record: Mapping[str, Any]) -> Setting:
+    def stored_in(cls, record: Mapping[str, Any]) -> Metadata:
         rupture = Rupture(tuple(Segment(**segment) for segment in record["segments"]))
         merging_hz = record.get("merging_frequency", constants.MERGING_HZ)
         return cls(rupture, record["source"], record["site_response"], merging_hz)
 
 
-def setting_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
+def metadata_of(runs: Sequence[Run], options: Options, known: Metadata | None = None) -> Metadata | None:
     """Of the simulation whose pieces these are: by the options, or else as it is `known`, or else by its files."""
     facts = site_response_of(runs, options, known), merging_hz_of(runs, options, known)
     if options.source:
-        return Setting(given_rupture(options.source), options.source, *facts)
+        return Metadata(given_rupture(options.source), options.source, *facts)
     if known:
-        return Setting(known.rupture, known.origin, *facts)
+        return Metadata(known.rupture, known.origin, *facts)
     for run in runs:
         if paths := own_source_files(run):
-            return Setting(read_rupture(paths), ",".join(map(str, paths)), *facts)
+            return Metadata(read_rupture(paths), ",".join(map(str, paths)), *facts)
     return None
 
 
-def site_response_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> bool | None:
-    """Whether the records hold site response, by the same order as `setting_of`. None if nothing says."""
+def site_response_of(runs: Sequence[Run], options: Options, known: Metadata | None = None) -> bool | None:
+    """Whether the records hold site response, by the same order as `metadata_of`. None if nothing says."""
     if options.site_response is not None:
         return options.site_response
     if known:
@@ -78,7 +78,7 @@ def site_response_of(runs: Sequence[Run], options: Options, known: Setting | Non
     return scenario_of(runs[0]).site_response if runs else None
 
 
-def merging_hz_of(runs: Sequence[Run], options: Options, known: Setting | None = None) -> float:
+def merging_hz_of(runs: Sequence[Run], options: Options, known: Metadata | None = None) -> float:
     if options.merging_frequency:
         return options.merging_frequency
     if known:
@@ -86,21 +86,21 @@ def merging_hz_of(runs: Sequence[Run], options: Options, known: Setting | None =
     return (merging_hz_in(workflow_of(runs[0].run_folder)) if runs else None) or constants.MERGING_HZ
 
 
-def setting_if_any(runs: Sequence[Run], options: Options, known: Setting | None = None) -> Setting | None:
+def metadata_if_any(runs: Sequence[Run], options: Options, known: Metadata | None = None) -> Metadata | None:
     """For callers that can do without: a source file that was merely found, and gives no rupture, is passed over."""
     try:
-        return setting_of(runs, options, known)
+        return metadata_of(runs, options, known)
     except SpatialCorrError:
         if options.source or any(source_files_of(run.run_folder).lost for run in runs):
             raise
         return None
 
 
-def stored_setting(run: Run) -> Setting | None:
+def stored_metadata(run: Run) -> Metadata | None:
     """That with which a run has calibrated itself, if it has."""
     found = find_manifest(run.run_folder)
     learned = found.content.get("calibration", {}) if found else {}
-    return Setting.stored_in(learned) if "segments" in learned else None
+    return Metadata.stored_in(learned) if "segments" in learned else None
 
 
 def given_rupture(source: str) -> Rupture:

@@ -47,7 +47,7 @@ def add_commands(commands: Commands) -> None:
         "apply stations.stl outdata --output correlated --seed 1",
         "apply stations.stl outdata --in-place",
         "apply stations.stl outdata --sites buildings.csv --format netcdf --output at_buildings",
-        main="output in-place calibration sites condition-on source seed realizations format",
+        main="output in-place calibration sites source seed realizations",
     )
     parser.add_argument("stations", type=Path, metavar="STATIONS", help="a station list, or StationXML")
     parser.add_argument("input", type=Path, metavar="INPUT_DIR", help="a folder of seismograms, or of runs")

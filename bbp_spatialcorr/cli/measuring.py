@@ -54,7 +54,7 @@ def add_commands(commands: Commands) -> None:
         "export stations.stl outdata --to openquake --sites buildings.csv --realizations 100 --output fields",
         "export stations.stl --scenarios rates.csv --years 100000 --to openquake --sites buildings.csv --output fields",
         "export --config fields/spatialcorr_export.json --output again",
-        main="to output sites condition-on realizations seed measures source",
+        main="to output sites realizations seed measures source",
     )
     add = parser.add_argument
     add("stations", nargs="?", type=Path, metavar="STATIONS", help="a station list")

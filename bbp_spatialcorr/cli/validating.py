@@ -25,7 +25,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--inputs", type=Path, metavar="DIR", help=_INPUTS)
     parser.add_argument("--model", metavar="FILE", help="the model file that made RUN, if it has moved")
     parser.add_argument("--calibration", metavar="FILE", help="the calibration file that made RUN, if it has moved")
-    add_options(parser, ("layout", "skip_missing"))
+    add_options(parser, ("source", "layout", "skip_missing"))
 
     parser = command(
         commands,

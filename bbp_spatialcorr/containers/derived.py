@@ -35,7 +35,7 @@ class DerivedRecords:
 
     def read(self, options: Options, every_form: bool = True) -> WaveformRecords:
         records = self.origin.read(options)
-        waveform = replace(records.waveform(self.station), mark=None)
+        waveform = records.waveform(self.station)
         remarks = [origin_remark(self.station, distance_km) for distance_km in self.distances_km]
         by_site = dict(zip(self.stations, remarks, strict=True))
         return _AtSites(dict.fromkeys(self.stations, waveform), records.source, by_site, records.notes)

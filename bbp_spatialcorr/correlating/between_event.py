@@ -41,8 +41,8 @@ def tau_for(simulations: Sequence[Simulation], options: Options) -> float | Sigm
     magnitudes = [dict(earthquake).get("magnitude", LARGE_MAGNITUDE) for earthquake in by_scenario]
     if options.source:
         magnitudes = [given_rupture(options.source).magnitude]
-    elif setting := simulations[0].setting:
-        magnitudes = [setting.rupture.magnitude]
+    elif metadata := simulations[0].metadata:
+        magnitudes = [metadata.rupture.magnitude]
     published = np.mean([bayless_abrahamson2019.tau(_FREQUENCIES_HZ, each) ** 2 for each in magnitudes], axis=0)
     groups = list(by_scenario.values())
     own = np.average([_own_variance(group, options) for group in groups], axis=0, weights=list(map(len, groups)))

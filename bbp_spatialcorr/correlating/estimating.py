@@ -16,8 +16,8 @@ from ..fields.sampler import Sampler
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..reporting import progress
-from .answer import Answer
 from .placement import Placement
+from .prediction import Prediction
 
 _VALUES_PER_TASK, _MOST_EVENTS_PER_TASK = 150_000, 500  # the former are sites times events
 _SECONDS_EACH, _BYTES_PER_SITE = 6e-6, 8000  # of a site in one event; and of a worker's factor and draws
@@ -36,15 +36,15 @@ def estimated_fields(
     placement: Placement, events: Sequence[Events], selection: Selection
 ) -> Generator[Floats, None, None]:
     """(site, column) for each event."""
-    listing, sampler = placement.listing(every_entry=False), OncePerProcess(placement.sampler(vertical=False))
-    places = len(listing.points_km)
+    layout, sampler = placement.layout(every_entry=False), OncePerProcess(placement.sampler(vertical=False))
+    places = len(layout.points_km)
     size = int(np.clip(_VALUES_PER_TASK // places, 1, _MOST_EVENTS_PER_TASK))
 
     def tasks() -> Iterator[_Task]:
         for simulation, seed, realizations in events:
-            answer = OncePerProcess(partial(Answer, placement.runs[simulation], listing, selection))
+            prediction = OncePerProcess(partial(Prediction, placement.runs[simulation], layout, selection))
             for start in range(0, len(realizations), size):
-                yield _Task(sampler, answer, seed, realizations[start : start + size])
+                yield _Task(sampler, prediction, seed, realizations[start : start + size])
 
     total = sum(len(each.realizations) for each in events)
     records = sum(len(each.simulation.found) for each in events)
@@ -60,12 +60,14 @@ def estimated_fields(
 @dataclass(frozen=True, eq=False)
 class _Task:
     sampler: OncePerProcess[Sampler]
-    answer: OncePerProcess[Answer]
+    prediction: OncePerProcess[Prediction]
     seed: int
     realizations: Sequence[int]
 
 
 def _estimate(task: _Task) -> tuple[Floats, list[Note]]:
     """(event, site, column). Single precision hides the last-bit differences between BLAS builds."""
-    answer = task.answer.value
-    return np.exp(answer.ln_measures(task.sampler.value, task.seed, task.realizations)).astype(np.float32), answer.notes
+    prediction = task.prediction.value
+    return np.exp(prediction.ln_measures(task.sampler.value, task.seed, task.realizations)).astype(
+        np.float32
+    ), prediction.notes

@@ -13,7 +13,7 @@ from ..calibration.ground_motion import GroundMotion
 from ..calibration.locating import apparent_source
 from ..catalog import Simulation
 from ..catalog.regions import reference_vs30_in, region_of
-from ..catalog.ruptures import merging_hz_of, setting_if_any, site_response_of
+from ..catalog.ruptures import merging_hz_of, metadata_if_any, site_response_of
 from ..catalog.sources import workflow_of
 from ..options import Options
 from .fitting import warn_of_notes
@@ -29,13 +29,13 @@ def located(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[S
         if fit.rupture:
             continue
         survey = fit.survey
-        if setting := setting_if_any(simulation.runs, options, simulation.setting):
-            rupture, doubts = setting.rupture, check_source(setting, simulation, survey.stations)
-            doubts += check_source_fits(survey, setting, simulation.name)
+        if metadata := metadata_if_any(simulation.runs, options, simulation.metadata):
+            rupture, doubts = metadata.rupture, check_source(metadata, simulation, survey.stations)
+            doubts += check_source_fits(survey, metadata, simulation.name)
         else:
             rupture = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
             doubts = ["no source file says where the rupture is, so that is guessed from the amplitudes. Give --source"]
-        merging_hz = fit.merging_hz if fit.added else merging_hz_of(simulation.runs, options, simulation.setting)
+        merging_hz = fit.merging_hz if fit.added else merging_hz_of(simulation.runs, options, simulation.metadata)
         found[simulation] = replace(fit, rupture=rupture, merging_hz=merging_hz, notes=doubts)
     warn_of_notes([fit for simulation, fit in found.items() if fit is not fits[simulation]])
     return found
@@ -43,7 +43,7 @@ def located(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[S
 
 def grounds_of(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[Simulation, tuple[Ground, str]]:
     """What each simulation's records stand for, and a sentence that tells the user so. The fits are `located`."""
-    stated = {each: site_response_of(each.runs, options, each.setting) for each in fits}
+    stated = {each: site_response_of(each.runs, options, each.metadata) for each in fits}
     is_shown = _show_site_response([fit for simulation, fit in fits.items() if stated[simulation] is None])
     grounds = {}
     for simulation, fit in fits.items():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..catalog import Simulation, refuse_correlated
+from ..catalog.correlation import refuse_derived_traces
 from ..errors import SpatialCorrError, warn
 from ..formats.stations import Stations
 from ..options import AUTO, SELF, Options
@@ -32,6 +33,8 @@ def checked_correlator(
     on_disk = [simulation for simulation in simulations if simulation.held is None]
     for run in (run for simulation in on_disk for run in simulation.runs if not marks_are_checked):
         refuse_correlated(run, options)
+    for simulation in (simulation for simulation in simulations if simulation.held):
+        refuse_derived_traces(simulation)
     for simulation in on_disk[:1]:
         refuse_lone_piece(simulation, options)
     if options.tau == AUTO:
@@ -54,9 +57,8 @@ def warn_of_unused(options: Options) -> None:
         warn("the paper's method leaves durations alone. To give them their scatter, add --calibration self")
     if options.keep_outliers is not None and options.condition_on is None:
         warn("--keep-outliers is not used, since it is for --condition-on")
-    if options.is_placed:
-        return
-    if options.reference_vs30 is not None or options.site_term is not None:
+    if not options.is_placed and (options.reference_vs30 is not None or options.site_term is not None):
         warn("--reference-vs30 and --site-term are not used, since they are for --sites")
-    if options.merging_frequency is not None and options.calibration != SELF:
+    finds_its_own = options.calibration == SELF or (options.calibration is None and options.is_placed)
+    if options.merging_frequency is not None and not finds_its_own:
         warn("--merging-frequency is not used, since it is for --calibration self and for `calibrate`")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..catalog import Simulation
 from ..catalog.recordings import read_recordings
-from ..errors import SpatialCorrError, error_at
+from ..errors import SpatialCorrError, error_at, warn
 from ..fields.sampler import Sampler
 from ..formats.buildings import read_buildings
 from ..formats.recordings import Recordings
@@ -20,8 +20,8 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..options import IN_MEMORY, Options
 from ..reporting import log, silenced
-from .answer import FittedRun, Listing
 from .grounds import grounds_of, located
+from .prediction import FittedRun, SiteLayout
 from .recorders import Comparison, checked_recordings
 from .screening import Runs, screened_fits
 from .sites import Sites, check_reach, reach_km, site_term_notes, sites_for, sites_of
@@ -41,13 +41,13 @@ class Placement:
     def files(self) -> list[object]:
         return [*self.sites.entries.files, *(self.recordings.stations.files if self.recordings else ())]
 
-    def listing(self, every_entry: bool) -> Listing:
+    def layout(self, every_entry: bool) -> SiteLayout:
         """Of the list's entries, or of just the first at each position."""
         sites, (places, recorder_rows) = self.sites, self._places()
         listed, rows = (sites.entries, sites.site_of) if every_entry else (sites.firsts, np.arange(len(sites.firsts)))
         listed = listed if self.are_stations and every_entry else replace(listed, names=None, files=())
         points_km = to_points_km(places.lons, places.lats)
-        return Listing(listed, rows, points_km, listed.names is not None, self.recordings, recorder_rows)
+        return SiteLayout(listed, rows, points_km, listed.names is not None, self.recordings, recorder_rows)
 
     def sampler(self, vertical: bool) -> Callable[[], Sampler]:
         """What makes it. The horizontals' draws are the same with the vertical and without."""
@@ -91,9 +91,11 @@ def place(scenarios: Sequence[Runs], sites: Sites) -> Placement:
     recordings = None if options.condition_on is None else read_recordings(options.condition_on, options)
     if recordings:
         _refuse_own_records(recordings, scenarios[0])
-    for ensemble in scenarios:
-        for found in {simulation.found.intersection(ensemble.stations.row_of) for simulation in ensemble.simulations}:
-            check_reach(sites, ensemble.stations.named(found), ensemble.folder, reach_km(options))
+    for ensemble in scenarios if options.sites is not None else ():
+        for found in {simulation.found for simulation in ensemble.simulations}:
+            check_reach(sites, ensemble.listed.named(found), ensemble.folder, reach_km(options))
+            if not found.issubset(ensemble.stations.row_of):
+                warn("sites draw on all the stations, whichever are selected. To leave one out, take it off the list")
 
     runs: dict[Simulation, FittedRun] = {}
     said: dict[str, None] = {}

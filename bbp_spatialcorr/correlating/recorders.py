@@ -21,7 +21,7 @@ from ..geometry import to_points_km
 from ..numerics import Floats, mean_of_numbers
 from ..options import Options
 from ..reporting import log
-from .answer import AtRecorders, FittedRun, Measure, conditioned_on, selection_at_recorders
+from .prediction import AtRecorders, FittedRun, Measure, conditioned_on, selection_at_recorders
 from .sites import reach_km, sites_of
 
 _RUNS_COMPARED, _MOST_WILD_SHARE, _FEWEST_FOR_A_SLOPE = 3, 0.2, 8
@@ -94,8 +94,40 @@ def checked_recordings(
         warn(f"{cause}, and is left out. To keep it, give --keep-outliers")
         recordings = _without(recordings, np.arange(len(recordings.stations)) == row, "wild recorders")
         comparison, most_wild = _compare(*_medians(recordings, runs)), most_wild - 1
+    recordings = _with_other_periods_checked(recordings, comparison, bool(options.keep_outliers))
     _say(recordings, comparison)
     return recordings, comparison
+
+
+def _with_other_periods_checked(recordings: Recordings, comparison: Comparison, keep: bool) -> Recordings:
+    """SA that is not conditioned on is still exported at its recorder, so it is held against the nearest that is."""
+    source, ln_values = recordings.stations.source, recordings.ln_values.copy()
+    periods_s = {
+        at: period_s or 0.01 for at, (name, period_s) in enumerate(comparison.measures) if period_s or name == "pga"
+    }
+    known = comparison.medians + np.where(
+        np.isnan(comparison.about_median), comparison.event_term, comparison.about_median
+    )
+    for column, (name, period_s) in enumerate(recordings.measures):
+        if not period_s or (name, period_s) in comparison.measures:
+            continue
+        nearest = min(periods_s, key=lambda at: abs(np.log(periods_s[at] / period_s)))
+        steps = ln_values[:, column] - known[:, nearest]
+        rows = np.flatnonzero(np.abs(np.nan_to_num(steps)) > constants.STEP_BETWEEN_PERIODS)
+        if not len(rows):
+            continue
+        label, times = openquake.label(name, period_s), float(f"{np.exp(np.median(steps[rows])):.2g}")
+        cause = f"{label} is about {times:g} times {comparison.labels[nearest]}"
+        if not keep and len(rows) > max(_MOST_WILD_SHARE * len(steps), 1):
+            advice = "Is that column in other units? If it is right, give --keep-outliers"
+            raise error_at(source, None, f"{cause} at {counted(len(rows), 'recorder')}. {advice}")
+        names = some([recordings.stations.required_names()[row] for row in rows])
+        warn(
+            f"{source}: {cause} at {names}. "
+            + ("It is kept" if keep else "It is left out. To keep it, give --keep-outliers")
+        )
+        ln_values[rows, column] = ln_values[rows, column] if keep else np.nan
+    return replace(recordings, ln_values=ln_values)
 
 
 def _without(recordings: Recordings, is_dropped: Any, reason: str) -> Recordings:

@@ -12,7 +12,7 @@ from ..calibration.rupture import Rupture
 from ..calibration.survey import Survey
 from ..catalog import Simulation
 from ..catalog.pieces import sibling_piece
-from ..catalog.ruptures import GIVE_SOURCE, Setting, own_source_files, read_rupture
+from ..catalog.ruptures import GIVE_SOURCE, Metadata, own_source_files, read_rupture
 from ..catalog.sources import is_lone_segment
 from ..errors import SpatialCorrError, error_at
 from ..formats.stations import Stations
@@ -56,17 +56,17 @@ def refuse_few(stations: Stations, where: object) -> None:
         )
 
 
-def refuse_distant(setting: Setting, stations: Stations) -> None:
-    nearest_km = setting.rupture.distances_km(stations.lons, stations.lats).min()
-    if nearest_km > constants.FARTHEST_KM * (2 if setting.rupture.magnitude >= 8 else 1):
+def refuse_distant(metadata: Metadata, stations: Stations) -> None:
+    nearest_km = metadata.rupture.distances_km(stations.lons, stations.lats).min()
+    if nearest_km > constants.FARTHEST_KM * (2 if metadata.rupture.magnitude >= 8 else 1):
         cause = f"this source does not fit the stations, the nearest of which is {nearest_km:,.0f} km from it"
-        raise error_at(setting.origin, None, f"{cause}. Is it another earthquake's, or is a sign lost? {GIVE_SOURCE}")
+        raise error_at(metadata.origin, None, f"{cause}. Is it another earthquake's, or is a sign lost? {GIVE_SOURCE}")
 
 
-def check_source(setting: Setting, simulation: Simulation, stations: Stations) -> list[str]:
+def check_source(metadata: Metadata, simulation: Simulation, stations: Stations) -> list[str]:
     """What can be said of a source before any record is read. Doubts are returned, in the same words for every run."""
-    refuse_distant(setting, stations)
-    rupture, doubts = setting.rupture, []
+    refuse_distant(metadata, stations)
+    rupture, doubts = metadata.rupture, []
     if rupture.magnitude > constants.LARGEST_POINT_SOURCE and not any(each.length_km for each in rupture.segments):
         doubts.append(
             f"a rupture of magnitude {rupture.magnitude:g} is too large to be taken as a point, so the "
@@ -74,9 +74,9 @@ def check_source(setting: Setting, simulation: Simulation, stations: Stations) -
         )
     with suppress(SpatialCorrError):  # the run's own files may be the very reason that a source was given
         paths = own_source_files(simulation.runs[0]) if simulation.runs else []
-        if paths and setting.origin != ",".join(map(str, paths)):
+        if paths and metadata.origin != ",".join(map(str, paths)):
             if how := _difference(rupture, read_rupture(paths)):
-                doubts.append(f"{setting.origin}: this source is {how} the run's own source file. {_WHOSE}")
+                doubts.append(f"{metadata.origin}: this source is {how} the run's own source file. {_WHOSE}")
         elif paths and is_lone_segment(paths, simulation.runs[0].run_folder):
             cause = f"{paths[0].name} is named as one segment of a rupture, and no other was found"
             doubts.append(f"{cause}. If the records are of more, give --source with the files of all the segments")
@@ -96,9 +96,9 @@ def _difference(given: Rupture, own: Rupture) -> str | None:
     return None
 
 
-def check_source_fits(survey: Survey, setting: Setting, simulation: object) -> list[str]:
+def check_source_fits(survey: Survey, metadata: Metadata, simulation: object) -> list[str]:
     """Refuse a source from which the amplitudes do not fall off. A doubt is returned."""
-    rupture, start = setting.rupture, f"{setting.origin}: this source does not fit the records of {simulation}"
+    rupture, start = metadata.rupture, f"{metadata.origin}: this source does not fit the records of {simulation}"
     if better := better_by_amplitude(rupture, survey.levels, survey.frequencies_hz, survey.stations):
         cause = (
             f"{start}. Their amplitudes fall off with the distance from {_position(better[0])}, and much less well "

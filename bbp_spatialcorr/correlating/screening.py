@@ -12,7 +12,7 @@ import numpy as np
 from ..calibration.ground_motion import GroundMotion
 from ..catalog import Simulation
 from ..catalog.correlation import gap_in, is_correlated
-from ..catalog.ruptures import setting_if_any
+from ..catalog.ruptures import metadata_if_any
 from ..catalog.scenario import common_scenario, scenario_of
 from ..errors import error_at, some, warn
 from ..formats.stations import Stations
@@ -54,14 +54,15 @@ def screened_fits(ensemble: Runs) -> dict[Simulation, GroundMotion]:
     _, conflict = common_scenario({run: scenario_of(run) for each in simulations for run in each.runs[:1]})
     if conflict:
         warn(f"{conflict}, yet every event counts the same. To give each scenario its rate, use `export --scenarios`")
-    if options.source and (setting := setting_if_any((), options)):
-        refuse_distant(setting, ensemble.stations)
+    if options.source and (metadata := metadata_if_any((), options)):
+        refuse_distant(metadata, ensemble.stations)
 
     if correlator and correlator.corrector:
         fits = fits_of(simulations, correlator.corrector, options)
     else:
         corrector = NoCorrection(ensemble.listed, are_correlated=bool(marked))
-        fits = fits_of(simulations, corrector, options, frozenset(ensemble.stations.row_of))
+        only = None if options.is_placed else frozenset(ensemble.stations.row_of)
+        fits = fits_of(simulations, corrector, options, only)
     by_simulation = dict(zip(simulations, fits, strict=True))
     _warn_of_copies(by_simulation)
     return by_simulation

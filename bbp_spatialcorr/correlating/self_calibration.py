@@ -19,7 +19,7 @@ from ..calibration.sharing import Neighbours
 from ..calibration.survey import RecordSummary, Survey
 from ..calibration.target import check_target, with_target_sd
 from ..catalog import Simulation
-from ..catalog.ruptures import GIVE_SOURCE, Setting, setting_of
+from ..catalog.ruptures import GIVE_SOURCE, Metadata, metadata_of
 from ..constants import MERGING_HZ
 from ..containers import Records
 from ..errors import error_at
@@ -54,21 +54,21 @@ class SelfCorrector:
         where = simulation.runs[0].folder if simulation.runs else f"simulation {simulation.name}"
         stations = self._stations.named(simulation.found)
         refuse_few(stations, where)
-        setting = setting_of(simulation.runs, self._options, simulation.setting)
-        if setting is None:
+        metadata = metadata_of(simulation.runs, self._options, simulation.metadata)
+        if metadata is None:
             cause = "calibration self needs the rupture, and no source file was found"
             raise error_at(where, None, f"{cause}. {GIVE_SOURCE}")
-        return partial(self._fit, simulation.name, setting, check_source(setting, simulation, stations))
+        return partial(self._fit, simulation.name, metadata, check_source(metadata, simulation, stations))
 
-    def _fit(self, simulation: str, setting: Setting, doubts: list[str], summaries: Summaries) -> GroundMotion:
+    def _fit(self, simulation: str, metadata: Metadata, doubts: list[str], summaries: Summaries) -> GroundMotion:
         survey = Survey.of(summaries, self._stations, self.target.nodes)
         stations, names = survey.stations, survey.stations.required_names()
-        distances_km = setting.rupture.distances_km(stations.lons, stations.lats)
+        distances_km = metadata.rupture.distances_km(stations.lons, stations.lats)
         offsets = screened(survey, about_own_trend(survey, distances_km), simulation)
         broad, narrow = survey.broad - offsets[:, None, None], survey.narrow - offsets[:, None, None]
         notes = [*doubts, *odd_record_notes(simulation, names, offsets)]
-        notes += check_source_fits(replace(survey, broad=broad), setting, simulation)
-        if setting.site_response and stations.vs30_m_s is None:
+        notes += check_source_fits(replace(survey, broad=broad), metadata, simulation)
+        if metadata.site_response and stations.vs30_m_s is None:
             notes.append(
                 f"the records hold site response, but {stations.source} gives no Vs30, so the stations' own "
                 "amplification is taken for noise at high frequencies. Add Vs30 in m/s as the fourth column"
@@ -77,9 +77,9 @@ class SelfCorrector:
         if names not in self._neighbours:
             self._neighbours = {names: neighbours_of(stations.lons, stations.lats, self.target)}
         place = names, stations.lons, stations.lats
-        facts = stations.vs30_m_s, setting.site_response, setting.merging_hz
+        facts = stations.vs30_m_s, metadata.site_response, metadata.merging_hz
         run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, *facts)
-        options, magnitude, neighbours = self._options, setting.rupture.magnitude, self._neighbours[names]
+        options, magnitude, neighbours = self._options, metadata.rupture.magnitude, self._neighbours[names]
         target, durations = (
             with_target_sd(self.target, options.target_sigma, magnitude, options.durations is not False),
             None,
@@ -91,10 +91,10 @@ class SelfCorrector:
             )
         learned = learn(run, target, options.rho, neighbours, durations)
         factors = learned.calibration.corrections(np.arange(len(names)), broad).astype(np.float32)
-        record = {"simulation": simulation, **setting.to_record(), **_record_of(learned)}
+        record = {"simulation": simulation, **metadata.to_record(), **_record_of(learned)}
         added = learned.calibration.model
         return GroundMotion(
-            survey, target, setting.rupture, factors, added, setting.merging_hz, notes, record, durations
+            survey, target, metadata.rupture, factors, added, metadata.merging_hz, notes, record, durations
         )
 
     def warn_of(self, fits: Sequence[GroundMotion]) -> None:

@@ -15,9 +15,9 @@ from ..containers.derived import SITES_AT_ONCE, DerivedRecords
 from ..containers.samples import BYTES_PER_SAMPLE
 from ..fields.sampler import Sampler, choose_factor
 from ..storage.writing import checksum
-from .answer import Answer
 from .correlator import Correlator
 from .placement import Placement
+from .prediction import Prediction
 from .realizations import Draws
 from .sites import file_safe_names
 
@@ -35,12 +35,14 @@ class SiteCorrelator(Correlator):
             base.calibration,
         )
         self.placement, self._base_checksums = placement, base.checksums
-        entries, self._listing = placement.sites.entries, placement.listing(every_entry=True)
+        entries, self._layout = placement.sites.entries, placement.layout(every_entry=True)
         names = entries.required_names() if placement.are_stations else tuple(file_safe_names(entries.required_names()))
         self.stations = self.full = replace(entries, names=names)
-        self.factor = choose_factor(self.options.factor, len(self._listing.points_km))
+        self.factor = choose_factor(self.options.factor, len(self._layout.points_km))
         self._runs = {run.fit: run for run in placement.runs.values()}
-        self._answer: Answer | None = None  # of the last simulation, whose further realizations mostly come next
+        self._prediction: Prediction | None = (
+            None  # of the last simulation, whose further realizations mostly come next
+        )
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -48,9 +50,9 @@ class SiteCorrelator(Correlator):
 
     def draws(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None) -> Draws:
         assert fit is not None
-        if self._answer is None or self._answer.run.fit is not fit:
-            self._answer = Answer(self._runs[fit], self._listing)
-        at, (field, _) = self._answer.at, self._answer.draw(self.sampler, seed, realizations)
+        if self._prediction is None or self._prediction.run.fit is not fit:
+            self._prediction = Prediction(self._runs[fit], self._layout)
+        at, (field, _) = self._prediction.at, self._prediction.draw(self.sampler, seed, realizations)
         if field.durations is not None:
             field = replace(field, durations=field.durations + at.stretches)
         row_of, nodes = self.stations.row_of, tuple(fit.survey.frequencies_hz.tolist())
@@ -63,10 +65,10 @@ class SiteCorrelator(Correlator):
 
     @cached_property
     def checksums(self) -> dict[str, str]:
-        listing, recordings = self._listing, self.placement.recordings
-        arrays = [listing.rows, listing.points_km.round(6), listing.sites.vs30_m_s]
+        layout, recordings = self._layout, self.placement.recordings
+        arrays = [layout.rows, layout.points_km.round(6), layout.sites.vs30_m_s]
         if recordings:
-            arrays += [listing.recorder_rows, recordings.stations.vs30_m_s, recordings.ln_values, recordings.ln_sigmas]
+            arrays += [layout.recorder_rows, recordings.stations.vs30_m_s, recordings.ln_values, recordings.ln_sigmas]
         names = self.placement.sites.entries.names, recordings and (recordings.stations.names, recordings.measures)
         facts = dict.fromkeys((run.ground, run.fit.rupture, run.fit.merging_hz) for run in self._runs.values())
         numbers = b"".join(np.asarray(each, "<f8").tobytes() for each in arrays if each is not None)

@@ -18,7 +18,8 @@ from ..numerics import Integers
 from ..options import Options
 
 MAX_DISTANCE_KM = 10.0
-_LONGEST_NAME, _RESERVED = 60, re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # the latter by Windows
+_LONGEST_NAME = 60
+_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d|vel|acc|dis", re.IGNORECASE)  # by Windows, and by BBP's file names
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,7 +139,7 @@ def fits_of(
 
     def survey_of(container: Container) -> Work:
         names = [name for name in container.stations if only is None or name in only]
-        return partial(_survey, corrector.summarize, names, options.sites is not None)
+        return partial(_survey, corrector.summarize, names, options)
 
     fitters = [corrector.fit_for(simulation) for simulation in simulations]
     surveys = [Assignment(each, each.found & (only or each.found), survey_of) for each in simulations]
@@ -221,10 +221,12 @@ def _records_in(done: Done) -> int:
 
 
 def _survey(
-    summarize: Callable[[Records, str], RecordSummary], stations: Sequence[str], for_sites: bool, at: Realizations
+    summarize: Callable[[Records, str], RecordSummary], stations: Sequence[str], options: Options, at: Realizations
 ) -> Summaries:
     """Sites get north and east, whatever the azimuths of a station's own AT2 files."""
     records = at.original
-    if for_sites and isinstance(records, At2Records):
+    if options.is_placed and not options.allow_double_counting:
+        records.refuse_if_marked()
+    if options.sites is not None and isinstance(records, At2Records):
         records = WaveformRecords({name: records.waveform(name) for name in stations}, records.source)
     return {station: summarize(records, station) for station in stations}

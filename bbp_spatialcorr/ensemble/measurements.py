@@ -12,7 +12,6 @@ import numpy as np
 
 from ..errors import SpatialCorrError, counted, optional_module, some, suggest, warn
 from ..formats.stations import Stations
-from ..formats.units import for_udunits
 from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, UNITS, Column
 from ..numerics import Floats
 
@@ -61,7 +60,7 @@ class Measurements:
 
         >>> rotd50 = measure("stations.stl", "outdata", periods=[0.2, 1]).to_xarray().rotd50
         >>> rotd50.sel(period=1, station="s3").dims, rotd50.units
-        (('event',), '981 cm/s/s')
+        (('event',), 'g')
         """
         xarray = optional_module("xarray", "to_xarray")
         coordinates: dict[str, Any] = {
@@ -86,7 +85,7 @@ class Measurements:
             if axis := _axis_of(measure):
                 dimensions.append(axis)
                 coordinates[axis] = (axis, ordinates, {"units": "s" if axis == "period" else "Hz"})
-            units = for_udunits(UNITS.get(measure, "1"))
+            units = UNITS.get(measure, "1")
             variables[measure] = (dimensions, values if axis else values[..., 0], {"units": units})
         return xarray.Dataset(variables, coordinates, {} if self.seed is None else {"seed": self.seed})
 

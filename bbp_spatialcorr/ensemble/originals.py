@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..catalog import Run, Simulation, provenance_of, refuse_correlated
 from ..catalog.correlation import DERIVED_RECORDS, is_derived
-from ..catalog.ruptures import stored_setting
+from ..catalog.ruptures import stored_metadata
 from ..catalog.scenario import Scenario, scenario_of
 from ..containers import Container
 from ..errors import SpatialCorrError, error_at, warn
@@ -35,8 +35,8 @@ def originals_of(ensemble: Ensemble, inputs: Path | None, advice: str) -> tuple[
             warn(f"{first} and {simulation.source} stem from the same records, in {runs[0].folder}, and count once")
             continue
         key = simulation.source if (simulation.seed_key or "").partition("/")[0] == simulation.source else None
-        setting = stored_setting(simulation.runs[0]) if simulation.runs else simulation.setting
-        sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held, setting)
+        metadata = stored_metadata(simulation.runs[0]) if simulation.runs else simulation.metadata
+        sources[simulation.source] = Simulation(simulation.source, simulation.source, None, runs, key, held, metadata)
     given = without_correlating(ensemble.given)
     return Ensemble(ensemble.listed, ensemble.stations, list(sources.values()), given, ensemble.folder), scenarios
 

@@ -58,7 +58,7 @@ _OPENQUAKE = {**_USUAL, "cav": "g s", "arias": "m/s"}
 
 
 @dataclass(frozen=True)
-class Heading:
+class MeasureHeading:
     measure: Measure
     role: str  # "value", "sigma" or "flag"
     component: str | None  # a key of `_COMPONENTS`
@@ -74,7 +74,7 @@ class Heading:
         return math.log(number) + scale if number > 0 else math.nan
 
 
-class _Words:
+class _Label:
     def __init__(self, label: str) -> None:
         self.left = plain_spelling(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", label[:200]))
 
@@ -89,7 +89,7 @@ class _Words:
 
 def component_named(cell: str) -> str | None:
     """What a cell of a column of components says. The last letter of a SEED channel is its direction."""
-    return _Words(re.sub(r"(?i)^(.*\.)?[behs][hln](?=[enz]$)", "", cell)).choose(_COMPONENTS)
+    return _Label(re.sub(r"(?i)^(.*\.)?[behs][hln](?=[enz]$)", "", cell)).choose(_COMPONENTS)
 
 
 def counts_tenths(labels: Sequence[str]) -> bool | None:
@@ -100,9 +100,9 @@ def counts_tenths(labels: Sequence[str]) -> bool | None:
     return False if re.search(r"sa\d(?!\d)", text) else None
 
 
-def read_heading(label: str, in_tenths: bool | None) -> Heading | None:
+def read_heading(label: str, in_tenths: bool | None) -> MeasureHeading | None:
     """None for a column that holds none of our measures. A ValueError says why one that may cannot be understood."""
-    words = _Words(label)
+    words = _Label(label)
     if re.search(_OF_NO_USE, words.left) or re.search(r"v_?s[ _]?30|shear|dist", words.left):
         return None
     role, logarithm = words.choose(_ROLES) or "value", words.choose(_LOGARITHMS)
@@ -129,10 +129,10 @@ def read_heading(label: str, in_tenths: bool | None) -> Heading | None:
     usual_units = (_OPENQUAKE if is_openquake else _USUAL).get(kind, "")
     if role == "value":
         size_of(units or usual_units, kind)
-    return Heading((kind, period_s), role, component, logarithm, units, usual_units)
+    return MeasureHeading((kind, period_s), role, component, logarithm, units, usual_units)
 
 
-def _period_s(words: _Words, label: str, in_tenths: bool | None) -> float:
+def _period_s(words: _Label, label: str, in_tenths: bool | None) -> float:
     found = None if re.search(r"(?<!sa)-\s*\d*\.?\d", re.sub(r"s\^?-[12]", "", label.lower())) else words.take(_PERIOD)
     if found is None:
         raise ValueError("it gives no period, as sa_1.0 does")

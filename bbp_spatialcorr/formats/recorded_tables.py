@@ -13,7 +13,7 @@ from ..errors import error_at, some, warn
 from ..numerics import Floats
 from .columns import Columns, Listing
 from .ids import FEATURE_ID, INDEX, ROW_NUMBER
-from .measure_headings import HORIZONTALS, Heading, component_named, counts_tenths, read_heading
+from .measure_headings import HORIZONTALS, MeasureHeading, component_named, counts_tenths, read_heading
 from .place_tables import table_listing
 from .places import NAME_LABELS, building_position_columns
 from .recordings import (
@@ -44,7 +44,7 @@ _SIGMA, _FLAG, _TYPE = ("ln_sigma", "sigma_ln", "ln_stddev"), ("flag", "flagged"
 _NETWORK = ("network", "netid", "net")
 _BEST_FIRST = ("rotd50", None, "mean", *HORIZONTALS, "larger", "rotd100")
 
-_Found = dict[int, Heading]  # by column
+_Found = dict[int, MeasureHeading]  # by column
 
 
 def measure_listing(data: bytes, source: object) -> Listing | None:
@@ -246,7 +246,7 @@ def _chosen(found: _Found, columns: Columns) -> dict[Measure, list[int]]:
     return chosen
 
 
-def _ln_values(columns: Columns, at: int, heading: Heading, marks: set[str]) -> Floats:
+def _ln_values(columns: Columns, at: int, heading: MeasureHeading, marks: set[str]) -> Floats:
     """`marks` are the characters of the latitudes, which show the decimal mark."""
     label, values = repr(columns.labels[at]), []
     for row, cell in enumerate(columns.cells(at)):
@@ -260,7 +260,7 @@ def _ln_values(columns: Columns, at: int, heading: Heading, marks: set[str]) -> 
     return np.array(values)
 
 
-def _notes(headings: Sequence[Heading]) -> list[str]:
+def _notes(headings: Sequence[MeasureHeading]) -> list[str]:
     by_units: dict[str, dict[str, None]] = defaultdict(dict)
     for each in headings:
         name = {"rotd50": "SA", "arias": "Arias intensity"}.get(each.measure[0], each.measure[0].upper())

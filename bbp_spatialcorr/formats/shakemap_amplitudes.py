@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import error_at, warn
 from .columns import Listing, as_cells, columns_of_records
 from .documents import parse_xml, xml_lines
-from .measure_headings import Heading, read_heading, size_of
+from .measure_headings import MeasureHeading, read_heading, size_of
 from .places import listing_of, position_columns, qualified_codes
 from .recordings import (
     FELT,
@@ -132,7 +132,7 @@ def _reported(listing: Listing, channels_of: Callable[[int], list[_Channel]]) ->
     return Reported(recordings, ["larger"] * len(measures))
 
 
-def _headings(by_row: Mapping[int, Sequence[_Channel]], source: object) -> dict[str, Heading]:
+def _headings(by_row: Mapping[int, Sequence[_Channel]], source: object) -> dict[str, MeasureHeading]:
     """By the name of an amplitude, for those that are peaks."""
     headings = {}
     for name in dict.fromkeys(each.name for own in by_row.values() for channel in own for each in channel.amplitudes):
@@ -164,7 +164,7 @@ def _direction(channel: _Channel, channels: Sequence[_Channel], place: str) -> s
 
 
 def _peaks(
-    channels: Sequence[_Channel], place: str, headings: Mapping[str, Heading], left_out: Counter[str]
+    channels: Sequence[_Channel], place: str, headings: Mapping[str, MeasureHeading], left_out: Counter[str]
 ) -> dict[Measure, tuple[float, float]]:
     """A station's largest horizontal values in ln, with their sigmas. One flag rejects its measure on every channel."""
     horizontals: dict[Measure, list[tuple[float, float]]] = defaultdict(list)
@@ -188,7 +188,7 @@ def _peaks(
     return peaks
 
 
-def _ln_value_and_sigma(amplitude: _Amplitude, heading: Heading) -> tuple[float, float]:
+def _ln_value_and_sigma(amplitude: _Amplitude, heading: MeasureHeading) -> tuple[float, float]:
     name, where = amplitude.name, amplitude.where
     if units := plain_spelling(amplitude["units"]):
         in_ln = re.fullmatch(r"ln ?\((.+)\)", units)

@@ -115,21 +115,15 @@ def parse_units(text: str) -> Units | None:
     return next((units for units, match in find_units(text) if match[0] == text), None)
 
 
-def for_udunits(units: Units | str) -> str:
-    """The spelling for netCDF and xarray, whose units are those of UDUNITS.
+def for_udunits(units: Units) -> str:
+    """The spelling for netCDF. In UDUNITS, g is a gram, and `gravity` is not quite our 981 cm/s².
 
-    There, g is a gram, and `gravity` is not quite our 981 cm/s². A text that names no units of ground motion, such as
-    's' or 'Hz', stays as it is.
-
-    >>> for_udunits("g"), for_udunits("cm/sec")
-    ('981 cm/s/s', 'cm/s')
+    >>> for_udunits(Units("acceleration", 981.0))
+    '981 cm/s/s'
     """
-    found = parse_units(units) if isinstance(units, str) else units
-    if found is None:
+    if any(size == units.in_cm for size, _ in _LENGTHS.values()):
         return str(units)
-    if any(size == found.in_cm for size, _ in _LENGTHS.values()):
-        return str(found)
-    return f"{found.in_cm!r}".removesuffix(".0") + f" {Units(found.quantity)}"
+    return f"{units.in_cm!r}".removesuffix(".0") + f" {Units(units.quantity)}"
 
 
 def parse_scaled_units(text: str) -> Units | None:

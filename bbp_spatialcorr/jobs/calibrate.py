@@ -17,7 +17,7 @@ from ..calibration.pairs import Bin, pair_bins
 from ..calibration.summary import between_event_sd, expected_totals, headline_text, shortfalls, summary_text
 from ..calibration.survey import Survey
 from ..calibration.target import PUBLISHED, check_target, with_target_sd
-from ..catalog.ruptures import Setting, merging_hz_of, setting_if_any
+from ..catalog.ruptures import Metadata, merging_hz_of, metadata_if_any
 from ..conversions import checked, number
 from ..correlating.correlator import warn_of_implausible
 from ..correlating.requirements import check_source, check_source_fits
@@ -121,8 +121,8 @@ def calibrate(
     ensemble = Ensemble.of_arguments(stations, runs, reading, with_originals=True)
     sources, scenario = uncorrelated_sources(ensemble, None if inputs is None else Path(inputs))
     places = _output_places(output, figure, [*sources.input_files(), *chosen.files], chosen.overwrite)
-    setting = setting_if_any(sources.simulations[0].runs, chosen, sources.simulations[0].setting)
-    magnitude = _magnitude(magnitude, setting.rupture.magnitude if setting else scenario.source.get("magnitude"))
+    metadata = metadata_if_any(sources.simulations[0].runs, chosen, sources.simulations[0].metadata)
+    magnitude = _magnitude(magnitude, metadata.rupture.magnitude if metadata else scenario.source.get("magnitude"))
     model = load_samplable(chosen.model)
     check_target(model, chosen.rho, chosen.target_sigma)
     warn_of_implausible(chosen)
@@ -130,14 +130,14 @@ def calibrate(
     sources = with_enough_sources(sources)
     bins = checked_bins(sources.stations)
     first, listed = sources.simulations[0], sources.stations
-    for doubt in check_source(setting, first, listed) if setting else ():
+    for doubt in check_source(metadata, first, listed) if metadata else ():
         warn(doubt)
 
     amplitudes, ln_durations, mean, of_records = survey_sources(sources, target.nodes)
     site_response = scenario.site_response if chosen.site_response is None else chosen.site_response
     place = listed.required_names(), listed.lons, listed.lats
-    facts = listed.vs30_m_s, site_response, merging_hz_of(first.runs, chosen, first.setting)
-    distances_km, neighbours = _distances_km(mean, setting), neighbours_of(listed.lons, listed.lats, target)
+    facts = listed.vs30_m_s, site_response, merging_hz_of(first.runs, chosen, first.metadata)
+    distances_km, neighbours = _distances_km(mean, metadata), neighbours_of(listed.lons, listed.lats, target)
     amplitudes_of_runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], distances_km, *facts)
     learned = plain = learn(amplitudes_of_runs, target, chosen.rho, neighbours)
     if chosen.durations is not False:
@@ -180,13 +180,13 @@ def _output_places(output: PathLike | None, figure: bool, inputs: list[object], 
     return places
 
 
-def _distances_km(survey: Survey, setting: Setting | None) -> Floats:
-    if setting is None:
+def _distances_km(survey: Survey, metadata: Metadata | None) -> Floats:
+    if metadata is None:
         rupture = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
         log.info("No rupture is known, so the trend is taken about the point from which the amplitudes fall off")
     else:
-        rupture = setting.rupture
-        for note in check_source_fits(survey, setting, "the runs"):
+        rupture = metadata.rupture
+        for note in check_source_fits(survey, metadata, "the runs"):
             warn(note)
     return rupture.distances_km(survey.stations.lons, survey.stations.lats)
 

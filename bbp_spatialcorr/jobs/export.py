@@ -22,7 +22,7 @@ from ..ensemble import Ensemble, Event
 from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
 from ..ensemble.measuring import FEWER, Ordinates, exhaust
 from ..ensemble.originals import originals_of
-from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest
+from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest, warn
 from ..execution.limits import check_disk
 from ..formats.text import PathLike
 from ..loss.fields import Fields, at_sites, at_stations, common_stations
@@ -47,6 +47,7 @@ from ..options import (
     without_correlating,
 )
 from ..reporting import brief, log
+from ..storage.manifest import find_manifest
 from .measure_request import FORMATS, row_bytes, selection_for
 
 _TOOLS = [name for name in FORMATS if name != "csv"]
@@ -160,6 +161,8 @@ def export(
     kind = _checked_kind(request, given, output)
     selection = selection_for(kind or "openquake", request.measures, request.periods, None, request.damping)
     parts, catalogue, settings = _scenarios_of(request, defaults, given)
+    if settings.is_placed and _is_from_waveforms(parts[0].ensemble, recorded):
+        parts = [replace(parts[0], ensemble=parts[0].ensemble.placed())]
     first = parts[0].ensemble
     # An Ensemble that is at its sites already has records there, which are measured as any others.
     is_to_be_placed = settings.is_placed and not first.fits
@@ -192,6 +195,14 @@ def export(
         files, advice = _write(shaking, fields, kind, Path(output), origin)
     as_array = partial(labelled, shaking, partial(fields, selection)) if selection.columns else None
     return ExportResult(files, events, fields.sites.positions, settings.seed if is_drawn else None, advice, as_array)
+
+
+def _is_from_waveforms(ensemble: Ensemble, recorded: Recorded | None) -> bool:
+    """Whether to make seismograms after all: as an export that is repeated did, or at some conditioned stations."""
+    is_part = ensemble.options.sites is None and any(
+        each.found != ensemble.present(each) for each in ensemble.simulations
+    )
+    return not ensemble.fits and (is_part or bool(recorded and recorded.from_waveforms))
 
 
 def _records_of(fields: Fields, kind: str | None) -> Ensemble | None:
@@ -277,6 +288,10 @@ def _prepared(
             return ensemble
         log.info("The runs are already correlated, so the new draws start from their originals")
         inputs = None if request.inputs is None else Path(request.inputs)
+        manifests = (find_manifest(run.run_folder) for each in ensemble.simulations for run in each.runs)
+        earlier = {found.content.get("options", {}).get("condition_on") for found in manifests if found} - {None}
+        if earlier and given.get("condition_on") is None:
+            warn(f"the runs were conditioned on {min(earlier)}, but the new draws are not. Give --condition-on again")
         ensemble, scenarios = originals_of(ensemble, inputs, _NEEDS_ORIGINALS)
         for run in scenarios:
             steps = {module.name for module in workflow_of(run.run_folder)}

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..catalog import Catalog, Correlation, Run, Simulation, correlation_of, read_catalog
 from ..catalog.correlation import gap_in
 from ..catalog.names import kind_of, record_stem
-from ..catalog.ruptures import setting_if_any, stored_setting
+from ..catalog.ruptures import metadata_if_any, stored_metadata
 from ..errors import SpatialCorrError, some
 from ..formats.documents import format_json
 from ..formats.header import named_quantity
@@ -109,10 +109,10 @@ class Inspection:
         if not self.catalog.runs:
             return []
         try:
-            setting = setting_if_any(self.catalog.runs[:1], Options(), stored_setting(self.catalog.runs[0]))
+            metadata = metadata_if_any(self.catalog.runs[:1], Options(), stored_metadata(self.catalog.runs[0]))
         except SpatialCorrError as error:
             return [str(error)]
-        return [setting.origin if setting else "not found, so a calibration needs --source"]
+        return [metadata.origin if metadata else "not found, so a calibration needs --source"]
 
     def _correlation_lines(self) -> list[str]:
         by_evidence: dict[tuple[bool, str], list[Correlation]] = defaultdict(list)

@@ -6,6 +6,7 @@ options     Those that decided the draws, with the seed. It is null if the recor
 years       The length of a catalogue.
 files       What was written.
 request     From version 2: the other arguments of `export`, with absolute paths, and the options for reading.
+            `from_waveforms` says that the measures at sites were taken of seismograms, and not estimated.
 inputs      From version 2: the SHA-256 of each file that was read, by its absolute path.
 
 "(in memory)" stands for what was no file.
@@ -50,6 +51,7 @@ def format_record(
     if any(column.at for column in selection.columns):
         request |= {"periods": list(selection.periods_s), "damping": selection.damping}
     request |= {name: getattr(options, name) for name in _FURTHER_OPTIONS}
+    request["from_waveforms"] = bool(options.is_placed and shaking.records and selection.columns)
     content = {
         "version": __version__,
         "for": kind,
@@ -83,6 +85,7 @@ class Recorded:
     arguments: dict[str, Any]
     options: dict[str, Any]
     checksums: dict[str, str] | None = field(default=None)  # which version 1 lacks
+    from_waveforms: bool = False
 
     def refuse_changed(self) -> None:
         """For a job that reads the very paths of the record."""
@@ -134,7 +137,7 @@ def read_record(config: object) -> Recorded | None:
         if content.get("years"):
             options.pop("realizations", None)
         checksums = dict(content["inputs"]) if "request" in content else None
-        recorded = Recorded(path, arguments, convert_options(options), checksums)
+        recorded = Recorded(path, arguments, convert_options(options), checksums, "from_waveforms" in request)
     except (KeyError, TypeError, ValueError, SpatialCorrError) as error:
         raise error_at(path, None, f"this export file is damaged ({error})") from None
     if checksums is None:

@@ -22,6 +22,7 @@ BBP_PERIODS_S = (
 _ANGLES = np.radians(np.arange(180))
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _SAMPLES_PER_CYCLE = 48  # of the response's RMS frequency: a sine's peak is then missed by under 0.22%
+_SAMPLES_PER_RIPPLE = 28  # of its frequency by the fourth moment, for a slow response with much fast ripple on it
 _MAX_UPSAMPLING = 8
 _NEGLIGIBLE_ENERGY = 1e-7
 _USUAL_LONGEST_S = 10.0  # all periods up to this share one transform
@@ -75,7 +76,9 @@ def _response(spectrum: Complexes, powers: Floats, omega: Floats, natural: float
     length = 2 * (len(omega) - 1)
     bins = min(int(summed.searchsorted((1 - _NEGLIGIBLE_ENERGY) * summed[-1])) + 1, len(omega))
     cycles = np.sqrt(np.einsum("i,i,i", energy, omega, omega) / summed[-1]) / omega[1]
-    samples = fft_length(int(max(min(_SAMPLES_PER_CYCLE * cycles, _MAX_UPSAMPLING * length), 2 * bins + 1, 256)))
+    ripples = (np.einsum("i,i", energy, np.square(omega * omega)) / summed[-1]) ** 0.25 / omega[1]
+    wanted = min(max(_SAMPLES_PER_CYCLE * cycles, _SAMPLES_PER_RIPPLE * ripples), _MAX_UPSAMPLING * length)
+    samples = fft_length(int(max(wanted, 2 * bins + 1, 256)))
     solved = spectrum[:, :bins] * ((stiffness[:bins] - 1j * friction[:bins]) * (gain_squared[:bins] * samples / length))
     response: Floats = np.fft.irfft(solved, samples)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..containers import Container
 from ..containers.derived import DerivedRecords
 from ..correlating.site_correlator import SITES_PER_PART, SiteCorrelator
 from ..errors import os_errors_explained
-from ..formats.stations import format_stations
+from ..formats.stations import Stations, format_stations
 from ..formats.tables import format_csv
 from ..reporting import log
 from ..storage.writing import file_checksum, refuse_existing, refuse_inputs, write_files
@@ -35,12 +36,9 @@ def write_at_sites(
     is_at2 = all(simulation.runs and simulation.runs[0].groups[0].kind == "at2" for simulation in runs)
     conversion = "at2" if is_at2 and format is None else conversion_for(format, ()) or "bbp"
 
-    ids = dict(zip(correlator.stations.row_of, correlator.placement.sites.entries.required_names(), strict=True))
-    nearest = _nearest_in(simulations[0].containers())
-    rows = ([name, ids[name], lon, lat, *nearest[name]] for name, lon, lat in job.stations.places())
     lists = {
         output / LIST_NAME: format_stations(job.stations, [f"Sites. {TABLE_NAME} gives their ids."], with_vs30=True),
-        output / TABLE_NAME: format_csv(["name", "building", "lon", "lat", "derived_from", "distance_km"], rows),
+        output / TABLE_NAME: _site_table(simulations, correlator, job.stations),
     }
     refuse_inputs(lists, job.inputs)
     refuse_existing(
@@ -51,6 +49,21 @@ def write_at_sites(
     write_files(lists, job.options.overwrite, job.inputs)
     log.info("Their station list is %s, and %s gives each one's building", output / LIST_NAME, TABLE_NAME)
     return replace(result, stations=output / LIST_NAME)
+
+
+def _site_table(simulations: Sequence[Simulation], correlator: SiteCorrelator, sites: Stations) -> bytes:
+    """If a station is missing from some runs, a site has each station that stands for it, and the largest distance."""
+    origins: dict[str, dict[str, float]] = defaultdict(dict)
+    for simulation in simulations:
+        for site, (station, distance_km) in _nearest_in(simulation.containers()).items():
+            origins[site][station] = distance_km
+    ids, row_of = correlator.placement.sites.entries.required_names(), correlator.stations.row_of
+    vs30_m_s = [""] * len(sites) if sites.vs30_m_s is None else sites.vs30_m_s.tolist()
+    rows = (
+        [name, ids[row_of[name]], lon, lat, " ".join(origins[name]), max(origins[name].values()), vs30]
+        for (name, lon, lat), vs30 in zip(sites.places(), vs30_m_s, strict=True)
+    )
+    return format_csv(["name", "building", "lon", "lat", "derived_from", "distance_km", "vs30"], rows)
 
 
 class SitesPlan(ConvertingPlan):

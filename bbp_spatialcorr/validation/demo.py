@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..containers.bbp_files import read_one
 from ..ensemble import Ensemble
+from ..errors import SpatialCorrWarning
 from ..fields.draws import derive_seed, normals, numbered_keys
 from ..formats.bbp import Seismogram, format_bbp
 from ..formats.header import column_header
@@ -114,7 +116,9 @@ def _picture(output: Path, seed: int) -> bytes:
     for label, calibration in (("By the paper's method", None), ("Calibrated", SELF)):
         runs = Ensemble.read(stations, output / "outdata").correlated(seed, calibration=calibration)
         study = stored_study(runs)
-        measured = measure_study(study, (), _PERTURBATIONS, [_PERIOD_S], scalars=False)
+        with warnings.catch_warnings():  # of records that the user does not get
+            warnings.simplefilter("ignore", SpatialCorrWarning)
+            measured = measure_study(study, (), _PERTURBATIONS, [_PERIOD_S], scalars=False)
         total = summarize_total(study, measured, target_of(study))
         summaries[label] = {**bins_of(study), "total": total}
     examples = {}  # by the size of their change, of which the median is shown

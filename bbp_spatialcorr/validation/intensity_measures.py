@@ -82,16 +82,16 @@ def compare_ensemble(study: Study, measured: LnMeasures, target: Target) -> Summ
 
 def compare_run(study: Study, measured: LnMeasures, target: Target) -> Summary:
     """Of the first source and its first perturbation. Residuals are about a trend in distance from the rupture."""
-    stations, setting = study.stations, study.setting
-    if setting is None:
+    stations, metadata = study.stations, study.metadata
+    if metadata is None:
         return _nothing(
             "one run's residuals are about a trend in distance from the rupture, and no source file gives that. "
             "Put the run's .src file beside its original seismograms"
         )
     if len(stations) < _FEWEST_STATIONS:
         return _nothing(f"a trend in distance takes at least {_FEWEST_STATIONS} stations")
-    vs30_m_s = None if setting.site_response is False else stations.vs30_m_s
-    distances_km = setting.rupture.distances_km(stations.lons, stations.lats)
+    vs30_m_s = None if metadata.site_response is False else stations.vs30_m_s
+    distances_km = metadata.rupture.distances_km(stations.lons, stations.lats)
     rows = np.unique(np.linspace(0, len(stations) - 1, _MOST_STATIONS).round().astype(int))
     residuals = {
         state: about_trend(values, distances_km, vs30_m_s)[rows]

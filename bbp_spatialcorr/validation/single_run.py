@@ -10,7 +10,7 @@ import numpy as np
 
 from ..calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
 from ..calibration.trend import Trend
-from ..catalog.ruptures import Setting
+from ..catalog.ruptures import Metadata
 from ..ensemble import Ensemble
 from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, error_at, os_errors_explained
@@ -151,7 +151,7 @@ def _ln_shown(columns: Sequence[str], before: Floats, after: Floats) -> LnMeasur
 
 def _trend(learned: Mapping[str, Any], stations: Stations, broad: Floats) -> Figure:
     """`broad` is ln EAS in broad bands: (station, before or after, frequency)."""
-    frequencies_hz, rupture = np.array(learned["frequencies_hz"]), Setting.stored_in(learned).rupture
+    frequencies_hz, rupture = np.array(learned["frequencies_hz"]), Metadata.stored_in(learned).rupture
     distances_km = rupture.distances_km(stations.lons, stations.lats)
     coefficients = np.array([learned[f"trend_{term}"] for term in ("level", "ln_r", "r_km", "ln_vs30")])
     trend = Trend(coefficients, error=np.zeros(1), degrees_of_freedom=np.zeros(1))

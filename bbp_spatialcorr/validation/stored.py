@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of
-from ..catalog.ruptures import Setting, setting_of, stored_setting
+from ..catalog.ruptures import Metadata, metadata_of, stored_metadata
 from ..catalog.sources import source_of
 from ..containers import Container
 from ..correlating.between_event import tau_for
@@ -54,9 +54,9 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
     else:
         sources = [Source(simulation.name, simulation.seed(seed), simulation) for simulation in simulations]
         options = replace(options, seed=seed, tau=tau_for(simulations, options))
-    setting = sources[0].originals.setting
-    if setting is None and (options.source or options.calibration == SELF):
-        setting = setting_of(runs[:1], options)
+    metadata = sources[0].originals.metadata
+    if metadata is None and (options.source or options.calibration == SELF):
+        metadata = metadata_of(runs[:1], options)
     # `apply --output` leaves the source file behind, with its inputs.
     first = [origins[run].original_run if origins else run for run in runs[:1]]
     magnitude = source_of(first[0].run_folder).get("magnitude") if first else None
@@ -69,10 +69,10 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         field_stations=ensemble.listed,
         sources=sources,
         options=options,
-        magnitude=setting.rupture.magnitude if setting else magnitude,
+        magnitude=metadata.rupture.magnitude if metadata else magnitude,
         is_placed=is_placed,
         input_files=ensemble.input_files(),
-        setting=setting or _setting_if_whole(first, options),
+        metadata=metadata or _setting_if_whole(first, options),
     )
     assert study.correlator  # whose guards refuse now what they can
     return _as_correlated(study, where, origins) if origins else study
@@ -101,10 +101,10 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
     return replace(study, notes=notes, stage=stage, facts=facts)
 
 
-def _setting_if_whole(runs: Sequence[Run], options: Options) -> Setting | None:
+def _setting_if_whole(runs: Sequence[Run], options: Options) -> Metadata | None:
     """Nothing that was applied needs it, so a source file that is damaged or incomplete is no error."""
     try:
-        return setting_of(runs, options)
+        return metadata_of(runs, options)
     except SpatialCorrError:
         return None
 
@@ -147,7 +147,7 @@ def _correlated_sources(origins: Mapping[Simulation, Sequence[Provenance]]) -> l
         stored: dict[int, dict[str, Container]] = defaultdict(dict)
         for _, origin in runs:
             stored[origin.realization] |= {station: each for each in origin.outputs for station in each.stations}
-        setting = stored_setting(runs[0][0])
-        simulation = Simulation(name, name, None, [run for run, _ in runs], None, list(originals.values()), setting)
+        metadata = stored_metadata(runs[0][0])
+        simulation = Simulation(name, name, None, [run for run, _ in runs], None, list(originals.values()), metadata)
         sources.append(Source(name, seed, simulation, dict(stored)))
     return sources

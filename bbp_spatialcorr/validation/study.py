@@ -11,7 +11,7 @@ import numpy as np
 from ..calibration.ground_motion import GroundMotion
 from ..calibration.rupture import Rupture, Segment
 from ..catalog import Simulation
-from ..catalog.ruptures import Setting
+from ..catalog.ruptures import Metadata
 from ..containers import Container, Samples
 from ..correlating.between_event import tau_for
 from ..correlating.correlator import Correlator
@@ -60,7 +60,7 @@ class Study:
         False  # whether the runs were made at sites or given recordings, so that no further draw is at hand
     )
     input_files: Sequence[object] = ()  # which no output may replace
-    setting: Setting | None = None  # of the first source, if its rupture is known
+    metadata: Metadata | None = None  # of the first source, if its rupture is known
 
     @cached_property
     def correlator(self) -> Correlator:
@@ -109,7 +109,7 @@ def event_study(event: Earthquake, sources: int, seed: int, options: Options) ->
     stations, magnitude = event.stations, event.source.magnitude
     made = []
     point = Segment(event.source.lon, event.source.lat, event.source.depth_km, magnitude)
-    setting = Setting(Rupture((point,)), event.name, site_response=False)
+    metadata = Metadata(Rupture((point,)), event.name, site_response=False)
     for number in range(sources):
         source_seed = derive_seed(seed, event.label, number)
         held = [
@@ -117,7 +117,7 @@ def event_study(event: Earthquake, sources: int, seed: int, options: Options) ->
             for place in stations.places()
         ]
         made.append(
-            Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held, setting))
+            Source(str(number), source_seed, Simulation(str(number), str(number), None, [], None, held, metadata))
         )
     options = replace(options, tau=tau_for([source.originals for source in made], options))
     notes = [f"These are {LABEL}.", event.layout]

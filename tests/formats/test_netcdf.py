@@ -174,7 +174,7 @@ def test_damage_and_a_newer_version_are_named(run, tmp_path):
 @pytest.mark.parametrize(("ours", "spelled", "_"), UNITS)
 def test_units_are_spelled_for_udunits_and_read_back(tmp_path, ours, spelled, _):
     units, values = parse_units(ours), velocity(samples=100)[None]
-    assert for_udunits(ours) == spelled and parse_scaled_units(spelled) == units
+    assert for_udunits(parse_units(ours)) == spelled and parse_scaled_units(spelled) == units
     stations = write_stations(tmp_path / "s.stl", {"A": (-118, 34)})
     Ensemble.from_arrays(values, 0.02, stations, quantity=units.quantity, units=ours).write(tmp_path, format="netcdf")
     stored = xarray.load_dataset(tmp_path / "seismograms.nc").motion
@@ -185,7 +185,7 @@ def test_units_are_spelled_for_udunits_and_read_back(tmp_path, ours, spelled, _)
 def test_udunits_agrees():
     unit = pytest.importorskip("cf_units").Unit
     for ours, _, wanted in [*UNITS, ("s", "s", "second"), ("Hz", "Hz", "s-1")]:
-        assert unit(for_udunits(ours)).convert(1.0, wanted) == pytest.approx(1, rel=1e-12), ours
+        assert unit(for_udunits(parse_units(ours))).convert(1.0, wanted) == pytest.approx(1, rel=1e-12), ours
 
 
 def test_a_file_that_is_open_in_xarray_is_read(run, tmp_path):

@@ -22,7 +22,7 @@ from bbp_spatialcorr import (
 )
 from bbp_spatialcorr.arrays import ArraySimulator
 from bbp_spatialcorr.calibration.likeness import weaknesses_of_version_1
-from bbp_spatialcorr.catalog.ruptures import Setting
+from bbp_spatialcorr.catalog.ruptures import Metadata
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.storage.calibration_files import read_calibration
 from bbp_spatialcorr.storage.manifest import read_manifest
@@ -122,7 +122,7 @@ def test_a_netcdf_file_and_the_manifest_of_a_run_that_calibrated_itself(tmp_path
     assert (event.dt_s, event.units, str(event).endswith(", correlated")) == (pytest.approx(0.05), "cm/s", True)
     np.testing.assert_allclose(event.to_array()[0, 1, :2, 60:100:4], wanted["self"], rtol=1e-6)
     learned = read_manifest(V3 / "run" / "spatialcorr_manifest.json")["calibration"]
-    assert Setting.stored_in(learned).rupture.magnitude == 6 and len(learned["kept_share"]) == 32
+    assert Metadata.stored_in(learned).rupture.magnitude == 6 and len(learned["kept_share"]) == 32
 
 
 @pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")

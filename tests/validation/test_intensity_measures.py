@@ -29,7 +29,7 @@ from ..helpers import ROOT, haversine_km, scattered, velocity
 pytestmark = pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
 
 STUDY = event_study(find_event("NR"), 1, 1, Options())
-STUDY = replace(STUDY, setting=STUDY.sources[0].originals.setting)
+STUDY = replace(STUDY, metadata=STUDY.sources[0].originals.metadata)
 TARGET = target_of(STUDY)
 KEYS = list(SHOWN.values())
 # PGA, PSA at 0.2 and 1 s, PGV, CAV, Arias intensity, D5-75 and D5-95, as published for M 6 and above.
@@ -118,7 +118,7 @@ def listed(count, span_deg):
 def test_one_run_is_taken_about_its_trend():
     stations = replace(listed(600, 2), vs30_m_s=np.random.default_rng(2).uniform(200, 900, 600))
     values = within_event(stations, 1, lambda km: 0.6 * np.exp(-km / 15))
-    ln_r = np.log(STUDY.setting.rupture.distances_km(stations.lons, stations.lats))[:, None]
+    ln_r = np.log(STUDY.metadata.rupture.distances_km(stations.lons, stations.lats))[:, None]
     found = one_run(stations, values + 3 - 1.2 * ln_r - 0.004 * np.exp(ln_r))
     # Over seeds, the sd varies by 5%, and either correlation by up to 0.07.
     assert column(found, "finished", "sd") == pytest.approx(SD, rel=0.15)
@@ -126,7 +126,7 @@ def test_one_run_is_taken_about_its_trend():
     assert column(found, "finished", "with_d5_75") == pytest.approx(WITH_D5_75, abs=0.2)
 
     amplified = values - np.log(stations.vs30_m_s)[:, None]
-    study = replace(STUDY, stations=stations, setting=replace(STUDY.setting, site_response=True))
+    study = replace(STUDY, stations=stations, metadata=replace(STUDY.metadata, site_response=True))
     on_soil = compare_run(study, LnMeasures(KEYS, amplified, *[amplified[:, None]] * 2), TARGET)
     assert column(on_soil, "finished", "sd") == pytest.approx(column(found, "finished", "sd"), rel=0.01)
 

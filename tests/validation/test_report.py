@@ -43,7 +43,7 @@ def test_the_rupture_of_a_run_by_the_papers_method_is_found(run, tmp_path, way):
     source.write_text(f"MAGNITUDE = 6\nLAT_TOP_CENTER = 34.3\nLON_TOP_CENTER = -118.5\n{geometry}")
     apply(*run, tmp_path / "out", seed=3)
     options = {"source": source} if way == "given" else {}
-    assert study_of(run[0], tmp_path / "out", 0, options).setting.rupture.segments[0].lat == 34.3
+    assert study_of(run[0], tmp_path / "out", 0, options).metadata.rupture.segments[0].lat == 34.3
 
 
 def test_what_it_refuses(run, tmp_path, cli):

@@ -85,7 +85,7 @@ class FittedRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
+class SiteLayout:
     """Sites, and any recorders, each with its row among the places at which the field is drawn."""
 
     sites: Stations
@@ -163,45 +163,45 @@ def _comparable(asked: Selection | None, recorded: Sequence[Measure]) -> Mapping
     return {at: measure for at, measure in same.items() if measure in recorded}
 
 
-class Answer:
+class Prediction:
     """With a `selection`, it gives measures too."""
 
-    def __init__(self, run: FittedRun, listing: Listing, selection: Selection | None = None) -> None:
-        self.run, self._listing, self._selection = run, listing, selection
+    def __init__(self, run: FittedRun, layout: SiteLayout, selection: Selection | None = None) -> None:
+        self.run, self._layout, self._selection = run, layout, selection
         self.notes: list[Note] = []
-        self.at = run.fit.at(listing.sites, run.ground, run.options.rho, listing.are_stations)
-        self._shares = np.ones((2, len(listing.points_km)))  # of the sd of what each place draws for itself
-        self._shares[:, listing.rows] = self.at.drawn_share, np.sqrt(self.at.nearest.missed)
+        self.at = run.fit.at(layout.sites, run.ground, run.options.rho, layout.are_stations)
+        self._shares = np.ones((2, len(layout.points_km)))  # of the sd of what each place draws for itself
+        self._shares[:, layout.rows] = self.at.drawn_share, np.sqrt(self.at.nearest.missed)
 
-        wanted, recordings = [(self.at, selection)] if selection else [], listing.recordings
+        wanted, recordings = [(self.at, selection)] if selection else [], layout.recordings
         if recordings:
             at = run.fit.at(recordings.stations, run.ground, run.options.rho)
-            self._shares[:, listing.recorder_rows] = at.drawn_share, np.sqrt(at.nearest.missed)
+            self._shares[:, layout.recorder_rows] = at.drawn_share, np.sqrt(at.nearest.missed)
             wanted.append((at, selection_at_recorders(recordings, selection)))
         estimates = run.estimates(wanted, self.notes) if wanted else []
         self._estimate, self._recorders = estimates[0] if selection else None, None
         if recordings:
-            points_km = listing.points_km[listing.recorder_rows]
+            points_km = layout.points_km[layout.recorder_rows]
             self._recorders = AtRecorders(run, recordings, points_km, estimates[-1], wanted[-1][1])
 
     def draw(self, sampler: Sampler, seed: int, realizations: Sequence[int]) -> tuple[Field, Floats | None]:
         """The field at the sites, and the misfits that it leaves at any recorders. `sampler` is of the places."""
-        run, listing, misfits = self.run, self._listing, None
+        run, layout, misfits = self.run, self._layout, None
         whole = run.fit.draw(sampler, seed, realizations, run.options.rho)
         whole = whole.with_unshared(self.at.unshared, self.at.unshared_durations, self._shares[0], run.options.rho)
         whole = sampler.with_short_range(whole, realizations, self.at.kriged, self._shares[1])
-        is_in_order = np.array_equal(listing.rows, np.arange(len(listing.rows)))
-        field = whole.of_stations(slice(len(listing.rows)) if is_in_order else listing.rows)
-        if self._recorders and listing.recorder_rows is not None:
-            weights, misfits = self._recorders.weights(whole.of_stations(listing.recorder_rows), realizations)
-            field = field.plus(self._recorders.conditioner.change_at(listing.points_km[listing.rows], weights))
+        is_in_order = np.array_equal(layout.rows, np.arange(len(layout.rows)))
+        field = whole.of_stations(slice(len(layout.rows)) if is_in_order else layout.rows)
+        if self._recorders and layout.recorder_rows is not None:
+            weights, misfits = self._recorders.weights(whole.of_stations(layout.recorder_rows), realizations)
+            field = field.plus(self._recorders.conditioner.change_at(layout.points_km[layout.rows], weights))
         return field, misfits
 
     def ln_measures(self, sampler: Sampler, seed: int, realizations: Sequence[int]) -> Floats:
         """(event, site, column). The sites must be the first of the places."""
         assert self._estimate is not None
         field, misfits = self.draw(sampler, seed, realizations)
-        values, recorders, rows = self._estimate.ln_values(field), self._recorders, self._listing.recorder_rows
+        values, recorders, rows = self._estimate.ln_values(field), self._recorders, self._layout.recorder_rows
         if recorders is None or misfits is None or rows is None:
             return values
         # A site at a recorder also gets what no smooth gain gives, so that it has the very value that was recorded.
