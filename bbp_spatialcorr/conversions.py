@@ -11,7 +11,7 @@ from typing import Any
 from .errors import SpatialCorrError, suggest
 from .formats.text import to_number
 from .numerics import ByFrequency
-from .waveforms.gain import SigmaTable
+from .waveforms.perturb import SigmaTable
 
 Converter = Callable[[Any], Any]  # raises ValueError, saying what it takes
 

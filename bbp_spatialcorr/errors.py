@@ -1,20 +1,34 @@
-"""The one error and the one warning that users see."""
+"""The one error and the one warning that users see.
+
+Messages are written with the command's flags. For a caller in Python or in a workflow, they name its arguments.
+"""
 
 from __future__ import annotations
 
 import difflib
 import importlib
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
-
-from .spelling import for_caller
 
 _MOST_NAMED = 20
 
 Note = tuple[str, str]  # a file, and a warning about it. Tasks return these, since a worker's own would be lost
+_SWITCHES = (
+    *("allow_double_counting", "correlate", "durations", "exponential", "in_place", "keep_outliers", "normalized"),
+    *("overwrite", "require_total", "residuals", "site_response", "site_term", "skip_missing"),
+)
+_WORDS = "self|none|auto|split|separate|exact|vecchia|openquake|openquake-hdf5|r2d|r2d-records|netcdf"
+_FLAG = re.compile(
+    r"(?P<command>`[^`]*`)"  # which is for the shell, whoever reads it
+    r"|(?<![^\s(])--(?P<no>no-)?(?P<name>[a-z][a-z0-9]*(?:-[a-z0-9]+)*)(?![\w/]|\.\w)"
+    rf"(?: (?:(?P<number>\d+(?:\.\d+)?)|(?P<text>{_WORDS}|\d[\d.:,]*\d)|(?P<placeholder>[A-Z]+))(?![\w:-]|\.\w))?"
+)
+_at_command_line = ContextVar("at_command_line", default=False)
 
 
 class SpatialCorrError(Exception):
@@ -80,3 +94,31 @@ def optional_module(name: str, needed_for: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise SpatialCorrError(f"{needed_for} needs {name}. Install it with: pip install {name}") from None
+
+
+@contextmanager
+def with_flags(condition: bool = True) -> Iterator[None]:
+    """While a command runs, messages keep their flags."""
+    token = _at_command_line.set(condition)
+    try:
+        yield
+    finally:
+        _at_command_line.reset(token)
+
+
+def for_caller(message: str) -> str:
+    """In Python, `--max-distance` is `max_distance`, and `--layout split` is `layout="split"`."""
+    return message if _at_command_line.get() else _FLAG.sub(_as_argument, message)
+
+
+def _as_argument(found: re.Match[str]) -> str:
+    if found["command"]:
+        return found[0]
+    name = found["name"].replace("-", "_")
+    if found["no"] or name in _SWITCHES:
+        following = found.string[found.end("name") : found.end()]
+        return f"{name}={not found['no']}{following}"
+    if found["text"]:
+        return f'{name}="{found["text"]}"'
+    value = found["number"] or found["placeholder"]
+    return f"{name}={value}" if value else name

@@ -19,7 +19,7 @@ from .formats.text import to_number
 from .formats.units import Units, parse_units, units_option
 from .geometry import coordinate_problem
 from .models.files import Model, built_in_models
-from .waveforms.gain import FilterSettings, SigmaTable
+from .waveforms.perturb import FilterSettings, SigmaTable
 
 FORMAT_VERSION = 1
 MAX_SEED = 2**63 - 1

@@ -12,8 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .errors import SpatialCorrWarning
-from .spelling import for_caller
+from .errors import SpatialCorrWarning, for_caller
 
 T = TypeVar("T")
 

@@ -12,10 +12,9 @@ from bbp_spatialcorr import arrays, measures, read_bbp, sample_field
 from bbp_spatialcorr.execution.parallel import keep_freed_memory
 from bbp_spatialcorr.formats.bbp import format_bbp
 from bbp_spatialcorr.models.files import load_samplable
-from bbp_spatialcorr.waveforms.gain import FilterSettings
 from bbp_spatialcorr.waveforms.motion import Motion, differentiate
 from bbp_spatialcorr.waveforms.onset import padded_length
-from bbp_spatialcorr.waveforms.perturb import Perturber
+from bbp_spatialcorr.waveforms.perturb import FilterSettings, Perturber
 
 MODEL = load_samplable("wang2021")
 

@@ -9,7 +9,7 @@ from calibrating import EVENTS
 from support import DATA, Rows, recorded, simulated
 
 from bbp_spatialcorr import SpatialCorrWarning, export
-from bbp_spatialcorr.calibration.ground import Ground, shows_site_response, site_terms
+from bbp_spatialcorr.calibration.ground_motion import Ground, shows_site_response, site_terms
 from bbp_spatialcorr.catalog.ruptures import given_rupture
 from bbp_spatialcorr.models.boore2014 import site_term
 

@@ -6,7 +6,7 @@ from hypothesis import settings
 
 from bbp_spatialcorr import load_model
 from bbp_spatialcorr.cli import main
-from bbp_spatialcorr.correlating.seeds import given_fields
+from bbp_spatialcorr.correlating.guards import given_fields
 
 from .helpers import make_run
 

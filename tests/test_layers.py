@@ -11,7 +11,7 @@ from .helpers import ROOT
 PACKAGE = ROOT / "bbp_spatialcorr"
 # Each may import only from earlier lines.
 LAYERS = [
-    {"version", "spelling", "constants", "numerics", "resources"},
+    {"version", "constants", "numerics", "resources"},
     {"errors"},
     {"geometry", "reporting", "plotting"},
     {"formats"},

@@ -24,7 +24,7 @@ from ..formats.text import PathLike
 from ..jobs.calibration_sources import MIN_RUNS
 from ..options import CONFIG_FILE, EXECUTION_OPTIONS, FILTER_OPTIONS, Options, make_options, merged_options
 from ..reporting import brief, log, progress
-from ..storage.locks import workspace
+from ..storage.folders import workspace
 from ..validation.events import EVENTS
 from ..validation.results import Validation
 from ..validation.validate import PERTURBATIONS, validate_events

@@ -17,7 +17,7 @@ from ..errors import SpatialCorrError
 from ..formats.bbp import read_bbp
 from ..formats.workflow_file import read_workflow, rewritten
 from ..reporting import brief
-from ..storage.locks import workspace
+from ..storage.folders import workspace
 from .component import RunFolders
 from .launch import run_bbp
 from .placement import STEP

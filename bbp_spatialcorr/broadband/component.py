@@ -11,11 +11,10 @@ from pathlib import Path
 
 from ..catalog.workflows import expanded
 from ..conversions import checked, integer
-from ..errors import SpatialCorrError, os_errors_explained
+from ..errors import SpatialCorrError, os_errors_explained, with_flags
 from ..formats.text import PathLike
 from ..options import MAX_SEED
 from ..reporting import messages_to
-from ..spelling import with_flags
 
 
 @dataclass(frozen=True)

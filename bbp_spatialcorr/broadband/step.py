@@ -6,12 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..catalog.layout import read_step_catalog
-from ..catalog.regions import merging_hz_in
 from ..catalog.ruptures import Metadata, given_rupture
-from ..catalog.workflows import SITE_STEPS, has_all_segments, source_files
+from ..catalog.workflows import SITE_STEPS, has_all_segments, merging_hz_in, source_files
 from ..constants import MERGING_HZ
-from ..correlating.guards import checked_correlator, refuse_placed, warn_of_unused
-from ..correlating.seeds import warn_of_separate_fields
+from ..correlating.guards import checked_correlator, refuse_placed, warn_of_separate_fields, warn_of_unused
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.header import SUFFIX_QUANTITY
 from ..formats.scattering import SCATTERING_NAME

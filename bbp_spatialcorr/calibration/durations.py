@@ -21,7 +21,7 @@ from ..geostats.semivariogram import semivariances
 from ..models import durations
 from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, mean_of_numbers
-from .pairs import Bin, fit_structures, lacking_structures
+from .target import Bin, fit_structures, lacking_structures
 
 MEASURES = ("d5_75", "d5_95")
 

@@ -24,8 +24,8 @@ from .. import constants
 from ..fields.sampler import Field
 from ..measures.selection import Selection
 from ..numerics import Floats, Integers, fft_length
-from ..waveforms.gain import Gain, refuse_overflow, spreading
 from ..waveforms.motion import Motion
+from ..waveforms.perturb import Gain, refuse_overflow, spreading
 from .durations import MEASURES as DURATIONS
 from .ground_motion import AtSites
 

@@ -1,24 +1,144 @@
-"""A run's residuals between its stations.
+"""How much of the stations' scatter their neighbours share, and that part of it at any site.
 
-    residual(site) = s c(site)' (s C + (1 - s) I)⁻¹ residuals
+    Cov(e) = variance · (s C + (1 - s) I)        e(site) = s c(site)' (s C + (1 - s) I)⁻¹ e
 
-This is simple kriging (Cressie, 1993, chapter 3). c and C are exponential correlations with the stations and among
-them, and s is the share of the variance that neighbours have in common.
+The residuals e are a field with the correlation matrix C, plus independent noise, and s is the field's share. The
+second equation is simple kriging, with c the site's correlations with the stations (Cressie, 1993, chapter 3). In the
+eigenvectors of C both parts are diagonal, so the likelihood of any share, and kriging, cost next to nothing.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .. import constants
 from ..formats.stations import Stations
-from ..geometry import nearest_points, to_points_km
+from ..geometry import distances, nearest_points, to_points_km
 from ..models.coregionalization import exponential_kernel
 from ..numerics import Floats, Integers
-from .sharing import Neighbours
+
+_TILE, _NEIGHBOURHOOD = 200, 400  # stations. A long list is taken tile by tile, each with the stations around it
+_SHARES = np.concatenate([[0], 1 / (1 + np.geomspace(300, 1 / 100, 40))])
+_PATCH_CENTRES, _MOST_PATCHES = 1000, 10
+_POINTS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    rows: Integers  # its own stations come first
+    own: int
+    eigenvalues: Floats
+    eigenvectors: Floats
+
+
+class Neighbours:
+    """A list of stations, and the `correlation` by distance in km that their shared scatter is taken to have."""
+
+    def __init__(self, lons: Floats, lats: Floats, correlation: Callable[[Floats], Floats]) -> None:
+        points = to_points_km(lons, lats)
+        self._points, self._correlation, self._tiles = points, correlation, []
+        for own in _tiles(points, np.arange(len(points))):
+            apart_km = distances(points, points[own].mean(axis=0, keepdims=True))[:, 0]
+            apart_km[own] = -1
+            rows = np.argsort(apart_km, kind="stable")[:_NEIGHBOURHOOD]
+            values, vectors = np.linalg.eigh(correlation(distances(points[rows])))
+            self._tiles.append(_Tile(rows, len(own), np.maximum(values, 0), vectors))
+
+    def shared(self, residuals: Floats, smoothing: Floats) -> tuple[Floats, Floats]:
+        """At each frequency, the share of the variance that neighbours have in common, and that variance.
+
+        `residuals` is (sample, station, frequency), and `smoothing` pools the evidence of nearby frequencies. The
+        share is zero where chance could have given the evidence.
+        """
+        powers = np.concatenate([np.mean((t.eigenvectors.T @ residuals[:, t.rows]) ** 2, axis=0) for t in self._tiles])
+        variances = _SHARES[:, None] * (np.concatenate([tile.eigenvalues for tile in self._tiles]) - 1) + 1
+        totals = np.maximum((1 / variances) @ powers / len(powers), 1e-12)  # (share, frequency)
+        count = len(self._points) * max(len(residuals) - 1, 1)
+        deviance = count * (np.log(totals) + np.log(variances).mean(axis=1)[:, None]) @ smoothing.T
+        evidence = deviance[0] - deviance.min(axis=0)
+        weights = np.exp((deviance.min(axis=0) - deviance) / 2)
+        some, full = constants.SHARING_EVIDENCE
+        weights *= np.clip((evidence - some) / (full - some), 0, 1) / weights.sum(axis=0)
+        return _SHARES @ weights, np.sum(_SHARES[:, None] * totals * weights, axis=0)
+
+    def kriged(self, residuals: Floats, share: Floats) -> Floats:
+        """The part of (station, frequency) `residuals` that neighbours have in common."""
+        smooth = np.zeros_like(residuals)
+        if not share.any():
+            return smooth
+        for tile in self._tiles:
+            signal = np.outer(tile.eigenvalues, share)
+            kept = tile.eigenvectors.T @ residuals[tile.rows] * signal / (signal + 1 - share)
+            smooth[tile.rows[: tile.own]] = tile.eigenvectors[: tile.own] @ kept
+        return smooth
+
+    def kriged_at(
+        self, points_km: Floats, nearest: Integers, blend: Floats, residuals: Floats, share: Floats
+    ) -> Floats:
+        """Simple kriging of (station, column) `residuals` at any points: (point, column).
+
+        Each tile predicts from its own stations. A point blends the tiles of its `nearest` stations by their weights.
+        """
+        found = np.zeros((len(points_km), residuals.shape[1]))
+        for tile in self._tiles:
+            solved = (
+                tile.eigenvectors.T @ residuals[tile.rows] * share / (np.outer(tile.eigenvalues, share) + 1 - share)
+            )
+            dual = tile.eigenvectors @ solved
+            weights = np.sum(blend * np.isin(nearest, tile.rows[: tile.own]), axis=1)
+            reached = np.flatnonzero(weights)
+            for rows in np.array_split(reached, len(reached) // _POINTS_AT_ONCE + 1):
+                correlations = self._correlation(distances(points_km[rows], self._points[tile.rows]))
+                found[rows] += weights[rows, None] * (correlations @ dual)
+        return found
+
+    def patches(self, residuals: Floats, searched: Any) -> Floats:
+        """The bell-shaped patches that stand out of (station, frequency) `residuals` at the `searched` frequencies.
+
+        Kriging takes the variance to be the same everywhere, so it would flatten one basin in a wide region.
+        """
+        points, found = self._points, np.zeros_like(residuals)
+        if not searched.any():
+            return found
+        sd = np.maximum(residuals.std(axis=0), 1e-6)
+        centres = np.unique(np.linspace(0, len(points) - 1, _PATCH_CENTRES).astype(int))
+        candidates = []
+        for some in np.array_split(centres, -(-len(centres) // 100)):
+            squares = distances(points[some], points).astype(np.float32) ** 2
+            for radius_km in constants.PATCH_RADII_KM:
+                bells = np.exp(np.maximum(squares / (-2 * radius_km**2), -30))
+                weights = np.sum(bells**2, axis=1)
+                scores = np.abs(bells @ (residuals / sd)[:, searched]).max(axis=1) / np.sqrt(weights)
+                stand_out = scores > constants.PATCH_STANDARD_ERRORS[0]
+                stand_out &= weights >= constants.FEWEST_STATIONS_IN_PATCH
+                candidates += [
+                    (-score, row, radius_km) for score, row in zip(scores[stand_out], some[stand_out], strict=True)
+                ]
+        taken: list[tuple[int, float]] = []
+        for _, row, radius_km in sorted(candidates):
+            is_new = all(math.dist(points[row], points[other]) > radius_km + reach for other, reach in taken)
+            if is_new and len(taken) < _MOST_PATCHES:
+                bell = np.exp(-0.5 * (distances(points[row, None], points)[0] / radius_km) ** 2)
+                heights = bell @ (residuals - found) / (bell @ bell)
+                scores = np.abs(heights) * np.sqrt(bell @ bell) / sd
+                found += np.outer(bell, heights * np.interp(scores, constants.PATCH_STANDARD_ERRORS, [0, 1]))
+                taken.append((row, radius_km))
+        return found
+
+
+def _tiles(points: Floats, rows: Integers) -> Iterator[Integers]:
+    if len(rows) <= (_NEIGHBOURHOOD if len(rows) == len(points) else _TILE):
+        yield rows
+        return
+    widest = np.ptp(points[rows], axis=0).argmax()
+    for half in np.array_split(rows[np.argsort(points[rows, widest], kind="stable")], 2):
+        yield from _tiles(points, half)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,32 @@
-"""Finding the records that are dead or in the wrong units, before a calibration can disguise them."""
+"""Finding a wrong input before a calibration can disguise it: a dead record, other units, or another source.
+
+A source is judged against the point that best fits either of these, with a slope that waves can have:
+
+    ln amplitude = a + b ln R        arrival time = t0 + R / speed
+
+That point is the apparent source, as in a grid-search location.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .. import constants
 from ..errors import SpatialCorrError
-from ..geometry import distances, to_points_km
+from ..formats.stations import Stations
+from ..geometry import distances, from_local_m, to_local_m, to_points_km
 from ..numerics import Floats, mean_of_numbers
-from .amplitudes import held_upward
-from .survey import Survey
-from .trend import fit_trend
+from .medians import fit_trend
+from .rupture import Rupture, Segment, middle_and_reach
+from .survey import Survey, held_upward
 
 _NEIGHBOURS = 4
+Misfit = Callable[[Floats, Floats], Floats]  # of the stations' values, for (..., station) distances in km
+
+_SEARCHED_STATIONS, _SEARCHED_DEPTH_KM = 500, 10.0
+_BEYOND_THE_RUPTURE_KM = 8.0  # how far off the apparent source of a true rupture may lie
 
 
 def check_alive(broad: Floats, source: object) -> None:
@@ -98,3 +110,90 @@ def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:
     """One number for each station. Low frequencies hold the radiation pattern, and high ones the noise."""
     low, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
     return 0.7 * low + 0.3 * high
+
+
+def _misfit_of_line(values: Floats, x: Floats, slopes: tuple[float, float]) -> Floats:
+    x, y = x - x.mean(axis=-1, keepdims=True), values - values.mean()
+    slope = np.clip((x @ y) / np.maximum(np.sum(x**2, axis=-1), 1e-12), *slopes)
+    return np.asarray(np.mean((y - slope[..., None] * x) ** 2, axis=-1))
+
+
+def _amplitude_misfit(levels: Floats, distances_km: Floats) -> Floats:
+    return _misfit_of_line(levels, np.log(distances_km), (-2.0, -0.6))
+
+
+def _arrival_misfit(times_s: Floats, distances_km: Floats) -> Floats:
+    slowest, fastest = constants.ARRIVAL_SPEEDS_KM_S
+    return _misfit_of_line(times_s, distances_km, (1 / fastest, 1 / slowest))
+
+
+def _grid(centre: Floats, reach_km: float) -> Floats:
+    steps = np.linspace(-reach_km, reach_km, 21)
+    return np.asarray(centre + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
+
+
+def _apart_km(points: Floats, stations: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.square(points[:, None] - stations).sum(axis=2) + _SEARCHED_DEPTH_KM**2))
+
+
+def _searched(count: int) -> list[int]:
+    return list(np.unique(np.linspace(0, count - 1, _SEARCHED_STATIONS).astype(int)))
+
+
+def _best_point(misfit: Misfit, values: Floats, stations: Stations) -> tuple[Rupture, float]:
+    rows, lons, lats = _searched(len(stations)), stations.lons, stations.lats
+    origin = float(lons[0]), float(np.median(lats))
+    places = to_local_m(lons[rows], lats[rows], origin) / 1000
+    centre, reach_km = np.median(places, axis=0), float(np.ptp(places, axis=0).max()) + 10
+    for _ in range(2):
+        points = _grid(centre, reach_km)
+        centre, reach_km = points[misfit(values[rows], _apart_km(points, places)).argmin()], reach_km / 10
+    (lon,), (lat,) = from_local_m(1000 * centre[None], origin)
+    rupture = Rupture((Segment(float(lon), float(lat), _SEARCHED_DEPTH_KM, np.nan),))
+    return rupture, float(misfit(values, rupture.distances_km(lons, lats)))
+
+
+def apparent_source(levels: Floats, frequencies_hz: Floats, stations: Stations) -> Rupture:
+    """The point from which these (station, frequency) ln amplitudes best fall off."""
+    return _best_point(_amplitude_misfit, pooled_levels(levels, frequencies_hz), stations)[0]
+
+
+def better_by_amplitude(
+    rupture: Rupture, levels: Floats, frequencies_hz: Floats, stations: Stations
+) -> tuple[Rupture, float] | None:
+    """A point that explains the amplitudes better beyond chance, and the sd that it explains beyond the rupture."""
+    pooled, distances_km = pooled_levels(levels, frequencies_hz), rupture.distances_km(stations.lons, stations.lats)
+    given, doubtful = float(_amplitude_misfit(pooled, distances_km)), constants.SOURCE_DOUBTFUL_SD**2
+    if given < doubtful:
+        return None
+    point, least = _best_point(_amplitude_misfit, pooled, stations)
+    if len(stations) * np.log(given / max(least, 1e-9)) < constants.SOURCE_BEYOND_CHANCE or given - least < doubtful:
+        return None
+    # Strong directivity moves the apparent source too, but only that of the low frequencies.
+    _, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
+    from_point_km = point.distances_km(stations.lons, stations.lats)
+    if _amplitude_misfit(high, distances_km) <= _amplitude_misfit(high, from_point_km):
+        return None
+    return point, float(np.sqrt(given - least))
+
+
+def better_by_arrivals(rupture: Rupture, arrivals_s: Floats, stations: Stations) -> Rupture | None:
+    """A point that explains the arrival times far better than any on the rupture does.
+
+    Records that do not start at one time are explained by no point, and so raise no doubt.
+    """
+    if len(stations) < constants.FEWEST_STATIONS:
+        return None
+    rows = _searched(len(stations))
+    stations, arrivals_s, given = stations.subset(rows), arrivals_s[rows], np.inf
+    for segment in rupture.segments:
+        middle, reach_km = middle_and_reach(segment)
+        points = _grid(middle, reach_km + _BEYOND_THE_RUPTURE_KM)
+        points = points[np.hypot(*(points - middle).T) <= reach_km + _BEYOND_THE_RUPTURE_KM]
+        places = to_local_m(stations.lons, stations.lats, (segment.lon, segment.lat)) / 1000
+        given = min(given, float(_arrival_misfit(arrivals_s, _apart_km(points, places)).min()))
+    if given < constants.SOURCE_DOUBTFUL_S**2:
+        return None
+    point, least = _best_point(_arrival_misfit, arrivals_s, stations)
+    is_better = 4 * least < min(given, float(arrivals_s.var())) and given - least > constants.SOURCE_DOUBTFUL_S**2
+    return point if is_better else None

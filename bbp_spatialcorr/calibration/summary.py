@@ -12,9 +12,8 @@ from ..geostats.totals import Scatter, Totals, totals_table
 from ..models.coregionalization import structure_shapes
 from ..numerics import Floats, mean_of_numbers, nearest_nodes
 from ..reporting import number_rows
-from .correction import Calibration
-from .learning import Learned, structure_variances
-from .pairs import Bin, fit_structures
+from .correction import Calibration, Learned, structure_variances
+from .target import Bin, fit_structures
 
 _TAU_HZ = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
 _JUDGED_KM, _JUDGED_HZ = (5, 80), (0.2, 10)

@@ -22,9 +22,8 @@ from ..storage.manifest import COPY, STEP_MANIFEST, find_manifest
 from ..storage.originals import ORIGINALS_FOLDER, Originals
 from ..storage.writing import file_checksum
 from ..waveforms.signature import carries_change, signature
-from .hints import sibling_runs
 from .layout import Simulation
-from .names import Group, kind_of, split_name
+from .names import Group, kind_of, sibling_runs, split_name
 from .runs import Run
 
 DERIVED_RECORDS = "its records were derived for sites from a run's stations, and are never corrected nor calibrated on"

@@ -7,24 +7,14 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from ..errors import SpatialCorrError, error_at
 from ..formats.netcdf import FILE_NAME
 from ..formats.trace_files import is_trace_file
 from ..storage.manifest import is_realization
 from ..storage.originals import ORIGINALS_FOLDER, SUPERSEDED_FOLDER
-from .names import kind_of, name_pattern, split_name
+from .names import kind_of, split_name
 
 _LEVELS_SEARCHED = 4
 _FOLDERS_SEARCHED = 2000
-
-
-def refuse_swapped(stations: object, folder: Path) -> None:
-    if isinstance(stations, str | os.PathLike) and Path(stations).is_dir() and folder.is_file():
-        raise SpatialCorrError(f"the arguments look swapped. The station list comes first: {folder} {stations}")
-    if folder.is_file():
-        raise error_at(
-            folder, None, f"is a file, where a folder of seismograms is needed. Did you mean {folder.parent}?"
-        )
 
 
 def where_seismograms_are(top: Path, stations: Collection[str]) -> list[Path]:
@@ -50,18 +40,3 @@ def _walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
         too_deep = len(folder.relative_to(top).parts) >= _LEVELS_SEARCHED
         inside[:] = [] if too_deep else [*sorted(set(wanted) - set(numbered)), *numbered[:3]]
         yield folder, sorted(names)
-
-
-def sibling_runs(folder: Path) -> Iterator[Path]:
-    """The folders beside a numbered folder whose names differ from its own only in their numbers."""
-    folder = Path(os.path.abspath(folder))
-    if (pattern := name_pattern(folder.name)) and not is_realization(folder.name) and os.access(folder.parent, os.R_OK):
-        for name in sorted(os.listdir(folder.parent)):
-            other = folder.parent / name
-            if (
-                name_pattern(name) == pattern
-                and other != folder
-                and os.access(other, os.R_OK | os.X_OK)
-                and other.is_dir()
-            ):
-                yield other

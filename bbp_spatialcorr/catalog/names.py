@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ..formats.at2 import is_at2
 from ..formats.header import SUFFIX_QUANTITY
 from ..formats.netcdf import is_netcdf
 from ..formats.text import plain_name
+from ..storage.manifest import is_realization
 
 ANY_SUFFIX = ("", *SUFFIX_QUANTITY)
 ROTD_SUFFIXES = (".rd50", ".rd100")
@@ -108,3 +109,18 @@ def name_pattern(folder_name: str) -> str | None:
     """What the folders of one set of runs have in common, if the name has a number in it."""
     pattern = re.sub(r"[0-9]+", "#", folder_name)
     return pattern if pattern != folder_name else None
+
+
+def sibling_runs(folder: Path) -> Iterator[Path]:
+    """The folders beside a numbered folder whose names differ from its own only in their numbers."""
+    folder = Path(os.path.abspath(folder))
+    if (pattern := name_pattern(folder.name)) and not is_realization(folder.name) and os.access(folder.parent, os.R_OK):
+        for name in sorted(os.listdir(folder.parent)):
+            other = folder.parent / name
+            if (
+                name_pattern(name) == pattern
+                and other != folder
+                and os.access(other, os.R_OK | os.X_OK)
+                and other.is_dir()
+            ):
+                yield other

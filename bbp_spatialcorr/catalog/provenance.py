@@ -18,8 +18,7 @@ from ..storage.manifest import STEP_OPTIONS, FoundManifest, find_manifest
 from ..storage.writing import file_checksum
 from .correlation import shows_perturbation
 from .names import Group
-from .recorded_units import read_as, reading_in
-from .runs import Run, read_run
+from .runs import Run, read_as, read_run, reading_in
 from .scenario import BEFORE_SITE_RESPONSE, Scenario, scenario_of
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import error_at, os_errors_explained
-from ..formats import kinds
 from ..formats.documents import parse_json
 from ..formats.frames import frame_listing
 from ..formats.geojson import features_of, geojson_listing
+from ..formats.place_tables import JSON, TABLE, XML, list_format
 from ..formats.places import building_position_columns
 from ..formats.recorded_tables import measure_listing, names_measures, table_recordings
 from ..formats.recordings import PEAKS, Recordings, Reported, without_gaps
@@ -57,16 +57,16 @@ def _from_path(path: Path, workers: int | None) -> Recordings:
 
 def _reported(data: bytes, path: Path) -> Reported | None:
     """None for a list of stations alone."""
-    kind = kinds.kind_of(data, path)
-    if kind == kinds.XML:
+    kind = list_format(data, path)
+    if kind == XML:
         return xml_recordings(data, path)
-    if kind == kinds.JSON:
+    if kind == JSON:
         document = parse_json(data, path)
         features = geojson_listing(document, path)
         if "channels" in features.columns.labels:
             return json_recordings(features_of(document, path), features)
         return table_recordings(features) if names_measures(features.columns.labels) else None
-    listing = measure_listing(data, path) if kind == kinds.TABLE else None
+    listing = measure_listing(data, path) if kind == TABLE else None
     return table_recordings(listing) if listing else None
 
 

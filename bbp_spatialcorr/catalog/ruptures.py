@@ -10,15 +10,13 @@ from typing import Any
 from .. import constants
 from ..calibration.rupture import Rupture, Segment
 from ..errors import SpatialCorrError, error_at, some
-from ..formats.rupture_formats import other_rupture_format
-from ..formats.source import read_source
+from ..formats.source import other_rupture_format, read_source
 from ..geometry import coordinate_problem
 from ..options import Options, paths_in, point_source
 from ..storage.manifest import find_manifest
-from .regions import merging_hz_in
 from .runs import Run
-from .scenario import scenario_of
-from .sources import source_files_of, workflow_of
+from .scenario import scenario_of, source_files_of, workflow_of
+from .workflows import merging_hz_in
 
 GIVE_SOURCE = "Give --source with the run's .src file, or with LON,LAT,DEPTH_KM,MAGNITUDE for a small earthquake"
 

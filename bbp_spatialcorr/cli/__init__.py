@@ -10,10 +10,9 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from ..errors import SpatialCorrError, os_errors_explained
+from ..errors import SpatialCorrError, os_errors_explained, with_flags
 from ..reporting import messages_to
-from ..spelling import with_flags
-from ..storage.signals import terminate_as_interrupt
+from ..storage.folders import terminate_as_interrupt
 from ..version import __version__
 from . import arrays, correlating, fitting, measuring, models, platform, validating
 from .parsing import Parser, parse

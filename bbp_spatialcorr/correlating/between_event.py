@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from ..calibration.amplitudes import held_upward, ln_eas
-from ..calibration.means import smoothing_of
+from ..calibration.medians import smoothing_of
+from ..calibration.survey import held_upward, ln_eas
 from ..catalog import Simulation
 from ..catalog.ruptures import given_rupture
-from ..catalog.sources import earthquake_of
+from ..catalog.scenario import earthquake_of
 from ..containers import Container
 from ..models import bayless_abrahamson2019
 from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE
 from ..numerics import Floats, mean_of_numbers
 from ..options import AUTO, Options
 from ..reporting import log
-from ..waveforms.gain import SigmaTable
-from .fitting import summary_of
+from ..waveforms.perturb import SigmaTable
+from .correctors import summary_of
 from .realizations import Realizations
 from .traversal import Assignment, Traversal, Work
 

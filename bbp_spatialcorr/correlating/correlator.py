@@ -17,10 +17,8 @@ from ..options import SELF, Options
 from ..reporting import log
 from ..storage.writing import checksum
 from ..waveforms.perturb import model_notes
-from .fitting import Corrector, Fit
+from .correctors import Corrector, Fit, SelfCorrector, StoredCorrector
 from .realizations import Draws
-from .self_calibration import SelfCorrector
-from .stored_calibration import StoredCorrector
 
 _LARGEST_PLAUSIBLE_SD = 1.5
 _SAME_PLACE_KM = 0.1  # a list cut into pieces may have been printed again with fewer digits

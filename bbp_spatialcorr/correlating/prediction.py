@@ -1,6 +1,6 @@
 """One run's model at one list of sites: the medians there, and draws there, perhaps given recordings.
 
-`estimating.py` turns this answer into measures, and `site_correlator.py` into seismograms. So both see one field.
+`estimate.py` turns this prediction into measures, and `site_correlator.py` into seismograms. So both see one field.
 """
 
 from __future__ import annotations
@@ -14,8 +14,7 @@ from .. import constants
 from ..calibration.conditioning import Conditioner, covariance_of
 from ..calibration.durations import target_sd
 from ..calibration.estimate import BANDS_HZ, Estimate, Sensitivity, sensitivity_of
-from ..calibration.ground import Ground
-from ..calibration.ground_motion import AtSites, GroundMotion
+from ..calibration.ground_motion import AtSites, Ground, GroundMotion
 from ..containers import Container
 from ..errors import Note
 from ..fields import draws
@@ -28,9 +27,8 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers
 from ..options import Options
 from ..waveforms.duration import Components, DurationFilter
-from ..waveforms.gain import Gain
 from ..waveforms.motion import Motion
-from ..waveforms.perturb import Perturber
+from ..waveforms.perturb import Gain, Perturber
 
 Measure = tuple[str, float | None]
 

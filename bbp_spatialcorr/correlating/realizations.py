@@ -13,8 +13,7 @@ from ..fields.sampler import Field
 from ..formats.bbp import MARK
 from ..numerics import Floats
 from ..waveforms.duration import Components, DurationFilter
-from ..waveforms.gain import FilterSettings
-from ..waveforms.perturb import Perturber
+from ..waveforms.perturb import FilterSettings, Perturber
 
 _MISSED = (
     "the duration could not be changed as far as was drawn. A record resists that if it is cut off early, or is mostly "

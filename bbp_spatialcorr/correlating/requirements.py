@@ -7,13 +7,13 @@ from contextlib import suppress
 import numpy as np
 
 from .. import constants
-from ..calibration.locating import better_by_amplitude, better_by_arrivals
 from ..calibration.rupture import Rupture
+from ..calibration.screening import better_by_amplitude, better_by_arrivals
 from ..calibration.survey import Survey
 from ..catalog import Simulation
-from ..catalog.pieces import sibling_piece
+from ..catalog.layout import sibling_piece
 from ..catalog.ruptures import GIVE_SOURCE, Metadata, own_source_files, read_rupture
-from ..catalog.sources import is_lone_segment
+from ..catalog.scenario import is_lone_segment
 from ..errors import SpatialCorrError, error_at
 from ..formats.stations import Stations
 from ..geometry import distances, to_points_km

@@ -19,8 +19,8 @@ from ..errors import Note, warn_once_each
 from ..execution.parallel import mapped
 from ..options import Options
 from ..reporting import progress
+from .correctors import Corrector, Fit, Summaries
 from .correlator import Correlator
-from .fitting import Corrector, Fit, Summaries
 from .realizations import Draws, Realizations
 
 Work = Callable[[Realizations], Any]

@@ -13,11 +13,17 @@ from ..catalog import Catalog, Simulation, read_catalog
 from ..catalog.correlation import gap_in, is_correlated
 from ..containers import Container, Records
 from ..correlating.correlator import Correlator
-from ..correlating.guards import checked_correlator, warn_of_unused
+from ..correlating.guards import (
+    announced_seed,
+    checked_correlator,
+    screened_fits,
+    warn_of_repeated_field,
+    warn_of_separate_fields,
+    warn_of_siblings,
+    warn_of_unused,
+)
 from ..correlating.placement import Placement, place, sites_in, without_tables
 from ..correlating.realizations import Realizations
-from ..correlating.screening import screened_fits
-from ..correlating.seeds import announced_seed, warn_of_repeated_field, warn_of_separate_fields, warn_of_siblings
 from ..correlating.site_correlator import SiteCorrelator
 from ..correlating.traversal import Assignment, Traversal
 from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest
@@ -27,8 +33,7 @@ from ..formats.text import PathLike
 from ..formats.units import Units
 from ..numerics import Floats
 from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options, with_site_defaults
-from ..output.converting import conversion_for
-from ..output.plan import Job
+from ..output.plan import Job, conversion_for
 from ..output.sites import write_at_sites
 from ..output.writing import Result, write_simulations
 from ..storage.manifest import COPY, output_name

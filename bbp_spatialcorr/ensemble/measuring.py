@@ -19,8 +19,7 @@ from ..errors import SpatialCorrError, warn
 from ..execution.limits import check_memory
 from ..formats.stations import Stations
 from ..measures import BBP_PERIODS_S
-from ..measures.names import parse_measures
-from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection
+from ..measures.selection import BY_FREQUENCY, BY_PERIOD, MEASURES, Selection, parse_measures
 from ..models.files import load_model
 from ..numerics import Floats
 from .measurements import Event, Measurements, residual_groups

@@ -1,4 +1,4 @@
-"""Standard normal numbers that depend on a key and on nothing else.
+"""Standard normal numbers that depend on a key alone, and the Cholesky factors that correlate them (Eq. 27 to Eq. 32).
 
 Keys are made from the seed, the realization and the station, so list order, worker count and the
 number of realizations change nothing. NumPy does not promise that its normal streams stay the same
@@ -13,10 +13,12 @@ from __future__ import annotations
 import functools
 import hashlib
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..geometry import distances
+from ..models.coregionalization import exponential_kernel
 from ..numerics import Floats, Keys
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -24,6 +26,7 @@ _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _ANGLE_BITS = 12
 _DIRECTIONS = np.exp(2j * np.pi * (np.arange(2**_ANGLE_BITS) + 0.5) / 2**_ANGLE_BITS)
 _WORDS_AT_ONCE = 2**14  # keeps the work in cache
+JITTER = 1e-12  # on the diagonal, for locations that all but coincide
 
 
 def mix(words: Keys) -> Keys:
@@ -104,3 +107,23 @@ def component_factor(rho: float, components: int) -> Floats:
         return np.array([[1, 0], [rho, second]])
     shared = rho * np.sqrt((1 - rho) / (1 + rho))
     return np.array([[1, 0, 0], [rho, second, 0], [rho, shared, np.sqrt(max(1 - rho**2 - shared**2, 0))]])
+
+
+class ExactFactor:
+    def __init__(self, lower: Floats) -> None:
+        self.lower = lower
+
+    def apply(self, white: Floats) -> Floats:
+        """Independent unit normals (locations, n) to ones correlated by the kernel."""
+        return self.lower @ white
+
+
+def exact_factors(points_km: Floats, ranges_km: Sequence[float]) -> list[ExactFactor]:
+    """The dense factor of each exponential kernel (Eq. 30 and Eq. 32)."""
+    distance_km = distances(points_km)
+    factors = []
+    for range_km in ranges_km:
+        kernel = exponential_kernel(distance_km, range_km)
+        np.fill_diagonal(kernel, 1 + JITTER)
+        factors.append(ExactFactor(np.linalg.cholesky(kernel)))
+    return factors

@@ -20,7 +20,6 @@ from ..models.coregionalization import CoregionalizationModel
 from ..numerics import Floats, Integers, Keys, symmetric_root
 from ..reporting import brief
 from . import draws
-from .exact import exact_factors
 
 MAX_AUTO_EXACT = 3000  # distinct locations
 MAX_EXACT = 30_000  # beyond this each dense matrix is over 7 GB
@@ -247,7 +246,7 @@ def _spatial_factors(kind: str, points_km: Floats, ranges_km: Sequence[float], i
         raise SpatialCorrError(
             f"{len(points_km):,} locations are more than the exact factor's limit of {MAX_EXACT:,}. Use factor: vecchia"
         )
-    return exact_factors(points_km, ranges_km)
+    return draws.exact_factors(points_km, ranges_km)
 
 
 def _coloured(parts: Sequence[Floats], roots: Sequence[Floats], mixing: Floats) -> Floats:

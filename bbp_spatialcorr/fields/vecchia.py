@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 from ..geometry import distances
 from ..models.coregionalization import exponential_kernel
 from ..numerics import Floats, Integers
-from .exact import JITTER, ExactFactor, exact_factors
+from .draws import JITTER, ExactFactor, exact_factors
 
 
 class Accuracy(NamedTuple):

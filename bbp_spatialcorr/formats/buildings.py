@@ -13,17 +13,21 @@ import numpy as np
 from ..errors import some, warn
 from ..geometry import wrap_longitude
 from ..numerics import Floats
-from . import kinds, shakemap
-from .columns import Columns, Listing
 from .documents import parse_json
-from .epochs import is_fdsn_heading
 from .exposure import nrml_listings
 from .frames import frame_listing
 from .geojson import geojson_listing
 from .gis import gis_listing
-from .ids import building_ids
-from .place_tables import building_listing
-from .places import building_position_columns
+from .place_tables import JSON, STATIONXML, XML, building_listing, gis_kind, list_format
+from .places import (
+    Columns,
+    Listing,
+    building_ids,
+    building_position_columns,
+    is_fdsn_heading,
+    is_shakemap_list,
+    shakemap_codes,
+)
 from .stations import Stations, as_stations, parse_stations, warn_of_unlikely_positions
 from .text import plain_name, read_bytes, warn_of_guessed_names
 from .vs30 import read_vs30
@@ -46,23 +50,23 @@ def read_buildings(given: Any) -> Stations:
 
 
 def _from_file(path: Path) -> Stations:
-    if kind := kinds.gis_kind(path):  # which may be far larger than a text
+    if kind := gis_kind(path):  # which may be far larger than a text
         listing = gis_listing(path, kind)
         return replace(_buildings([listing], path), files=(path, *listing.other_files))
     data = read_bytes(path)
-    kind = kinds.kind_of(data, path)
-    if kind == kinds.STATIONXML:
+    kind = list_format(data, path)
+    if kind == STATIONXML:
         return replace(parse_stations(data, path), files=(path,))
-    if kind == kinds.JSON:
+    if kind == JSON:
         listings = [geojson_listing(parse_json(data, path), path)]
-    elif kind == kinds.XML:
+    elif kind == XML:
         listings = nrml_listings(data, path)
     else:
         listings = [building_listing(data, path)]
         if is_fdsn_heading(listings[0].columns.labels):
             return replace(parse_stations(data, path), files=(path,))
     found = _buildings(listings, path)
-    if kind != kinds.XML:  # which declares its encoding
+    if kind != XML:  # which declares its encoding
         warn_of_guessed_names(found.names or (), data, path)
     files = (path, *(file for listing in listings for file in listing.other_files))
     return replace(found, files=tuple(dict.fromkeys(files)))
@@ -84,7 +88,7 @@ def _buildings(listings: Sequence[Listing], source: object) -> Stations:
 
 
 def _ids(columns: Columns) -> list[str]:
-    return shakemap.station_codes(columns) if shakemap.is_station_list(columns) else building_ids(columns)
+    return shakemap_codes(columns) if is_shakemap_list(columns) else building_ids(columns)
 
 
 def _vs30(listings: Sequence[Listing]) -> Floats | None:

@@ -81,10 +81,6 @@ def inventory_epochs(inventory: Any) -> list[StationEpoch]:
     ]
 
 
-def is_fdsn_heading(labels: Sequence[str]) -> bool:
-    return all(find_column(labels, [name]) is not None for name in ("network", "station", "starttime"))
-
-
 def fdsn_epoch(
     row: Row, labels: Sequence[str], code: str, position: tuple[float, float], source: object
 ) -> StationEpoch:

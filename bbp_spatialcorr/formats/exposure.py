@@ -11,10 +11,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from ..errors import SpatialCorrError, error_at
-from .columns import Listing, columns_of_records
 from .documents import parse_xml, xml_line
 from .place_tables import building_listing
-from .places import building_position_columns, listing_of
+from .places import Listing, building_position_columns, columns_of_records, listing_of
 from .tables import column_key, find_column
 from .text import MAX_TEXT_BYTES, read_bytes
 

@@ -11,8 +11,7 @@ import numpy as np
 from ..errors import SpatialCorrError, error_at, warn
 from ..geometry import coordinate_problem, to_points_km
 from ..numerics import Floats
-from .columns import Columns, Listing
-from .places import are_degrees, building_position_columns, position_columns
+from .places import Columns, Listing, are_degrees, building_position_columns, position_columns
 from .text import to_numbers
 
 _AGREEMENT_KM = 0.1

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import error_at, some
-from .columns import Columns, Listing, as_cells
-from .ids import INDEX
-from .places import FindPositions, check_degrees, listing_of
+from .places import INDEX, Columns, FindPositions, Listing, as_cells, check_degrees, listing_of
 
 
 def frame_listing(table: Any, source: str, find_positions: FindPositions) -> Listing:

@@ -8,11 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import error_at
+from ..errors import counted, error_at, warn
 from .centroids import NOT_A_GEOMETRY, centroid
-from .columns import Columns, Listing, as_cells, columns_of_records
 from .features import feature_place, located
-from .ids import FEATURE_ID, ROW_NUMBER
+from .places import (
+    FEATURE_ID,
+    ROW_NUMBER,
+    Columns,
+    Listing,
+    as_cells,
+    cells_under,
+    columns_of_records,
+    is_shakemap_list,
+    with_rows,
+)
 
 _UNDECLARED = "If the file is projected, declare that in its member 'crs', or save it in EPSG:4326"
 
@@ -67,3 +76,19 @@ def _declared_crs(document: Any, features: Sequence[Any], source: object) -> str
     if isinstance(details, dict) and (name := details.get("name") or details.get("urn") or details.get("code")):
         return f"EPSG:{name}" if str(name).isdigit() else str(name)
     raise error_at(source, None, "its member 'crs' names no coordinate system, and a link to one is not followed")
+
+
+def instruments(listing: Listing) -> Listing:
+    """Without the reports of felt shaking, which the list holds as stations too."""
+    columns = listing.columns
+    if not is_shakemap_list(columns):
+        return listing
+    kinds = zip(cells_under(columns, "station_type"), cells_under(columns, "instrumentType"), strict=True)
+    rows = [
+        row for row, (kind, sensor) in enumerate(kinds) if kind != "macroseismic" and (kind or sensor != "OBSERVED")
+    ]
+    if not rows:
+        raise error_at(columns.source, None, "lists only reports of felt shaking, and no station with an instrument")
+    if len(rows) < columns.count:
+        warn(f"{columns.source}: passing over {counted(columns.count - len(rows), 'report')} of felt shaking")
+    return with_rows(listing, rows)

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import error_at, some, warn
-from .columns import Columns, Listing, as_cells
 from .features import feature_place, gis_module, located
-from .ids import ROW_NUMBER
-from .kinds import SHAPEFILE
+from .place_tables import SHAPEFILE
+from .places import ROW_NUMBER, Columns, Listing, as_cells
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 _NEEDED = {".shx": "its index", ".dbf": "the buildings' ids and Vs30"}

@@ -1,21 +1,25 @@
-"""The columns that say where a row of a table is, and what it is called."""
+"""A list of places as columns of text, whatever format held it, and which of them give a row's position and name."""
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import error_at, warn
+from ..errors import SpatialCorrError, error_at, warn
 from ..geometry import coordinate_problem
 from ..numerics import Floats
-from .columns import Columns, Listing, columns_of_rows
 from .tables import Row, Table, column_key, find_column, number_at, refuse_empty_column
 from .text import as_typed, finite_number, plain_name, to_number, to_numbers
 
+_NULLS = {"None", "nan", "<NA>"}  # as Python, NumPy and pandas print them
 FindPositions = Callable[[Sequence[str]], tuple[int | None, int | None]]  # the columns of lon and lat, by their labels
 
 _OF_A_STATION = ("", "station_", "site_", "sta_", "st_", "s")
@@ -38,6 +42,88 @@ _KNOWN_HEADINGS = "lon, longitude or stlo; lat, latitude or stla; and name, stat
 _LENGTH_UNITS = re.compile(r"(?<![a-z])(k?m|ft|feet|(kilo)?met(er|re)s?|utm|easting|northing)(?![a-z])", re.IGNORECASE)
 _POSITION_KEYS = {"x", "y", *map(column_key, LON_LABELS + LAT_LABELS)}
 _WEST_OR_SOUTH = re.compile(r"[(\[]\W*(deg[a-z]*)?[\W_]*(w|west|s|south)\W*[)\]]", re.IGNORECASE)
+# Labels for what a format keeps beside its columns.
+FEATURE_ID, INDEX, ROW_NUMBER = "the feature's id", "the table's index", "the row's number"
+
+_THINGS = ("asset", "building", "bldg", "bldng", "bld", "build", "structure", "struct", "facility", "house", "property")
+_IDS = ("id", "uid", "identifier", "ref", "reference", "key")
+ID_LABELS = (
+    *("id", *(thing + word for thing in _THINGS for word in _IDS), *(f"id{thing}" for thing in _THINGS)),
+    *("building_i", "structurei"),  # as a shapefile cuts them
+    *("fd_id", FEATURE_ID),  # the first is that of the National Structure Inventory
+)
+
+# These patterns match a label's `column_key`, and the best comes first.
+_NAMES = tuple(map(column_key, NAME_LABELS))
+_LIKELY = (
+    *(column_key(INDEX), "stationid", "stationcode", "station", "customsiteid", "siteid"),
+    *("(unique|parcel|osm|loc|location|record)(id|ref)|u?uid|identifier|ubid|bin|apn|locnumber", *_NAMES),
+)
+_LAST = (
+    f"({'|'.join(_THINGS)})(no|nr|num|number|name)?",
+    "ref|reference|key|label|tag|no|nr|ident",
+    "globalid|guid",
+    "objectid|oid|gid|ogcfid|fid",
+)
+_THE_WORD_ID = re.compile(r"(?<![A-Za-z])(?i:id)(?![a-z])|[a-z]I[Dd](?![a-z])")
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Rows count from 0. An inventory has dozens of columns, so each is made only when it is asked for."""
+
+    source: object
+    labels: Sequence[str]
+    count: int
+    cells: Callable[[int], list[str]]  # of a column, with "" for what is missing
+    place: Callable[[int], str]  # of a row in its file, such as "line 3" or "feature 2"
+    is_table: bool = False  # in which users can count the columns
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.place(row)}"
+
+    def error(self, row: int, cause: str) -> SpatialCorrError:
+        return error_at(self.where(row), None, cause)
+
+    def missing(self, row: int, column: int, what: str) -> SpatialCorrError:
+        which = f"column {column + 1}" if self.is_table else repr(self.labels[column])
+        return self.error(row, f"the {what} ({which}) is missing")
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Rows whose positions have been found and checked."""
+
+    columns: Columns
+    lons: Floats
+    lats: Floats
+    other_files: tuple[Path, ...] = ()  # that were read besides the source
+
+
+def columns_of_rows(rows: Sequence[Row], labels: Sequence[str], source: object) -> Columns:
+    def cells(at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for _, row in rows]
+
+    return Columns(source, labels, len(rows), cells, lambda row: f"line {rows[row][0]}", is_table=True)
+
+
+def columns_of_records(records: Sequence[Mapping[str, Any]], source: object, place: Callable[[int], str]) -> Columns:
+    """From the attributes of XML or the properties of JSON, which may differ from one record to the next."""
+    labels = list(dict.fromkeys(itertools.chain.from_iterable(records)))
+    return Columns(source, labels, len(records), lambda at: as_cells([each.get(labels[at]) for each in records]), place)
+
+
+def as_cells(values: Sequence[object]) -> list[str]:
+    if set(map(type, values)) <= {int, float, type(None)}:
+        return ["" if cell in _NULLS else cell for cell in map(repr, values)]
+    return [value.strip() if isinstance(value, str) else _as_cell(value) for value in values]
+
+
+def _as_cell(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    text = "[...]" if isinstance(value, list | dict) else str(value)
+    return "" if text in _NULLS else text
 
 
 def position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
@@ -181,3 +267,66 @@ def station_names(columns: Columns, at: int, cells: Sequence[str] | None = None)
         if rows.setdefault(name, row) != row:
             raise columns.error(row, f"station name {name!r} is repeated from {columns.place(rows[name])}")
     return tuple(rows)
+
+
+def building_ids(columns: Columns) -> list[str]:
+    """With "" for a row that has none. The list is empty if none has.
+
+    A column that is surely the id may repeat itself. One that only could be, such as zone_id, must not.
+    """
+    keys = [column_key(label) for label in columns.labels]
+
+    def matching(patterns: Iterable[str]) -> list[int]:
+        return [at for pattern in patterns for at, key in enumerate(keys) if re.fullmatch(pattern, key)]
+
+    def filled(candidates: list[int]) -> list[str]:
+        """A later column serves in the rows that the earlier ones leave empty."""
+        ids: list[str] = []
+        for cells in map(columns.cells, candidates):
+            ids = [first or second for first, second in zip(ids, cells, strict=True)] if ids else cells
+            if all(ids):
+                break
+        return ids if any(ids) else []
+
+    if ids := filled(matching(map(column_key, ID_LABELS))):
+        return ids
+    last = matching(_LAST)
+    others = [at for at, label in enumerate(columns.labels) if _THE_WORD_ID.search(label) and at not in last]
+    for cells in map(columns.cells, (*matching(_LIKELY), *others, *last)):
+        if all(cells) and len(set(cells)) == len(cells):
+            return cells
+    return filled(matching((*_LIKELY, column_key(ROW_NUMBER))))
+
+
+def is_shakemap_list(columns: Columns) -> bool:
+    """A table goes by its headings, and so does an inventory that has ids among its properties."""
+    labels = set(columns.labels) - {FEATURE_ID}
+    if columns.is_table or find_column(list(labels), ID_LABELS) is not None:
+        return False
+    return "code" in labels and not labels.isdisjoint(("network", "station_type", "channels", "instrumentType"))
+
+
+def shakemap_codes(columns: Columns) -> list[str]:
+    """A station goes by its code. Its 'name' describes the place."""
+    return qualified_codes(cells_under(columns, "network"), cells_under(columns, "code"))
+
+
+def with_rows(listing: Listing, rows: Sequence[int]) -> Listing:
+    """Only these, each with its own place in the file."""
+    columns, rows = listing.columns, list(rows)
+
+    def cells(at: int) -> list[str]:
+        return list(map(columns.cells(at).__getitem__, rows))
+
+    kept = replace(columns, count=len(rows), cells=cells, place=lambda row: columns.place(rows[row]))
+    return Listing(kept, listing.lons[rows], listing.lats[rows])
+
+
+def cells_under(columns: Columns, *labels: str) -> list[str]:
+    """Those of the first label that is there, or else empty ones."""
+    at = find_column(columns.labels, labels)
+    return [""] * columns.count if at is None else columns.cells(at)
+
+
+def is_fdsn_heading(labels: Sequence[str]) -> bool:
+    return all(find_column(labels, [name]) is not None for name in ("network", "station", "starttime"))

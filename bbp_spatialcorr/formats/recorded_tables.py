@@ -11,11 +11,19 @@ import numpy as np
 
 from ..errors import error_at, some, warn
 from ..numerics import Floats
-from .columns import Columns, Listing
-from .ids import FEATURE_ID, INDEX, ROW_NUMBER
 from .measure_headings import HORIZONTALS, MeasureHeading, component_named, counts_tenths, read_heading
 from .place_tables import table_listing
-from .places import NAME_LABELS, building_position_columns
+from .places import (
+    FEATURE_ID,
+    INDEX,
+    NAME_LABELS,
+    ROW_NUMBER,
+    Columns,
+    Listing,
+    building_position_columns,
+    cells_under,
+    with_rows,
+)
 from .recordings import (
     FELT,
     FELT_NETWORKS,
@@ -30,7 +38,6 @@ from .recordings import (
     stated_number,
     stated_sigma,
 )
-from .shakemap import cells_under, with_rows
 from .tables import Table, column_key, find_column, parse_table
 from .text import decode, to_number
 from .units import find_units, plain_spelling

@@ -14,8 +14,7 @@ import numpy as np
 from ..errors import error_at
 from ..geometry import wrap_longitude
 from ..numerics import Floats
-from .columns import Listing
-from .shakemap import with_rows
+from .places import Listing, with_rows
 from .stations import Stations
 from .text import as_typed, finite_number, one_line, plain_name
 from .vs30 import read_vs30

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import error_at, warn
-from .columns import Listing, as_cells, columns_of_records
 from .documents import parse_xml, xml_lines
 from .measure_headings import MeasureHeading, read_heading, size_of
-from .places import listing_of, position_columns, qualified_codes
+from .places import Listing, as_cells, cells_under, columns_of_records, listing_of, position_columns, qualified_codes
 from .recordings import (
     FELT,
     FELT_NETWORKS,
@@ -30,7 +29,6 @@ from .recordings import (
     stated_number,
     stated_sigma,
 )
-from .shakemap import cells_under
 from .units import plain_spelling
 
 _FROM_INTENSITY = re.compile(r"DERIVED|MMI|.*INTENSITY QUESTIONNAIRE.*")

@@ -16,23 +16,24 @@ from ..errors import error_at, some, warn
 from ..geometry import far_from_the_rest, wrap_longitude
 from ..numerics import Floats
 from ..reporting import brief
-from . import kinds, shakemap
-from .columns import Listing
 from .documents import parse_json, refuse_entities
-from .epochs import (
-    ChannelEpoch,
-    StationEpoch,
-    fdsn_epoch,
-    inventory_epochs,
-    is_fdsn_heading,
-    nearest_epoch,
-    parse_inventory,
-)
+from .epochs import ChannelEpoch, StationEpoch, fdsn_epoch, inventory_epochs, nearest_epoch, parse_inventory
 from .frames import frame_listing
-from .geojson import geojson_listing
-from .ids import FEATURE_ID, INDEX
-from .place_tables import station_table, table_listing
-from .places import NAME_LABELS, position_columns, qualified_codes, read_name, station_names
+from .geojson import geojson_listing, instruments
+from .place_tables import JSON, STATIONXML, XML, list_format, station_table, table_listing
+from .places import (
+    FEATURE_ID,
+    INDEX,
+    NAME_LABELS,
+    Listing,
+    is_fdsn_heading,
+    is_shakemap_list,
+    position_columns,
+    qualified_codes,
+    read_name,
+    shakemap_codes,
+    station_names,
+)
 from .tables import find_column
 from .text import PathLike, decode, one_line, read_bytes, warn_of_guessed_names
 from .vs30 import read_vs30
@@ -139,8 +140,8 @@ def _from_columns(table: Any) -> Stations:
 def _from_listing(listing: Listing) -> Stations:
     """Only a calibration after site response needs Vs30, so a cell that holds none is no error."""
     columns = listing.columns
-    if shakemap.is_station_list(columns):
-        names = station_names(columns, columns.labels.index("code"), shakemap.station_codes(columns))
+    if is_shakemap_list(columns):
+        names = station_names(columns, columns.labels.index("code"), shakemap_codes(columns))
     elif (name_at := find_column(columns.labels, (*NAME_LABELS, FEATURE_ID, INDEX))) is not None:
         names = station_names(columns, name_at)
     else:
@@ -159,14 +160,14 @@ def read_stations(path: PathLike) -> Stations:
 
 
 def parse_stations(data: bytes, source: object) -> Stations:
-    kind = kinds.kind_of(data, source)
-    if kind == kinds.STATIONXML:
+    kind = list_format(data, source)
+    if kind == STATIONXML:
         refuse_entities(decode(data, source), source)
         return stations_from_inventory(parse_inventory(data, source), source)
-    if kind == kinds.XML:
+    if kind == XML:
         raise error_at(source, None, "is XML, but not StationXML. An exposure or a site model is given with --sites")
-    if kind == kinds.JSON:
-        listing = shakemap.instruments(geojson_listing(parse_json(data, source), source))
+    if kind == JSON:
+        listing = instruments(geojson_listing(parse_json(data, source), source))
     else:
         table = station_table(data, source)
         listing = table_listing(table, source, position_columns)

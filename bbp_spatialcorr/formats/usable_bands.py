@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from ..errors import warn
 from ..numerics import Floats
-from .columns import Columns, columns_of_rows
 from .place_tables import station_table
-from .places import NAME_LABELS
+from .places import NAME_LABELS, Columns, columns_of_rows
 from .recordings import stated_number
 from .stations import Stations
 from .tables import column_key, find_column

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import warn
 from ..numerics import Floats
-from .columns import Columns
+from .places import Columns
 from .text import as_typed, to_number, to_numbers
 
 UNHEADED = "column 4"  # the label of the column that holds Vs30 in BBP's lists, and may hold anything in others

@@ -20,7 +20,7 @@ from ..models.files import Model, format_model, load_samplable
 from ..options import make_options
 from ..plotting import to_png
 from ..reporting import brief
-from ..waveforms.gain import sigma_at
+from ..waveforms.perturb import sigma_at
 from .residual_fits import Bins, Tables, model_path, read_tables, table_paths, write_model
 
 

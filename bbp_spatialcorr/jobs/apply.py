@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..correlating.between_event import before_rewriting
-from ..correlating.guards import checked_correlator, warn_of_unused
-from ..correlating.seeds import warn_of_siblings
+from ..correlating.guards import checked_correlator, warn_of_siblings, warn_of_unused
 from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, warn
 from ..formats.text import PathLike

@@ -12,7 +12,7 @@ from ..arrays.analysis import Analysis, analyze
 from ..arrays.estimators import delayed
 from ..arrays.figures import analysis_figure
 from ..catalog import read_catalog
-from ..catalog.hints import refuse_swapped
+from ..catalog.layout import refuse_swapped
 from ..containers.waveforms import motion_of
 from ..errors import error_at, warn_once_each
 from ..formats.stations import Stations

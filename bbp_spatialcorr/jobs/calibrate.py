@@ -8,21 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..calibration.correction import Calibration
+from ..calibration.correction import Calibration, learn, neighbours_of
 from ..calibration.durations import learn_durations, target_sd
-from ..calibration.learning import learn, neighbours_of
-from ..calibration.locating import apparent_source
-from ..calibration.means import RunAmplitudes
-from ..calibration.pairs import Bin, pair_bins
+from ..calibration.medians import RunAmplitudes
+from ..calibration.screening import apparent_source
 from ..calibration.summary import between_event_sd, expected_totals, headline_text, shortfalls, summary_text
 from ..calibration.survey import Survey
-from ..calibration.target import PUBLISHED, check_target, with_target_sd
+from ..calibration.target import PUBLISHED, Bin, check_target, pair_bins, with_target_sd
 from ..catalog.ruptures import Metadata, merging_hz_of, metadata_if_any
 from ..conversions import checked, number
 from ..correlating.correlator import warn_of_implausible
 from ..correlating.requirements import check_source, check_source_fits
 from ..ensemble import Ensemble
-from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, error_at, warn
 from ..formats.stations import Stations
 from ..formats.text import PathLike
@@ -36,6 +33,7 @@ from ..plotting import to_png
 from ..reporting import log
 from ..storage.calibration_files import format_calibration
 from ..storage.writing import refuse_taken, write_files
+from .arguments import folder_and_output
 from .calibration_sources import survey_sources, uncorrelated_sources, with_enough_sources
 
 _LEARNING_OPTIONS = (

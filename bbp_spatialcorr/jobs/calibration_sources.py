@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.amplitudes import held_upward
 from ..calibration.screening import check_levels, odd_offsets, odd_record_note
-from ..calibration.survey import RecordSummary, Survey
+from ..calibration.survey import RecordSummary, Survey, held_upward
 from ..catalog.scenario import Scenario, common_scenario
 from ..containers import Records
-from ..correlating.fitting import summary_of
+from ..correlating.correctors import summary_of
 from ..ensemble import Ensemble
 from ..ensemble.originals import originals_of
 from ..errors import SpatialCorrError, error_at, some, warn

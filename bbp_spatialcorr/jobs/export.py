@@ -12,25 +12,23 @@ import numpy as np
 
 from ..catalog.correlation import is_correlated
 from ..catalog.ruptures import site_response_of
-from ..catalog.sources import workflow_of
+from ..catalog.scenario import workflow_of
 from ..catalog.workflows import SITE_STEPS
 from ..conversions import checked, integer
+from ..correlating.guards import announced_seed
 from ..correlating.placement import sites_in
-from ..correlating.seeds import announced_seed
 from ..correlating.sites import Sites
 from ..ensemble import Ensemble, Event
-from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
 from ..ensemble.measuring import FEWER, Ordinates, exhaust
 from ..ensemble.originals import originals_of
 from ..errors import SpatialCorrError, counted, error_at, os_errors_explained, suggest, warn
 from ..execution.limits import check_disk
 from ..formats.text import PathLike
-from ..loss.fields import Fields, at_sites, at_stations, common_stations
+from ..loss.fields import Fields, Shaking, at_sites, at_stations, by_simulation, common_stations
 from ..loss.labelled import labelled
 from ..loss.picture import ExportPicture, first_as_simulated
 from ..loss.record import PATH_ARGUMENTS, Recorded, checksums_of, read_record
 from ..loss.scenarios import Catalogue, SampledScenario, sample_scenarios
-from ..loss.shaking import Shaking
 from ..loss.writer import Origin, write_export
 from ..measures.selection import Selection
 from ..options import (
@@ -48,7 +46,7 @@ from ..options import (
 )
 from ..reporting import brief, log
 from ..storage.manifest import find_manifest
-from .measure_request import FORMATS, row_bytes, selection_for
+from .arguments import FORMATS, data_files, ensemble_arguments, folder_and_output, row_bytes, selection_for
 
 _TOOLS = [name for name in FORMATS if name != "csv"]
 _FEW_EVENTS, _EVENTS_PICTURED = 30, 50  # the latter only of records, which are measured for the picture alone
@@ -315,7 +313,7 @@ def _write(shaking: Shaking, fields: Fields, kind: str, output: Path, origin: Or
     shown = shaking.selection if shaking.selection.columns else Selection(frozenset(["rotd50"]), [1.0])
     recordings = fields.placement.recordings if fields.placement else None
     picture = ExportPicture(shaking.sites.firsts, shown, recordings)
-    first = next(each for scenario in fields.scenarios for each in scenario.by_simulation())
+    first = next(each for scenario in fields.scenarios for each in by_simulation(scenario))
 
     def png() -> bytes:
         if kind == "r2d-records":

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..correlating.correlator import Correlator
-from ..correlating.seeds import announced_seed
+from ..correlating.guards import announced_seed
 from ..errors import error_at
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
@@ -24,7 +24,7 @@ from ..options import Options, make_options
 from ..plotting import DIVERGING, map_axes, panels, to_png
 from ..reporting import log, progress
 from ..storage.writing import Content, refuse_taken, write_files
-from ..waveforms.gain import sigma_at
+from ..waveforms.perturb import sigma_at
 
 COMPONENTS = ("north", "east", "up")
 _ROWS_AT_ONCE = 5000

@@ -16,7 +16,6 @@ from ..catalog.names import kind_of
 from ..containers import At2Files, Container
 from ..containers.bbp_files import BbpFiles
 from ..ensemble import Ensemble, Event, Measurements
-from ..ensemble.arguments import data_files, ensemble_arguments, folder_and_output
 from ..ensemble.measuring import FEWER, EventValues, exhaust, measure_residuals, measured, residual_selection
 from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn_once_each
 from ..execution.limits import check_disk
@@ -28,15 +27,24 @@ from ..formats.stations import Stations
 from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..formats.trace_files import is_trace_file
+from ..loss.fields import measured_shaking
 from ..loss.record import checksums_of
-from ..loss.shaking import at_stations
 from ..loss.writer import Origin, write_export
 from ..measures.selection import Selection
 from ..numerics import Floats
 from ..options import Options, make_options, merged_options, with_site_defaults
 from ..reporting import log, progress
 from ..storage.writing import refuse_taken, write_files
-from .measure_request import checked_format, record_files, refuse_unused, row_bytes, selection_for
+from .arguments import (
+    checked_format,
+    data_files,
+    ensemble_arguments,
+    folder_and_output,
+    record_files,
+    refuse_unused,
+    row_bytes,
+    selection_for,
+)
 
 Output = Path | TextIO | None
 
@@ -119,7 +127,7 @@ def measure(
             size = rows * row_bytes(kind, columns, _BYTES_PER_LABEL + columns * _BYTES_PER_CELL)
             check_disk(size, target, f"{rows:,} rows of {columns:,} measures", FEWER)
         if kind != "csv" and isinstance(target, Path):
-            shaking, result = at_stations(ensemble, selection, keep_values)
+            shaking, result = measured_shaking(ensemble, selection, keep_values)
             origin = Origin(ensemble_arguments(stations, input_dir), checksums_of(data_files(ensemble)), config)
             result.files, result.advice = write_export(shaking, kind, target, origin)
             return result

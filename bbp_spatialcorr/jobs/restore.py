@@ -12,8 +12,7 @@ from ..catalog.obsolete import warn_of_stale
 from ..errors import counted, error_at, os_errors_explained, warn
 from ..formats.text import PathLike
 from ..reporting import log
-from ..storage.access import check_replaceable, copy_access
-from ..storage.locks import WORK_FOLDER, workspace
+from ..storage.folders import WORK_FOLDER, check_replaceable, copy_access, workspace
 from ..storage.manifest import MANIFEST_NAME, STEP_MANIFEST
 from ..storage.originals import INDEX_NAME, Originals
 from ..storage.writing import delete, file_checksum, publish, sync_folder, write_pending

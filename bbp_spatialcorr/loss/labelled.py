@@ -12,7 +12,7 @@ from ..errors import optional_module
 from ..execution.limits import check_memory
 from ..formats import openquake
 from ..numerics import Floats
-from .shaking import Shaking
+from .fields import Shaking
 
 
 def labelled(shaking: Shaking, fields: Callable[[], Iterable[Floats]]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..calibration.kriging import nearest_stations
-from ..calibration.pairs import pair_bins
+from ..calibration.target import pair_bins
 from ..correlating.sites import Sites
 from ..ensemble import Ensemble
 from ..ensemble.measuring import measure_all

@@ -26,7 +26,7 @@ from ..formats.documents import format_json, format_name, read_json
 from ..options import IN_MEMORY, READING_OPTIONS, as_recorded, convert_options
 from ..storage.writing import file_checksum
 from ..version import __version__
-from .shaking import Shaking
+from .fields import Shaking
 
 RECORD_NAME, FORMAT_VERSION = "spatialcorr_export.json", 2
 PATH_ARGUMENTS = ("stations", "runs", "scenarios", "inputs")

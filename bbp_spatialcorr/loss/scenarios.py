@@ -28,11 +28,6 @@ class SampledScenario:
     ensemble: Ensemble  # correlated, with a seed of its own
     counts: list[int]  # the events of each simulation, which are its first realizations. There may be none
 
-    def by_simulation(self) -> Iterator[Ensemble]:
-        for simulation, count in zip(self.ensemble.simulations, self.counts, strict=True):
-            if count:
-                yield replace(self.ensemble, simulations=[simulation], realizations=self.ensemble.realizations[:count])
-
 
 class Catalogue(Sequence[Event]):
     """The events of some scenarios in so many years. Each is made on demand, since there may be millions."""

@@ -17,13 +17,11 @@ from ..execution.limits import check_disk, check_memory
 from ..formats import openquake, openquake_hdf5, r2d
 from ..formats.tables import format_csv, format_csv_rows, format_numbers
 from ..reporting import log
-from ..storage.access import make_folder
-from ..storage.locks import workspace
-from ..storage.signals import signals_deferred
+from ..storage.folders import make_folder, signals_deferred, workspace
 from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending
 from ..version import __version__
+from .fields import Shaking
 from .record import RECORD_NAME, exported_names, format_record
-from .shaking import Shaking
 
 SITE_TABLE, EVENT_TABLE, NOTE_NAME, PICTURE_NAME = "site_ids.csv", "event_ids.csv", "about.txt", "export.png"
 

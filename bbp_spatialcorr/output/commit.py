@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog import correlation_of
-from ..catalog.recorded_units import reading_in
+from ..catalog.runs import reading_in
 from ..errors import counted, error_at, warn
-from ..storage.access import check_replaceable, copy_access, share
-from ..storage.locks import WORK_FOLDER
+from ..storage.folders import WORK_FOLDER, check_replaceable, copy_access, share
 from ..storage.manifest import MANIFEST_NAME, STEP_MANIFEST, format_manifest
 from ..storage.originals import INDEX_NAME, SUPERSEDED_FOLDER
 from ..storage.writing import (
@@ -25,8 +24,8 @@ from ..storage.writing import (
     sync_folder,
     write_pending,
 )
-from .journal import Receipt
 from .plan import Plan
+from .render import Receipt
 
 
 class Commit:

@@ -12,41 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog import Group, Simulation
+from ..catalog import Group
 from ..containers import Container
 from ..containers.waveforms import at2_files_of, bbp_files_of
-from ..correlating.fitting import correction_checksum
+from ..correlating.correctors import correction_checksum
 from ..correlating.realizations import Realizations
 from ..correlating.traversal import Done, Work
-from ..errors import SpatialCorrError, suggest
+from ..errors import SpatialCorrError
 from ..execution.limits import check_memory
 from ..formats import netcdf
 from ..formats.waveform import Waveform
 from ..storage.manifest import output_name
 from ..storage.writing import checksum, file_checksum
-from .journal import Receipt
 from .plan import Plan
-from .render import write_whole
-
-FORMATS = ("bbp", "netcdf", "at2")
+from .render import Receipt, write_whole
 
 _PRINTERS: dict[str, Callable[[str, Waveform], dict[str, bytes]]] = {"bbp": bbp_files_of, "at2": at2_files_of}
 _MOST_EVENTS_HELD, _MOST_BYTES_HELD = 32, 500e6  # by the size of their records as text
 _ALL_INPUTS = "*"  # in a receipt, for one checksum of them all
-
-
-def conversion_for(asked: object, simulations: Sequence[Simulation]) -> str | None:
-    """The format to write, or None if that is the records' own. netCDF turns into BBP files unless it is asked for."""
-    name = None if asked is None else str(asked).strip().lower()
-    name = "netcdf" if name in ("nc", "netcdf4") else name
-    if name not in (None, *FORMATS):
-        raise SpatialCorrError(f"unknown format {asked!r}. {suggest(str(name), FORMATS)}")
-    kinds = {run.groups[0].kind for simulation in simulations for run in simulation.runs} or {"bbp"}
-    if name == "netcdf":
-        netcdf.check_libraries()
-    elif "netcdf" not in kinds and (name is None or kinds == {name}):
-        return None
-    return name or "bbp"
 
 
 class ConvertingPlan(Plan):

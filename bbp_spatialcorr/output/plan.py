@@ -11,24 +11,24 @@ from typing import Any
 from ..calibration.ground_motion import GroundMotion
 from ..catalog import Group, Run, Simulation, refuse_correlated
 from ..containers import Container
+from ..correlating.correctors import correction_checksum
 from ..correlating.correlator import Correlator
-from ..correlating.fitting import correction_checksum
 from ..correlating.traversal import Done, Work
-from ..errors import SpatialCorrError
+from ..errors import SpatialCorrError, suggest
+from ..formats import netcdf
 from ..formats.stations import Stations
 from ..options import PATH_OPTIONS, SELF, Options
-from ..storage.access import check_replaceable, make_folder
-from ..storage.locks import WORK_FOLDER
+from ..storage.folders import WORK_FOLDER, check_replaceable, make_folder
 from ..storage.manifest import MANIFEST_NAME, output_name, read_manifest
 from ..storage.originals import Originals
 from ..storage.writing import checksum, file_checksum, refuse_existing, refuse_inputs
-from .journal import Journal, Receipt
-from .render import Render
+from .render import Journal, Receipt, Render
 
 # A job's identity holds the last release that changed what a seed gives, so that later ones resume its work.
 _SEISMOGRAMS_AS_OF = "0.2.0"
 _BYTES_PER_SECOND = 150e6  # of input, on one core
 _SECONDS_PER_SPECTRUM = 0.05
+FORMATS = ("bbp", "netcdf", "at2")
 
 
 @dataclass(frozen=True)
@@ -250,3 +250,17 @@ def _is_wanted(container: Container, stations: frozenset[str]) -> bool:
         cause = f"{container.file_names[0]} holds stations that are selected and stations that are not"
         raise SpatialCorrError(f"{cause}. Select all of them, or use to_streams")
     return all(wanted)
+
+
+def conversion_for(asked: object, simulations: Sequence[Simulation]) -> str | None:
+    """The format to write, or None if that is the records' own. netCDF turns into BBP files unless it is asked for."""
+    name = None if asked is None else str(asked).strip().lower()
+    name = "netcdf" if name in ("nc", "netcdf4") else name
+    if name not in (None, *FORMATS):
+        raise SpatialCorrError(f"unknown format {asked!r}. {suggest(str(name), FORMATS)}")
+    kinds = {run.groups[0].kind for simulation in simulations for run in simulation.runs} or {"bbp"}
+    if name == "netcdf":
+        netcdf.check_libraries()
+    elif "netcdf" not in kinds and (name is None or kinds == {name}):
+        return None
+    return name or "bbp"

@@ -18,8 +18,8 @@ from ..formats.stations import Stations, format_stations
 from ..formats.tables import format_csv
 from ..reporting import log
 from ..storage.writing import file_checksum, refuse_existing, refuse_inputs, write_files
-from .converting import ConvertingPlan, conversion_for
-from .plan import Job
+from .converting import ConvertingPlan
+from .plan import Job, conversion_for
 from .writing import Result, write_simulations
 
 LIST_NAME, TABLE_NAME = "stations.stl", "site_ids.csv"

@@ -22,8 +22,7 @@ from typing import Any
 
 from ..errors import error_at
 from ..formats.documents import format_json, read_json
-from .access import share
-from .locks import WORK_FOLDER
+from .folders import WORK_FOLDER, share
 from .writing import Move, file_checksum, write_pending
 
 ORIGINALS_FOLDER = "spatialcorr_originals"

@@ -11,9 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import error_at, os_errors_explained
-from .access import check_replaceable, copy_access, make_folder
-from .locks import workspace
-from .signals import signals_deferred, terminate_as_interrupt
+from .folders import check_replaceable, copy_access, make_folder, signals_deferred, terminate_as_interrupt, workspace
 
 Content = bytes | Iterable[bytes]
 Move = tuple[Path, Path]  # a pending file, and its place

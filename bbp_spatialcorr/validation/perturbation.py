@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import warn
-from ..waveforms.gain import DEFAULT_SIGMA, sigma_at
+from ..waveforms.perturb import DEFAULT_SIGMA, sigma_at
 from .checks import Miss, Summary, check, fact_check, inconclusive, not_judged
 from .statistics import MIN_PAIRS, Residuals, bin_name
 from .study import Study

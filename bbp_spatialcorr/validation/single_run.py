@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
-from ..calibration.trend import Trend
+from ..calibration.medians import Trend
+from ..calibration.survey import broad_and_narrow_amplitudes, ln_eas
 from ..catalog.ruptures import Metadata
 from ..ensemble import Ensemble
-from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, error_at, os_errors_explained
 from ..formats.stations import Stations
 from ..formats.tables import format_csv
 from ..formats.text import PathLike
+from ..jobs.arguments import folder_and_output
 from ..measures import BBP_PERIODS_S
 from ..measures.selection import MEASURES, Selection
 from ..models.files import load_model

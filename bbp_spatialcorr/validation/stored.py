@@ -10,7 +10,7 @@ from pathlib import Path
 from ..calibration.correction import Calibration
 from ..catalog import Provenance, Run, Simulation, provenance_of
 from ..catalog.ruptures import Metadata, metadata_of, stored_metadata
-from ..catalog.sources import source_of
+from ..catalog.scenario import source_of
 from ..containers import Container
 from ..correlating.between_event import tau_for
 from ..ensemble import Ensemble

@@ -10,7 +10,7 @@ from ..calibration.target import widened_sd
 from ..models.bayless_abrahamson2019 import LARGE_MAGNITUDE, phi
 from ..models.coregionalization import CoregionalizationModel
 from ..models.files import load_samplable
-from ..waveforms.gain import SigmaTable, sigma_at
+from ..waveforms.perturb import SigmaTable, sigma_at
 from .study import Study
 
 

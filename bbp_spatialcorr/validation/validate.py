@@ -10,11 +10,11 @@ from typing import Any
 
 from ..conversions import checked, integer, number, positive_sigma
 from ..ensemble import Ensemble
-from ..ensemble.arguments import folder_and_output
 from ..errors import SpatialCorrError, counted, os_errors_explained
 from ..formats.documents import without_nan
 from ..formats.residuals import format_residuals
 from ..formats.text import PathLike
+from ..jobs.arguments import folder_and_output
 from ..models.files import Model, load_samplable
 from ..numerics import Floats
 from ..options import SELF, make_options, merged_options

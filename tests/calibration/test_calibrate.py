@@ -77,7 +77,7 @@ def test_new_runs_reach_the_target_and_keep_their_physics(made, model, tmp_path)
     stations, runs = write_ensemble(tmp_path / "outdata", 40, seed=1)
     with warnings.catch_warnings():
         warnings.simplefilter("error", SpatialCorrWarning)
-        apply(stations, runs, tmp_path / "out", calibration=made[2], seed=1)
+        apply(stations, runs, tmp_path / "out", calibration=made[2], seed=1, durations=False)
     before, after = measured(runs), measured(tmp_path / "out")
     at, phi = np.array([0.3, 2, 5, 10]), np.array([0.573, 0.543, 0.521, 0.601]) * [1.2, 1.225, 1.186, 1.15]
     wanted = [phi**2 * (1 - model.correlation(at, at, APART_KM[i, j][:, None])).mean(axis=0) for i, j in pairs()]
@@ -87,7 +87,7 @@ def test_new_runs_reach_the_target_and_keep_their_physics(made, model, tmp_path)
     assert np.abs((after - before)[..., 4:7].mean(axis=(0, 1))).max() < 0.15
     # North and east differ by the kept share of their own factors, and by the added field.
     stored = np.load(made[2])
-    kept, sigma = stored["kept_share"][11:19].mean(), stored["model_sigma"][11:19].mean()
+    kept, sigma = (stored[f"without_durations_{name}"][11:19].mean() for name in ("kept_share", "model_sigma"))
     variance = 2 * 0.9**2 * kept**2 + 2 * sigma**2 * (1 - 0.7)
     assert after[..., 7].std() == pytest.approx(np.sqrt(variance), rel=0.1)
     assert after[..., 7].std() < 0.6 * before[..., 7].std()
@@ -104,9 +104,10 @@ def test_the_command_prints_draws_and_records(made, tmp_path, cli):
     assert (tmp_path / "c.npz").read_bytes() == made[2].read_bytes()
     archive = dict(np.load(made[2], allow_pickle=False))
     header = json.loads(str(archive["header"]))
-    assert (header["format_version"], header["sources"], header["made_from"]["magnitude"]) == (2, 25, 6.5)
+    assert (header["format_version"], header["sources"], header["made_from"]["magnitude"]) == (3, 25, 6.5)
     assert header["made_from"]["source"] == {"magnitude": 6.5, "strike": 10, "segments": 1}
-    assert archive["target_sigma"][13] == pytest.approx(0.521 * 1.186, abs=0.001)
+    assert archive["target_sigma"][13] == pytest.approx(0.521 * 1.07, abs=0.001)
+    assert archive["without_durations_target_sigma"][13] == pytest.approx(0.521 * 1.186, abs=0.001)
     assert "already exists" in cli("calibrate", *made[:2], "--output", tmp_path / "c.npz", status=2)
 
 
@@ -148,7 +149,7 @@ def test_pieces_streams_and_the_step_give_what_apply_gives(one, tmp_path, monkey
 
 
 def test_a_lone_piece_gets_the_whole_list_s_field(one, tmp_path):
-    run, options = one
+    run, options = one[0], one[1] | {"durations": False}  # which these pulses resist
     apply(*run, tmp_path / "whole", **options)
     few = write_stations(tmp_path / "few.stl", dict(list(PLACES.items())[:2]))
     with pytest.warns(SpatialCorrWarning) as caught:

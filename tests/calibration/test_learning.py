@@ -7,14 +7,12 @@ import pytest
 from scipy.integrate import dblquad
 from scipy.optimize import nnls
 
-from bbp_spatialcorr.calibration import pairs
-from bbp_spatialcorr.calibration.amplitudes import broad_and_narrow_amplitudes, ln_eas
-from bbp_spatialcorr.calibration.learning import learn, neighbours_of
-from bbp_spatialcorr.calibration.means import RunAmplitudes
+from bbp_spatialcorr.calibration.correction import learn, neighbours_of
+from bbp_spatialcorr.calibration.medians import RunAmplitudes, fit_trend
 from bbp_spatialcorr.calibration.rupture import Rupture, Segment
 from bbp_spatialcorr.calibration.summary import between_event_sd, expected_totals
-from bbp_spatialcorr.calibration.target import widened_sd
-from bbp_spatialcorr.calibration.trend import fit_trend
+from bbp_spatialcorr.calibration.survey import broad_and_narrow_amplitudes, ln_eas
+from bbp_spatialcorr.calibration.target import PAIR_EDGES_KM, nonnegative_least_squares, pair_bins, widened_sd
 from bbp_spatialcorr.models import bayless_abrahamson2019, ngawest2
 from bbp_spatialcorr.waveforms.motion import Motion
 
@@ -126,7 +124,7 @@ def test_an_ensemble_that_scatters_less_loses_nothing_and_gains_the_difference(m
     learned = region.learned(region.runs(200, short, long, nugget))
     assert (learned.calibration.kept_share[AT] == 1).all()
     np.testing.assert_allclose(variances(learned.calibration.model), 2 / 3 * variances(model), atol=0.02)
-    totals = expected_totals(learned, pairs.pair_bins(region.lons, region.lats))
+    totals = expected_totals(learned, pair_bins(region.lons, region.lats))
     np.testing.assert_allclose(totals.after.correlation[:, AT], totals.wanted.correlation[:, AT], atol=0.04)
 
 
@@ -215,15 +213,15 @@ def test_amplitudes_are_those_of_the_fourier_spectrum(model):
 
 
 def test_the_pairs_of_many_stations_are_bounded_and_reach_every_bin():
-    bins = pairs.pair_bins(*np.random.default_rng(0).uniform(0, 1, (2, 5000)))
-    for each, low, high in zip(bins, pairs.PAIR_EDGES_KM[:-1], pairs.PAIR_EDGES_KM[1:], strict=True):
+    bins = pair_bins(*np.random.default_rng(0).uniform(0, 1, (2, 5000)))
+    for each, low, high in zip(bins, PAIR_EDGES_KM[:-1], PAIR_EDGES_KM[1:], strict=True):
         assert 100 < len(each.distances_km) <= 1000
         assert low <= each.distances_km.min() <= each.distances_km.max() < high
 
 
 def test_least_squares_agree_with_scipy_s():
     for matrix in np.random.default_rng(0).standard_normal((50, 7, 4)):
-        found = pairs.nonnegative_least_squares(matrix[:, :3], matrix[:, 3])
+        found = nonnegative_least_squares(matrix[:, :3], matrix[:, 3])
         np.testing.assert_allclose(found, nnls(matrix[:, :3], matrix[:, 3])[0], atol=1e-9)
 
 

@@ -21,7 +21,7 @@ from bbp_spatialcorr import (
 from bbp_spatialcorr.broadband.readiness import version_finding
 from bbp_spatialcorr.formats.trace_files import parse_traces
 from bbp_spatialcorr.geostats import read_residuals
-from bbp_spatialcorr.storage.locks import workspace
+from bbp_spatialcorr.storage.folders import workspace
 from bbp_spatialcorr.validation.recordings import read_recordings
 
 from ..helpers import ROOT, STATIONS, make_run, snapshot, velocity, write_bbp, write_stations

@@ -281,8 +281,8 @@ def test_inventories_as_their_users_have_them(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"sites": {"lon": [-118], "lat": [34]}, "measures": "pga d5_95"}, "only PGA, PGV and SA can be estimated"),
-        ({"sites": {"lon": [-118], "lat": [34]}, "to": "r2d-records"}, "no records"),
+        ({"sites": {"lon": [-118], "lat": [34]}, "measures": "d5_95", "durations": False}, "calibration that draws"),
+        ({"sites": {"lon": [-118], "lat": [34]}, "measures": "eas"}, "cannot hold eas"),
         ({"years": 10}, "go together"),
         ({"to": "hazus"}, "unknown loss tool"),
         ({"sigma": 0.5}, "calibration none"),

@@ -154,7 +154,7 @@ def test_a_catalogue_that_cannot_fit_is_refused_at_once_and_events_have_years(on
     counts = np.bincount(years, minlength=1001)
     assert len(counts) == 1001 and counts[0] == 0
     assert np.mean(counts[1:] == 0) == pytest.approx(np.exp(-0.5), abs=0.06)  # Poisson's, within four standard errors
-    monkeypatch.setattr("bbp_spatialcorr.loss.fields.screened", None)
+    monkeypatch.setattr("bbp_spatialcorr.ensemble.ensemble.screened_fits", None)
     monkeypatch.setattr("bbp_spatialcorr.jobs.export._BYTES_PER_CELL", 10**9)
     with pytest.raises(SpatialCorrError, match="Ask for fewer years"):
         export(one[0], None, tmp_path / "large", years=19 * 10**6, **options)

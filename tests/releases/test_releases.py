@@ -129,7 +129,7 @@ def test_a_netcdf_file_and_the_manifest_of_a_run_that_calibrated_itself(tmp_path
 @pytest.mark.parametrize("way", ["self", "file"])
 def test_a_seed_gives_the_same_calibrated_seismograms(way):
     options = (
-        {"calibration": "self", "source": "-117.9,34.1,8,6"}
+        {"calibration": "self", "source": "-117.9,34.1,8,6", "durations": False}
         if way == "self"
         else {"calibration": V3 / "calibration.npz"}
     )

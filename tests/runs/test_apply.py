@@ -8,7 +8,7 @@ import pytest
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, __version__, apply, read_bbp, sample_field
 from bbp_spatialcorr.containers import bbp_files
-from bbp_spatialcorr.storage.locks import workspace
+from bbp_spatialcorr.storage.folders import workspace
 
 from ..helpers import STATIONS, differenced, load, make_run, snapshot, velocity, write_bbp, write_stations
 

@@ -15,7 +15,7 @@ from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, apply, load_mo
 from bbp_spatialcorr.output import plan
 from bbp_spatialcorr.output import writing as applying
 from bbp_spatialcorr.storage import writing
-from bbp_spatialcorr.storage.locks import workspace
+from bbp_spatialcorr.storage.folders import workspace
 
 from ..helpers import make_run, snapshot
 

@@ -8,9 +8,8 @@ import pytest
 from bbp_spatialcorr import sample_field
 from bbp_spatialcorr.measures import response_spectrum, smoothed_eas
 from bbp_spatialcorr.options import make_options
-from bbp_spatialcorr.waveforms.gain import FilterSettings
 from bbp_spatialcorr.waveforms.motion import Motion
-from bbp_spatialcorr.waveforms.perturb import Perturber
+from bbp_spatialcorr.waveforms.perturb import FilterSettings, Perturber
 
 from .motions import DT, MADE, earthquake, filtered, peaks, real_motions, station_draws
 from .test_artefacts import late_change

@@ -1,18 +1,19 @@
-"""Holding folders against other jobs, each with a hidden folder for unfinished work."""
+"""Working in a folder that others may use too: locks, permissions, and a hidden folder that outlives a signal."""
 
 from __future__ import annotations
 
 import errno
 import os
 import shutil
+import signal
+import stat
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import SpatialCorrError, error_at, os_errors_explained, warn
-from .access import check_replaceable, make_folder, share
-from .signals import terminate_as_interrupt
 
 WORK_FOLDER = ".spatialcorr_work"
 LOCK_FILE = ".spatialcorr_lock"
@@ -130,3 +131,91 @@ def _lock(file: BinaryIO, folder: Path, exclusive: bool) -> bool:
             raise
         return False
     return True
+
+
+def copy_access(model: Path, path: Path) -> None:
+    """Give `path` the mode and the group of `model`, as far as this user may."""
+    with suppress(OSError):
+        status = model.stat()
+        with suppress(OSError):
+            os.chown(path, -1, status.st_gid)
+        path.chmod(stat.S_IMODE(status.st_mode))
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder of our own, and any above it, as open as the folder that it is in."""
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        copy_access(folder.parent, folder)
+
+
+def share(path: Path) -> None:
+    """Let those who may write in a folder use a file of our own in it, whatever this user's umask."""
+    with suppress(OSError):
+        folder, mode = path.parent.stat(), stat.S_IMODE(path.stat().st_mode)
+        if folder.st_mode & stat.S_IWGRP:
+            with suppress(OSError):
+                os.chown(path, -1, folder.st_gid)
+            mode |= stat.S_IRGRP if folder.st_mode & stat.S_ISVTX else stat.S_IRGRP | stat.S_IWGRP
+        path.chmod(mode | stat.S_IROTH if folder.st_mode & stat.S_IWOTH else mode)
+
+
+def check_replaceable(paths: Iterable[Path]) -> None:
+    """Refuse, before the first change, files that this user could not replace or delete."""
+    user = os.geteuid()
+    folders: dict[Path, os.stat_result | None] = {}
+    for path in paths:
+        if path.parent not in folders:
+            folders[path.parent] = _writable_folder(path.parent)
+        folder = folders[path.parent]
+        is_sticky = folder and folder.st_mode & stat.S_ISVTX and user not in (0, folder.st_uid)
+        if is_sticky and os.path.lexists(path) and path.lstat().st_uid != user:
+            cause = "belongs to another user, in a folder where only its owner may replace it. Nothing was changed"
+            raise error_at(path, None, cause)
+
+
+def _writable_folder(folder: Path) -> os.stat_result | None:
+    if not folder.exists():
+        return None
+    if not os.access(folder, os.W_OK | os.X_OK, effective_ids=os.access in os.supports_effective_ids):
+        cause = "you have no permission to write in this folder, so nothing was changed"
+        raise error_at(folder, None, f"{cause}. Its owner can allow that with: chmod -R g+rwX {folder}")
+    return folder.stat()
+
+
+def _can_handle_signals() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM raise KeyboardInterrupt, so that clean-up runs. A handler of the caller's own is left alone."""
+    if not _can_handle_signals() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def signals_deferred() -> Iterator[None]:
+    """Hold both signals back until the block is over."""
+    if not _can_handle_signals():
+        yield
+        return
+    received: list[int] = []
+    before = {kind: signal.getsignal(kind) for kind in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {kind: handler for kind, handler in before.items() if handler is not None}
+    for kind in handlers:
+        signal.signal(kind, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+        if received:
+            signal.raise_signal(received[0])

@@ -1,4 +1,4 @@
-"""Checking what `measure` is asked for, before any record is read."""
+"""Checking a job's arguments before any record is read. An Ensemble may stand for a station list and a folder."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..ensemble.ensemble import Ensemble
 from ..ensemble.measuring import Ordinates, selection_of
 from ..errors import SpatialCorrError, error_at, suggest, warn
 from ..formats import openquake, openquake_hdf5, r2d
@@ -28,6 +29,23 @@ _OTHER_SUFFIXES = (
 )
 EXPORT_MEASURES = ("pga", "pgv", "rotd50")
 EXPORT_PERIODS_S = (0.3, 0.6, 1.0, 3.0)
+
+
+def folder_and_output(first: object, folder: Any, output: Any) -> tuple[Any, Any]:
+    """A job's second and third argument. An Ensemble stands for a list and a folder, so the output moves up by one."""
+    return (None, folder) if isinstance(first, Ensemble) and output is None else (folder, output)
+
+
+def ensemble_arguments(first: object, folder: object) -> dict[str, object]:
+    """`stations` and `runs`, for a record. An Ensemble gives the paths that it was read from, if it is all of them."""
+    if isinstance(first, Ensemble) and first.folder and first.listed.files and not first.is_selected:
+        return {"stations": first.listed.files[0], "runs": first.folder}
+    return {"stations": first, "runs": folder}
+
+
+def data_files(ensemble: Ensemble) -> list[object]:
+    """The inputs less any file of options, since a record holds the options themselves."""
+    return [path for path in ensemble.input_files() if path != ensemble.options.config_file]
 
 
 def checked_format(name: str, residuals: bool, output: object) -> str:
