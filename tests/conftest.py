@@ -48,6 +48,19 @@ def cli(capsys):
     return call
 
 
+@pytest.fixture
+def no_picture(monkeypatch):
+    monkeypatch.setattr("bbp_spatialcorr.loss.picture.ExportPicture.png", lambda *_: b"")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut would tell the difference."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def new_process():
     """No test remembers which records another has given a seed."""

@@ -12,7 +12,6 @@ from ..formats.source import read_source
 from ..formats.workflow_file import Module
 from ..options import Options
 from ..reporting import log
-from ..storage.manifest import STEP_OPTIONS
 from ..storage.writing import file_checksum
 from .component import RunFolders
 
@@ -40,8 +39,7 @@ def step_seed(options: Options, source_file: str | None, folders: RunFolders, mo
         seed = derive_seed("source", *parts)
     else:
         seed, origin = None, "the simulation id"
-    repeat = f"apply --seed {folders.sim_id if seed is None else seed} --config {folders.outdata / STEP_OPTIONS}"
-    log.info("The seed comes from %s. To repeat this run: `%s`", origin, repeat)
+    log.info("The seed comes from %s", origin)
     return seed
 
 

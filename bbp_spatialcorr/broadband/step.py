@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from ..output.plan import Destination, Job
 from ..output.writing import write_runs
 from ..reporting import log
 from ..storage.manifest import STEP_MANIFEST, STEP_OPTIONS
+from ..storage.originals import ORIGINALS_FOLDER
 from .component import Component, RunFolders, running
 from .marks import carry_marks
 from .placement import STEP, measured_before, target_at
@@ -99,6 +101,8 @@ class SpatialCorrelation(Component):
                 warn_of_separate_fields(correlator, simulations, "the simulation id, since no source file has a SEED")
             job = Job(STEP, options, correlator, range(options.realizations), stations)
             write_runs(simulations, job, folders.outdata, lambda *_: destination)
+            if options.keep_originals:
+                log.info("To repeat this step outside BBP: `%s`", _repeating_command(stations, folders))
 
     def _metadata(self, options: Options, modules: list[Module], folders: RunFolders, target: str) -> Metadata | None:
         """The step knows its own place in the workflow, and its source file."""
@@ -145,6 +149,12 @@ class SpatialCorrelation(Component):
                 "Set the option target to hybrid or final"
             )
         return present[0]
+
+
+def _repeating_command(stations: Stations, folders: RunFolders) -> str:
+    words = ["bbp-spatialcorr", "apply", stations.source, folders.outdata / ORIGINALS_FOLDER, "--skip-missing"]
+    words += ["--config", folders.outdata / STEP_OPTIONS, "--output", f"repeated_{folders.sim_id}"]
+    return shlex.join(map(str, words))
 
 
 def _scattering_file(modules: list[Module], folders: RunFolders) -> Path:

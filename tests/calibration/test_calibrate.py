@@ -328,8 +328,9 @@ def test_sdsu_s_northridge_out_of_sample(data, model, tmp_path):
     calibrate(stations, tmp_path / "a", tmp_path / "c.npz", magnitude=6.73, figure=False)
     with warnings.catch_warnings():
         warnings.simplefilter("error", SpatialCorrWarning)
+        warnings.filterwarnings("ignore", ".*duration could not be changed")
         apply(stations, tmp_path / "b", tmp_path / "out", calibration=tmp_path / "c.npz", seed=1, realizations=2)
-    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601]) * [1.2, 1.25, 1.186, 1.15]
+    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601]) * [1.2, 1.2, 1.07, 1.04]
     before, after = (measured(tmp_path / name, stations.names, at) for name in ("b", "out"))
     for name in ("a", "b", "out"):
         shutil.rmtree(tmp_path / name)

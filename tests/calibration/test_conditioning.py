@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -156,6 +157,32 @@ def test_bad_recordings_get_a_clear_answer(run, recorded, caplog):
         assert job(wild, keep_outliers=True)[0, 5, 0] == pytest.approx(wild["pga_g"][5], rel=0.01)
 
 
+def test_a_period_that_is_not_conditioned_on_is_checked_too(run, recorded):
+    job = partial(export, run, sites=RECORDERS, **DRAWN | {"measures": "SA(0.75)"})
+    with pytest.raises(SpatialCorrError, match=r"SA\(0.75\) is about 130 times SA\(1.0\) at 16 recorders"):
+        job(condition_on=recorded | {"sa_0.75": 130 * recorded["sa_1"]})
+    values = recorded["sa_1"] * np.where(np.arange(16) == 3, 50, 1.2)
+    with pytest.warns(SpatialCorrWarning, match="at r3. It is left out"):
+        found = job(condition_on=recorded | {"sa_0.75": values}).to_xarray().values[0, :, 0]
+    assert found[3] < 0.1 * values[3] and found[4:] == pytest.approx(values[4:], rel=0.02)
+
+
+def test_a_selection_of_conditioned_stations_has_the_numbers_of_the_whole(run, recorded):
+    few, options = run.select(stations=slice(3)), {"seed": 1, "source": POINT, "condition_on": recorded, "tau": 0}
+    whole = run.correlated(**options).select(stations=slice(3)).measure("pga").values
+    np.testing.assert_array_equal(few.correlated(**options).measure("pga").values, whole)
+    np.testing.assert_allclose(export(few, measures="PGA", **options).to_xarray(), whole, rtol=1e-6)
+
+
+def test_the_vertical_follows_the_recordings(run, recorded):
+    def ln_energy(factor):
+        table = recorded | {column: factor * recorded[column] for column in COLUMNS}
+        after = run.select(stations=slice(4)).correlated(1, source=POINT, condition_on=table)
+        return np.log(np.sum(after.to_array() ** 2, axis=-1)).mean(axis=(0, 1))
+
+    assert (ln_energy(2) - ln_energy(1)) / 2 == pytest.approx([np.log(2)] * 3, abs=0.15)
+
+
 def test_two_recorders_at_one_position_share_the_difference(run, recorded):
     twins = {key: [*values, values[0]] for key, values in recorded.items()}
     twins["name"][-1], twins["pga_g"][-1] = "twin", 1.44 * recorded["pga_g"][0]
@@ -183,6 +210,8 @@ def test_at_the_stations_from_files_in_place_and_in_the_record(tmp_path, cli):
     apply(stations, folder, tmp_path / "out", condition_on=table, seed=1)
     found = measure(stations, tmp_path / "out", measures="PGA SA(1)").values[0]
     assert np.sqrt(np.mean(np.log(found / values)[:10] ** 2)) < 0.15
+    with pytest.warns(SpatialCorrWarning, match="were conditioned on .*recorded.csv, but the new draws are not"):
+        export(stations, tmp_path / "out", seed=2)
     copy = shutil.copytree(folder, tmp_path / "copy" / "run")
     for _ in range(2):
         apply(stations, copy, in_place=True, condition_on=table, seed=1)

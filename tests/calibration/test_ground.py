@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bbp_spatialcorr import Ensemble, SpatialCorrWarning, apply, calibrate, export
-from bbp_spatialcorr.calibration import sharing
+from bbp_spatialcorr.calibration import kriging
 from bbp_spatialcorr.geometry import distances, to_points_km
 from bbp_spatialcorr.models.boore2014 import site_term
 from bbp_spatialcorr.storage.calibration_files import read_calibration
@@ -127,9 +127,9 @@ def test_kriging_is_the_textbook_s_and_its_tiles_agree(monkeypatch):
     wanted = 0.9 * kernel(distances(sites, points)) @ np.linalg.solve(covariance, values)
     nearest = distances(sites, points).argsort(axis=1)[:, :2]
     for tile, tolerance in ((300, 1e-9), (60, 0.05)):
-        monkeypatch.setattr(sharing, "_TILE", tile)
-        monkeypatch.setattr(sharing, "_NEIGHBOURHOOD", 2 * tile + 40)
-        found = sharing.Neighbours(lons, lats, kernel).kriged_at(
+        monkeypatch.setattr(kriging, "_TILE", tile)
+        monkeypatch.setattr(kriging, "_NEIGHBOURHOOD", 2 * tile + 40)
+        found = kriging.Neighbours(lons, lats, kernel).kriged_at(
             sites, nearest, np.full((50, 2), 0.5), values, np.array([0.9])
         )
         np.testing.assert_allclose(found, wanted, atol=tolerance)

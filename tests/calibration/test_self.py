@@ -116,7 +116,7 @@ def test_the_vertical_is_calibrated_too(runs, one, way):
     before, calibration = Ensemble.read(*one), way if way == "self" else calibrate(*runs)
     assert spread(before.correlated(1, calibration=calibration, vertical=True)) < 0.5 < 0.8 < spread(before)
     np.testing.assert_array_equal(
-        before.correlated(1, calibration=calibration).to_array()[0, :, 2], before.to_array()[0, :, 2]
+        before.correlated(1, calibration=calibration, durations=False).to_array()[0, :, 2], before.to_array()[0, :, 2]
     )
 
 
@@ -164,18 +164,20 @@ def coarsen(paths):
 
 @pytest.mark.filterwarnings("ignore:.*Nyquist")
 def test_mixed_time_steps_give_the_right_result(runs, one, tmp_path):
-    by_self, by_file = ln_pga(*one), ln_pga(*one, calibration=calibrate(*runs))
+    # A coarse record has another duration, so only the amplitudes can be the same.
+    ln_amplitude = partial(ln_pga, *one, durations=False)
+    by_self, by_file = ln_amplitude(), ln_amplitude(calibration=calibrate(*runs))
     mixed = shutil.copytree(runs[1], tmp_path / "mixed")
     for coarse in ("[456]/*.bbp", "[123]/*.bbp"):
         coarsen(mixed.glob(coarse))
         learned = calibrate(runs[0], mixed, tmp_path / "c.npz", figure=False, overwrite=True)
-        assert np.abs(ln_pga(*one, calibration=tmp_path / "c.npz") - by_file).max() < 0.1
+        assert np.abs(ln_amplitude(calibration=tmp_path / "c.npz") - by_file).max() < 0.1
     assert (learned.calibration.made_from["time_steps_s"], learned.calibration.made_from["usable_up_to_hz"]) == (
         [0.05],
         7,
     )
     coarsen(one[1].glob("*.s1?.vel.bbp"))
-    assert np.abs(ln_pga(*one) - by_self)[0, :10].max() < 0.1
+    assert np.abs(ln_amplitude() - by_self)[0, :10].max() < 0.1
 
 
 def test_what_cannot_calibrate_itself_is_told_what_to_do(one, tmp_path):

@@ -11,8 +11,3 @@ def runs(tmp_path_factory):
     for seed in (1, 2, 3):
         (simulate(top / "outdata" / str(seed), seed) / "quake.src").write_text(SOURCE.format(seed))
     return write_stations(top / "stations.stl", PLACES), top / "outdata"
-
-
-@pytest.fixture
-def no_picture(monkeypatch):
-    monkeypatch.setattr("bbp_spatialcorr.loss.picture.ExportPicture.png", lambda *_: b"")

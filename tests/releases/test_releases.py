@@ -13,6 +13,7 @@ from bbp_spatialcorr import (
     Ensemble,
     SpatialCorrWarning,
     apply,
+    export,
     inspect,
     load_model,
     read_bbp,
@@ -23,6 +24,7 @@ from bbp_spatialcorr import (
 from bbp_spatialcorr.arrays import ArraySimulator
 from bbp_spatialcorr.calibration.likeness import weaknesses_of_version_1
 from bbp_spatialcorr.catalog.ruptures import Metadata
+from bbp_spatialcorr.loss.record import read_record
 from bbp_spatialcorr.options import make_options
 from bbp_spatialcorr.storage.calibration_files import read_calibration
 from bbp_spatialcorr.storage.manifest import read_manifest
@@ -176,3 +178,40 @@ def test_acceleration_in_g_opens_and_is_written_anew_for_other_tools(stored, tmp
     assert (anew.format_version, anew.motion.units) == (2, "981 cm/s/s")
     np.testing.assert_allclose(anew.motion[0], wanted, atol=1e-7)
     assert "NPTS= 40, DT= 0.025 SEC" in (tmp_path / "at2" / "A_090.AT2").read_text()
+
+
+SITES = {"name": ["a", "b"], "lon": [-117.95, -117.9], "lat": [34.05, 34.1], "vs30": [250, 800]}
+
+
+def seeded_results():
+    """What `V4 / "seeded.json"` holds."""
+    run, options = Ensemble.read(V3 / "stations.stl", V3 / "plain"), {"seed": 1, "source": "-117.9,34.1,8,6"}
+    placed = options | {"sites": SITES, "max_distance": 50}
+    recorded = {"lon": [-117.94, -117.8], "lat": [34.05, 34.2], "pga_g": [0.05, 0.02]}
+    ensembles = {
+        "self": run.correlated(calibration="self", **options),
+        "file": run.correlated(calibration=V4 / "calibration.npz", **options),
+        "sites": run.correlated(**placed),
+        "conditioned": run.correlated(condition_on=recorded, keep_outliers=True, **placed),
+    }
+    found = {name: each.to_array()[0, 1, :, 60:100:8].tolist() for name, each in ensembles.items()}
+    for factor in ("exact", "vecchia"):
+        fields = export(run, measures="PGA SA(1) CAV RSD575", factor=factor, **placed).to_xarray()
+        found[f"export, {factor}"] = fields.values[0].tolist()
+    return found
+
+
+@pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+def test_a_seed_gives_the_same_durations_and_the_same_shaking_at_buildings():
+    wanted = json.loads((V4 / "seeded.json").read_text())
+    for name, found in seeded_results().items():
+        np.testing.assert_allclose(found, wanted[name], rtol=2e-3, atol=1e-4, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+def test_a_calibration_of_version_3_and_the_records_of_exports():
+    calibration, _ = read_calibration(V4 / "calibration.npz")
+    assert calibration.durations.sd.min() > 0.1 and calibration.without_durations.durations is None
+    old, new = read_record(V1.with_name("v2") / "export"), read_record(V4 / "spatialcorr_export.json")
+    assert old.checksums is None and old.arguments["to"].startswith(("openquake", "r2d"))
+    assert (new.options["seed"], new.arguments["measures"], len(new.checksums) > 1) == (1, ["pga"], True)

@@ -11,6 +11,7 @@ from bbp_spatialcorr import (
     Ensemble,
     SpatialCorrelation,
     SpatialCorrError,
+    SpatialCorrWarning,
     apply,
     calibrate,
     export,
@@ -31,7 +32,7 @@ from ..loss.support import rows_of
 pytestmark = pytest.mark.filterwarnings("ignore:.*duration could not be changed")
 
 IDS = ["=mill/1", "Hall", "hall", "..", "900", "Hall"]
-MEASURES = {"measures": "pga pgv cav arias d5_75 rotd50", "periods": [0.2, 1, 3]}
+MEASURES = {"measures": "pga pgv cav arias d5_75 rotd50", "periods": [0.2, 1, 2]}
 
 
 @pytest.fixture(scope="module")
@@ -84,10 +85,75 @@ def test_a_report_compares_with_the_stations_records(study, tmp_path):
 
 
 def test_any_id_gives_a_safe_and_distinct_name():
-    ids = ["a b", "a_b", "A_B", "../x", "x.vel", "CON", "-rf", "", "é", "ü", "y" * 300, "y" * 301, "a_b_2", "a_b"]
+    ids = [
+        "a b",
+        "a_b",
+        "A_B",
+        "../x",
+        "x.vel",
+        "CON",
+        "-rf",
+        "",
+        "é",
+        "ü",
+        "y" * 300,
+        "y" * 301,
+        "a_b_2",
+        "a_b",
+        "vel",
+    ]
     names = file_safe_names(ids)
-    assert len({name.lower() for name in names}) == len(ids) and (names[1], names[12]) == ("a_b", "a_b_2")
+    assert len({name.lower() for name in names}) == len(ids) and (names[1], names[12], names[14]) == (
+        "a_b",
+        "a_b_2",
+        "vel_",
+    )
     assert all(name.replace("_", "a").isalnum() and name.isascii() and len(name) < 70 for name in names)
+
+
+def test_without_a_calibration_a_site_beside_a_station_shakes_as_that_does():
+    """The run's wide noise is drawn anew. Over 30 stations, the means have an error of about 0.05."""
+    runs, options = runs_on(), {"calibration": None, "sigma": 0, "seed": 1, "source": POINT}
+    options |= {"sites": {"lon": LONS + 0.01, "lat": LATS}}
+    own = np.log(runs.measure("PGA SA(0.3)").values).mean(axis=(0, 1))
+    estimated = np.log(export(runs, tau=0, realizations=30, measures="PGA SA(0.3)", **options).to_xarray().values)
+    filtered = np.log(runs.correlated(**options).measure("PGA SA(0.3)").values)
+    assert estimated.mean(axis=(0, 1)) == pytest.approx(own, abs=0.15)
+    assert np.abs((estimated[::30] - filtered).mean(axis=(0, 1))).max() < 0.08
+
+
+def test_streams_that_are_correlated_or_derived_are_not_taken_to_sites(study):
+    run, options = Ensemble.read(*study[:2]), {"seed": 1, "source": POINT, "sites": study[2]}
+    with pytest.raises(SpatialCorrError, match="already correlated"):
+        Ensemble.from_streams(run.correlated(5).to_streams(), study[0]).correlated(**options)
+    derived = run.correlated(**options)
+    with pytest.raises(SpatialCorrError, match="derived for sites"):
+        Ensemble.from_streams(derived.to_streams(), derived.stations).correlated(2, allow_double_counting=True)
+
+
+def test_a_selection_of_stations_does_not_change_the_sites(study):
+    run, options = Ensemble.read(*study[:2]), {"seed": 1, "sites": study[2], "calibration": None}
+    with pytest.warns(SpatialCorrWarning, match="whichever are selected"):
+        few = run.select(stations=slice(3)).correlated(**options)
+    np.testing.assert_array_equal(few.to_array(), run.correlated(**options).to_array())
+
+
+def test_an_export_of_seismograms_at_sites_is_repeated_from_seismograms(study, tmp_path, no_picture):
+    export(Ensemble.read(*study[:2]).correlated(1, sites=study[2]), tmp_path / "first", to="openquake", measures="PGA")
+    export(config=tmp_path / "first", output=tmp_path / "again")
+    assert (tmp_path / "again" / "gmfs.csv").read_bytes() == (tmp_path / "first" / "gmfs.csv").read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:.*skipping")
+def test_the_table_names_each_station_that_stands_for_a_site(study, tmp_path):
+    for name in ("1", "2"):
+        shutil.copytree(study[1], tmp_path / "runs" / name)
+    (tmp_path / "runs" / "2" / "1.s0.vel.bbp").unlink()
+    apply(study[0], tmp_path / "runs", tmp_path / "out", sites=study[2], seed=1, skip_missing=True, max_distance=50)
+    row = rows_of(tmp_path / "out" / "site_ids.csv")[0]
+    first, second = row["derived_from"].split()
+    assert (first, row["vs30"]) == ("s0", "250")
+    assert f"station {second}, {row['distance_km']}" in (tmp_path / "out" / "2" / "_mill_1.vel.bbp").read_text()[:500]
 
 
 def test_seismograms_and_the_estimate_see_one_field():
