@@ -29,8 +29,9 @@ from ..waveforms.perturb import Gain, refuse_overflow, spreading
 from .durations import MEASURES as DURATIONS
 from .ground_motion import AtSites
 
+_PEAKS = ("pga", "pgv", "rotd50")
 # For each measure that goes with the amplitudes: the power p, and the measure's degree in the amplitude.
-_LAWS = {**dict.fromkeys(("pga", "pgv", "rotd50", "cav"), (constants.PEAK_POWER, 1)), "arias": (2.0, 2)}
+_LAWS = {**dict.fromkeys((*_PEAKS, "cav"), (constants.PEAK_POWER, 1)), "arias": (2.0, 2)}
 # Finer than the model's frequencies, since an oscillator's band is narrower than their steps.
 BANDS_HZ = np.concatenate([[0], np.geomspace(0.06, 40, 47)])
 
@@ -57,14 +58,18 @@ def sensitivity_of(motion: Motion, selection: Selection, shorter_and_longer: Seq
     for _, measure, period_s in selection.columns:
         ratio = hz * (period_s or 0)
         response = spectra / (1j * hz if measure == "pgv" else 1 - ratio**2 + 2j * selection.damping * ratio)
-        slopes = _slopes(np.fft.irfft(response), measure)
+        history = np.fft.irfft(response)
+        slopes = _slopes(history, measure)
         bands = [
             np.bincount(lower, row * (lower + 1 - position), len(BANDS_HZ))
             + np.bincount(lower + 1, row * (position - lower), len(BANDS_HZ))
             for row in np.real(np.fft.rfft(slopes).conj() * response)
         ]
-        shares = np.ravel(bands).clip(0)
-        weights.append(shares / shares.sum())
+        shares = np.clip(bands, 0, None)
+        if measure in _PEAKS:  # whose median over the directions a weak horizontal hardly moves
+            peaks = np.abs(history).max(axis=1, keepdims=True) ** constants.PEAK_POWER
+            shares *= peaks / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+        weights.append(shares.ravel() / shares.sum())
     ln_values = np.log(selection.values(motion))
     by_duration = np.zeros((2, len(ln_values)))
     for row, (sign, other) in enumerate(zip((-1, 1), shorter_and_longer, strict=False)):
@@ -80,7 +85,7 @@ def _slopes(response: Floats, measure: str) -> Floats:
     """
     if measure == "cav":
         return np.asarray(np.sign(response) * (np.abs(response) > 1e-6 * np.abs(response).max()))
-    if measure not in ("pga", "pgv", "rotd50"):
+    if measure not in _PEAKS:
         return response
     rotated = _DIRECTIONS @ response
     scaled = rotated / np.maximum(np.abs(rotated).max(axis=1, keepdims=True), 1e-300)
