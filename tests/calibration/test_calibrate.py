@@ -11,6 +11,7 @@ import obspy
 import pytest
 
 from bbp_spatialcorr import (
+    Ensemble,
     SpatialCorrelation,
     SpatialCorrError,
     SpatialCorrWarning,
@@ -22,7 +23,6 @@ from bbp_spatialcorr import (
     read_bbp,
     read_stations,
 )
-from bbp_spatialcorr.formats.bbp import Seismogram, format_bbp
 
 from ..broadband.workflows import GP, SDSU, workflow_xml
 from ..helpers import differenced, haversine_km, load, snapshot, write_bbp, write_stations
@@ -316,24 +316,27 @@ def test_a_damaged_file(made, tmp_path, damage, error):
     assert not snapshot(tmp_path / "out")
 
 
-def test_sdsu_s_northridge_out_of_sample(data, model, tmp_path):
-    """Calibrated on 25 sources and applied to the other 25, with the limits of docs/calibration.md."""
-    archive, stations = np.load(data / "sdsu_ensembles" / "NR.npz"), read_stations(data / "sdsu_ensembles" / "NR.stl")
+def test_sdsu_s_northridge_out_of_sample(data, model):
+    """Calibrated on 10 sources and applied to 40 others, with the limits of docs/calibration.md."""
+    archive = np.load(data / "sdsu_ensembles" / "NR.npz")
+    stations = read_stations(data / "sdsu_ensembles" / "NR.stl").named(archive["names"].tolist())
     velocity = archive["counts"].cumsum(axis=-1, dtype=np.float32) * archive["velocity_cm_s_per_count"][..., None, None]
-    for number, records in enumerate(velocity):
-        (run := tmp_path / "ab"[number // 25] / str(number)).mkdir(parents=True)
-        for name, pair in zip(archive["names"], records, strict=True):
-            record = Seismogram(np.arange(pair.shape[1]) * 0.02, np.vstack([pair, pair[:1]]).astype(float))
-            (run / f"{number}.{name}.vel.bbp").write_bytes(format_bbp(record))
-    calibrate(stations, tmp_path / "a", tmp_path / "c.npz", magnitude=6.73, figure=False)
+    runs = Ensemble.from_arrays(velocity, 0.02, stations, quantity="velocity", workers=1)
+    learned, others = (
+        calibrate(runs.select(simulations=slice(10)), magnitude=6.73),
+        runs.select(simulations=slice(10, 50)),
+    )
+    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601]) * [1.2, 1.2, 1.07, 1.04]
+
+    def ln_measures(ensemble):
+        found = ensemble.measure("rotd50 eas psa", periods=[0.2, 1, 5], frequencies=at)
+        columns = [*(f"eas_cm_s_{hz:g}hz" for hz in at), *(f"rotd50_g_{period}s" for period in (0.2, 1, 5))]
+        return np.log(np.stack([*map(found.__getitem__, columns), found["psa_n_g_0.2s"] / found["psa_e_g_0.2s"]], -1))
+
     with warnings.catch_warnings():
         warnings.simplefilter("error", SpatialCorrWarning)
         warnings.filterwarnings("ignore", ".*duration could not be changed")
-        apply(stations, tmp_path / "b", tmp_path / "out", calibration=tmp_path / "c.npz", seed=1, realizations=2)
-    at, phi = np.array([0.2, 1, 5, 10]), np.array([0.559, 0.597, 0.521, 0.601]) * [1.2, 1.2, 1.07, 1.04]
-    before, after = (measured(tmp_path / name, stations.names, at) for name in ("b", "out"))
-    for name in ("a", "b", "out"):
-        shutil.rmtree(tmp_path / name)
+        before, after = ln_measures(others), ln_measures(others.correlated(1, calibration=learned))
     apart_km, edges = haversine_km(stations.lons, stations.lats), (5, 10, 20, 40, 80)
     gamma, distances = semivariogram(after, apart_km, edges), [apart_km[i, j] for i, j in pairs(apart_km, edges)]
     wanted = [phi**2 * (1 - model.correlation(at, at, h[:, None])).mean(axis=0) for h in distances]

@@ -88,7 +88,9 @@ def test_every_command_reads_it(tmp_path):
     assert "3 netCDF" in str(inspect(stations, tmp_path / "plain"))
     found = []
     for name in ("outdata", "plain"):
-        learned = calibrate(stations, tmp_path / name, tmp_path / f"{name}.npz", magnitude=6, figure=False)
+        learned = calibrate(
+            stations, tmp_path / name, tmp_path / f"{name}.npz", magnitude=6, figure=False, durations=False
+        )
         done = tmp_path / f"{name}_done"
         apply(stations, tmp_path / name, done, calibration=learned.files[0], realizations=2, **NETCDF)
         found.append(measure(stations, done, measures="pga sa", periods=1).values)

@@ -8,7 +8,6 @@ import pandas
 import pytest
 
 from bbp_spatialcorr import Ensemble, SpatialCorrError, SpatialCorrWarning, apply, export, load_model, measure, measures
-from bbp_spatialcorr.correlating import estimating
 from bbp_spatialcorr.formats.buildings import read_buildings
 from bbp_spatialcorr.models import bayless_abrahamson2019
 
@@ -221,7 +220,7 @@ def test_workers_and_dask_give_the_same_numbers_and_r2d_gets_them_too(runs, expo
     distributed = pytest.importorskip("distributed")
     options = {"sites": exposure, "realizations": 3, **OPENQUAKE, **FAR}
     export(*runs, tmp_path / "serial", workers=1, **options)
-    monkeypatch.setattr(estimating, "_VALUES_PER_TASK", 800)
+    monkeypatch.setattr("bbp_spatialcorr.loss.fields._VALUES_PER_TASK", 800)
     export(*runs, tmp_path / "workers", workers=2, **options)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **settings) as cluster:
