@@ -133,9 +133,9 @@ SAME_SPOT_KM = 0.1
 
 # m/s: the Vs30 at the top of BBP's velocity models LABasin500, NOCAL500 and Mojave500.
 REFERENCE_VS30_M_S = 500.0
-# By Hz: the share of PGA's excess over Boore et al.'s term that is taken off the amplitudes. Set on Northridge and
-# Landers, and checked on the other five events.
-PGA_EXCESS_REMOVED = ((1.0, 0.0), (4.0, 1.0))
+# By Hz: the share of PGA's excess over Boore et al.'s term that is taken off the amplitudes. All of it would leave SA
+# at 0.2 s too low. Set on Northridge and Landers, and checked on the other five events.
+PGA_EXCESS_REMOVED = ((1.0, 0.0), (4.0, 0.8))
 # Where nothing says so, records hold site response only if their slope on Boore et al.'s term is at least this, and
 # is so many standard errors from zero.
 SITE_RESPONSE_LEAST_SLOPE, SITE_RESPONSE_STANDARD_ERRORS = 0.5, 4.0

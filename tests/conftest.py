@@ -13,6 +13,9 @@ from .helpers import make_run
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
 
+# The tests themselves run side by side. One that is about workers asks for them.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
 _DATA = os.environ.get("BBP_SPATIALCORR_TEST_DATA")
 DATA = Path(_DATA).resolve() if _DATA else None
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import hashlib
 import io
 from pathlib import Path
@@ -41,8 +43,9 @@ def load_model(model: PathLike | Model = "wang2021") -> Model:
     """
     if isinstance(model, CoregionalizationModel | RangeLineModel):
         return model
-    path = _DATA / f"{model}.yaml" if model in built_in_models() else Path(model)
-    if not path.exists():
+    if model in built_in_models():
+        return copy.deepcopy(_built_in(str(model)))
+    if not (path := Path(model)).exists():
         hint = suggest(str(model), built_in_models())
         raise SpatialCorrError(f"model {str(model)!r} is neither a file nor a built-in model. {hint}")
     if path.suffix.lower() == ".npz":
@@ -50,6 +53,11 @@ def load_model(model: PathLike | Model = "wang2021") -> Model:
         raise error_at(path, None, cause)
     document, lines = (_read_mat(path), {}) if path.suffix.lower() == ".mat" else read_yaml(path)
     return _Reader(document, lines, path).model()
+
+
+@functools.cache
+def _built_in(name: str) -> Model:
+    return load_model(_DATA / f"{name}.yaml")
 
 
 def load_samplable(model: PathLike | Model) -> CoregionalizationModel:

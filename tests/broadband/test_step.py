@@ -37,7 +37,7 @@ def test_it_behaves_as_a_bbp_step_and_apply_repeats_it(bbp, tmp_path, monkeypatc
     kept = bbp.out / "spatialcorr_originals"
     assert seismograms(kept) == before
 
-    seed = re.search(r"--seed (\d+)", (bbp.logs / "100.spatial_correlation_nr.log").read_text())[1]
+    seed = re.search(r"seed (\d+)", (bbp.logs / "100.spatial_correlation_nr.log").read_text())[1]
     apply(bbp.indata / "nr.stl", kept, tmp_path / "a", seed=seed, sigma=0.4)
     apply(bbp.indata / "nr.stl", kept, tmp_path / "b", config=bbp.out / "param_files" / "spatialcorr_options.yaml")
     assert seismograms(tmp_path / "a").items() == seismograms(tmp_path / "b").items() < seismograms(bbp.tmp).items()

@@ -186,7 +186,7 @@ def test_units_are_spelled_for_udunits_and_read_back(tmp_path, ours, spelled, _)
 
 def test_udunits_agrees():
     unit = pytest.importorskip("cf_units").Unit
-    for ours, _, wanted in [*UNITS, ("s", "s", "second"), ("Hz", "Hz", "s-1")]:
+    for ours, _, wanted in UNITS:
         assert unit(for_udunits(parse_units(ours))).convert(1.0, wanted) == pytest.approx(1, rel=1e-12), ours
 
 

@@ -1,6 +1,7 @@
 """Kill or fail a run at each change that it makes on disk, then run it again."""
 
 import errno
+import functools
 import itertools
 import os
 import shutil
@@ -17,7 +18,6 @@ from bbp_spatialcorr.correlating import traversal
 from ..helpers import make_run, snapshot, write_rotd
 
 STATIONS = {"A": (-118, 34), "B": (-118.1, 34)}
-FINISHED, STOPPED = 0, 3
 
 
 def changes_disk(event, arguments):
@@ -37,27 +37,41 @@ FAULTS = {
 }
 
 
+@functools.cache
+def watchers():
+    """A function in this list is called before each change on disk. An audit hook cannot be removed."""
+    found = []
+    sys.addaudithook(lambda event, arguments: found and changes_disk(event, arguments) and found[0]())
+    return found
+
+
 def run_with_fault(action, fault, step):
-    """In a child process. Returns whether the fault was reached."""
+    """Returns whether the fault was reached."""
+    steps, handler = itertools.count(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    watchers().append(lambda: next(steps) == step and fault())
+    try:
+        action()
+    except (SpatialCorrError, KeyboardInterrupt):
+        assert next(steps) > step, "it failed before the fault"
+    finally:
+        watchers().clear()
+        signal.signal(signal.SIGINT, handler)
+    return next(steps) > step
+
+
+def run_in_child(action, fault, step):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about fork beside BLAS threads
         child = os.fork()
     if child == 0:
-        status, steps = 1, itertools.count()
+        status = 1
         try:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            sys.addaudithook(
-                lambda event, arguments: changes_disk(event, arguments) and next(steps) == step and fault()
-            )
-            action()
-            status = STOPPED if next(steps) > step else FINISHED
-        except (SpatialCorrError, KeyboardInterrupt):
-            status = STOPPED if next(steps) > step else 1
+            status = int(run_with_fault(action, fault, step))
         finally:
             os._exit(status)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status in (FINISHED, STOPPED, -signal.SIGKILL), "an error other than our own got out"
-    return status != FINISHED
+    assert status in (0, -signal.SIGKILL)
+    return status != 0
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -102,12 +116,15 @@ def test_every_step(job, fault, tmp_path, monkeypatch, model):
         }
 
     action()
-    wanted = results()
+    wanted, recovered = results(), []
     for step in itertools.count():
         shutil.rmtree(root)
         shutil.copytree(start, root)
-        if not run_with_fault(action, FAULTS[fault], step):
+        if not (run_in_child if fault == "kill" else run_with_fault)(action, FAULTS[fault], step):
             break
+        if (left := (snapshot(root), sorted(root.rglob("*")))) in recovered:
+            continue
+        recovered.append(left)
         if job != "no originals" or not (folder / "spatialcorr_manifest.json").exists():
             assert originals <= set(snapshot(folder).values()), f"an original was lost at step {step}"
         action()

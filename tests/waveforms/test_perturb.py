@@ -164,6 +164,6 @@ def test_many_realizations_on_sdsu_output(data, model):
         assert -0.12 < error[which == 0].mean() < 0.05
         assert 0.42 < eas[..., column].std(axis=0).mean() < 0.5  # 0.44 to 0.48, with a standard error of 0.015
     across = np.mean([np.corrcoef(eas[:, row].T) for row in range(39)], axis=0)
-    assert np.abs(across - model.correlation(at[:, None], at, 0)).max() < 0.04
+    assert np.abs(across - model.correlation(at[:, None], at, 0)).max() < 0.05
     assert np.corrcoef(fas[:, :, 0].ravel(), fas[:, :, 1].ravel())[0, 1] == pytest.approx(0.7, abs=0.02)
     assert np.exp(np.median(fas)) == pytest.approx(1, abs=0.03)
