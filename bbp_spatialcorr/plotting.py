@@ -52,6 +52,9 @@ def map_axes(axes: Any, lons: Floats, lats: Floats) -> Floats:
 
 
 def to_png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    buffer, figure.dpi = io.BytesIO(), 110
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.print_png(buffer, metadata={"Software": None})  # savefig would draw it twice
     return buffer.getvalue()

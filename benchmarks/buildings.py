@@ -1,19 +1,19 @@
 """Shaking at buildings: how good the estimate is, and what it costs."""
 
 import itertools
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
-from calibrating import EVENTS, unpacked
+from calibrating import unpacked
 from loss import cpu_seconds
-from support import DATA, Rows, ours, within
+from support import DATA, Rows, ours, process, within
 
 from bbp_spatialcorr import export, load_model, read_stations
 from bbp_spatialcorr.geometry import distances, nearest_points, to_points_km
 from bbp_spatialcorr.models import ngawest2
-
-PERIODS_S = (0.2, 0.5, 1, 3)
 
 
 def ln_fields(folder: Path, sites: int) -> np.ndarray:
@@ -35,33 +35,6 @@ def write_buildings(stations: Path, path: Path, count: int) -> np.ndarray:
     rows = (f"a{number},{lon:.5f},{lat:.5f},midrise,1,1000\n" for number, (lon, lat) in enumerate(places))
     path.write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(rows))
     return places
-
-
-def estimated(scratch: Path) -> Rows:
-    """The first table of docs/loss.md: PGA, PGV and SA at four periods."""
-    for event in EVENTS if DATA else ():
-        stations, runs = unpacked(event, scratch / event, slice(8))
-        options = {"to": "openquake", "source": stations.with_suffix(".src"), "seed": 1, "realizations": 4}
-        filtered, estimates = (
-            ln_fields(
-                scratch / "out",
-                len(export(stations, runs, scratch / "out", sites=sites, periods=PERIODS_S, **options).sites),
-            )
-            for sites in (None, stations)
-        )
-        shutil.rmtree(runs)
-        bias, error = (estimates - filtered).mean(axis=(0, 1)), (estimates - filtered).std(axis=(0, 1))
-        scatter = np.sqrt(estimates.var(axis=0).mean(axis=0) / filtered.var(axis=0).mean(axis=0)) - 1
-        cells = (
-            f"{max(bias, key=abs):+.2f}",
-            f"{error[2:5].max():.3f}",
-            f"{error[[0, 1, 5]].max():.3f}",
-            f"{max(scatter, key=abs):+.0%}",
-        )
-        met = (
-            np.abs(bias).max() < 0.06 and error[2:5].max() < 0.1 and error.max() < 0.15 and np.abs(scatter).max() < 0.07
-        )
-        yield f"Estimated against filtered, {event}", " | ".join(cells), "0.06 | 0.10 | 0.15 | 7%", bool(met)
 
 
 def at_buildings(scratch: Path) -> Rows:
@@ -160,4 +133,38 @@ def export_cost(scratch: Path) -> Rows:
     yield "100,000 sites × 100 events, one process", f"{seconds:.0f} s, {megabytes:.0f} MB", "none", True
 
 
-CASES = {case.__name__: case for case in (estimated, at_buildings, loss_table, export_cost)}
+def against_release(scratch: Path) -> Rows:
+    """BBP_SPATIALCORR_TEST_OLD_PYTHON is a Python that has release 0.3.0."""
+    if not DATA or not (old := os.environ.get("BBP_SPATIALCORR_TEST_OLD_PYTHON")):
+        return
+    stations, runs = unpacked("NR", scratch / "runs", slice(10))
+    write_buildings(stations, scratch / "buildings.csv", 10_000)
+
+    def seconds(python: str, *words: object) -> float:
+        common = "--seed", 1, "--workers", 1, "-q", "--output", scratch / "out"
+        found = process(python, "-I", "-m", "bbp_spatialcorr", *words, *common)[0]
+        shutil.rmtree(scratch / "out")
+        return found
+
+    source = "--source", stations.with_suffix(".src")
+    job = (
+        "export",
+        stations,
+        runs / min(os.listdir(runs)),
+        *source,
+        "--to=openquake",
+        "--sites",
+        scratch / "buildings.csv",
+    )
+    before, now = (
+        (seconds(python, *job, "--realizations", 101) - seconds(python, *job)) / 100 for python in (old, sys.executable)
+    )
+    what = "An event at 10,000 sites with six measures, against 0.3.0"
+    yield what, f"{now / before:.2f} times ({now:.3f} s)", "0.5 times", now <= before / 2
+    for what, flags, new in (("apply", (), ()), ("Calibrated", ("--calibration=self", *source), ("--no-durations",))):
+        job = "apply", stations, runs, *flags
+        before, now = np.min([[seconds(old, *job), seconds(sys.executable, *job, *new)] for _ in range(3)], axis=0)
+        yield f"{what} {' '.join(new)}, against 0.3.0", f"{now / before:.2f} times", "1.1 times", now <= 1.1 * before
+
+
+CASES = {case.__name__: case for case in (at_buildings, loss_table, export_cost, against_release)}

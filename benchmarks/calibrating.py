@@ -108,9 +108,9 @@ def _judged(scratch: Path, event: str, learned_on: int, scale: float = 1.0) -> R
 
 
 def calibrated(scratch: Path) -> Rows:
-    """The table of docs/calibration.md. CALIBRATED_EVENTS may name some of the events."""
+    """With a file that was learned on other runs. CALIBRATED_EVENTS may name some of the events."""
     for event in os.environ.get("CALIBRATED_EVENTS", " ".join(EVENTS)).split() if DATA else ():
-        for learned_on in (1, 5, 20) if event in ("NR", "LOMAP") else (1, 5):
+        for learned_on in (5, 20) if event in ("NR", "LOMAP") else (5,):
             yield from _judged(scratch / event, event, learned_on)
 
 

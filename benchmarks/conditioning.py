@@ -19,7 +19,7 @@ def folds_of(table) -> np.ndarray:
 
 
 def left_out(_: Path) -> Rows:
-    """Each fifth of the recorders within 100 km in turn, from ten runs with ten realizations each."""
+    """Each fifth of the recorders within 100 km in turn, from ten runs with 40 realizations each."""
     for event, limit in (("NR", 0.42), ("LOMAP", 0.47), ("WHITTIER", 0.45)) if DATA else ():
         (runs, source), table = simulated(event, slice(10)), recorded(RECORDED[event])
         folds, wanted = folds_of(table), ln_recorded(table)
@@ -27,7 +27,7 @@ def left_out(_: Path) -> Rows:
         for fold in range(5):
             sites = {name: table[name][folds == fold] for name in KEPT[:3]}
             known = {name: table[name][folds != fold] for name in KEPT}
-            fields = ln_fields(runs, source, sites, COMPARED, condition_on=known, realizations=10, max_distance=200)
+            fields = ln_fields(runs, source, sites, COMPARED, condition_on=known, realizations=40, max_distance=200)
             low, median, high = np.quantile(fields, [0.1, 0.5, 0.9], axis=0)
             own = wanted[folds == fold]
             misses[folds == fold], inside[folds == fold] = own - median, (low <= own) & (own <= high)
@@ -80,31 +80,9 @@ def conditioning_cost(scratch: Path) -> Rows:
     what = "An event at 10,000 sites with 200 recorders, against one without"
     yield what, f"{conditioned_s / plain_s:.2f} times ({conditioned_s:.3f} s)", "2 times", conditioned_s <= 2 * plain_s
     write_buildings(stations, scratch / "buildings.csv", 100_000)
-    job = (
-        "export",
-        stations,
-        runs,
-        "--to",
-        "openquake-hdf5",
-        "--source",
-        options["source"],
-        "--seed",
-        1,
-        "--workers",
-        1,
-        "-q",
-    )
-    cost = ours(
-        *job,
-        "--sites",
-        scratch / "buildings.csv",
-        "--condition-on",
-        table,
-        "--realizations",
-        100,
-        "-o",
-        scratch / "out",
-    )
+    job = "export", stations, runs, "--to=openquake-hdf5", "--source", options["source"], "--seed=1", "--workers=1"
+    job += "--sites", scratch / "buildings.csv", "--condition-on", table, "--realizations=100"
+    cost = ours(*job, "-q", "-o", scratch / "out")
     yield within("100,000 sites × 100 conditioned events", cost, 600, 2000)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import warnings
 from pathlib import Path
 
@@ -146,23 +147,12 @@ def durations_cost(scratch: Path) -> Rows:
     if not DATA:
         return
     stations, runs = unpacked("NR", scratch / "runs", slice(8))
+    listed, folder = sdsu_run(scratch)
     for what, run, more in (
         ("8 runs", (stations, runs), ()),
-        ("A run of 3 components, 4 times", sdsu_run(scratch), ("--realizations", 4)),
+        ("A run of 3 components, 4 times", (listed, shutil.copytree(folder, scratch / "one")), ("--realizations", 4)),
     ):
-        job = (
-            "apply",
-            *run,
-            *more,
-            "--calibration",
-            "self",
-            "--source",
-            stations.with_suffix(".src"),
-            "--seed",
-            1,
-            "--workers",
-            1,
-        )
+        job = "apply", *run, *more, "--calibration", "self", "--source", stations.with_suffix(".src"), "--seed", 1
         seconds = [
             min(
                 cpu_seconds(*job, flag, "-q", "--overwrite", "-o", scratch / f"{len(more)}{flag}{turn}")

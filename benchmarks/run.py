@@ -1,6 +1,6 @@
 """Print the figures of the manual: python benchmarks/run.py [NAME ...]
 
-It needs the extras `benchmark` and `gis`, about 10 GB of scratch space and, for all of it, two hours.
+It needs the extras `benchmark` and `gis`, about 10 GB of scratch space and, for all of it, three hours.
 With BBP_SPATIALCORR_TEST_DATA set it uses real SDSU records and real sites; without, look-alikes.
 The exit status is 1 if a target is missed.
 """
@@ -19,6 +19,7 @@ import events
 import filtering
 import inventories
 import loss
+import openquake_conditioning
 import recorded
 import sites
 
@@ -33,6 +34,7 @@ MODULES = (
     sites,
     at_sites,
     conditioning,
+    openquake_conditioning,
     events,
     inventories,
 )

@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 
 # The tests themselves run side by side. One that is about workers asks for them.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+# Otherwise each of some hundred commands would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 _DATA = os.environ.get("BBP_SPATIALCORR_TEST_DATA")
 DATA = Path(_DATA).resolve() if _DATA else None
@@ -49,6 +51,12 @@ def cli(capsys):
         return printed
 
     return call
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Figures are still made, but not rendered, which is most of their cost. Other tests render them."""
+    monkeypatch.setattr("matplotlib.backends.backend_agg.FigureCanvasAgg.print_png", lambda *_, **__: None)
 
 
 @pytest.fixture

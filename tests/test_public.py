@@ -47,6 +47,7 @@ def here(made, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.usefixtures("blank_pictures")
 def test_docstring_examples(name, here):
     module = import_module(name)
     names = {"np": np, "obspy": obspy} | {n: getattr(m, n) for m in (geostats, package) for n in m.__all__}

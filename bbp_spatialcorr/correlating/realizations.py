@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ..containers import Records
 from ..containers.base import Track
+from ..errors import Note
 from ..fields.sampler import Field
 from ..formats.bbp import MARK
 from ..numerics import Floats
@@ -95,10 +97,15 @@ class Realizations:
         return Realizations(self.original, replace(self.draws, settings=replace(self.draws.settings, **changes)))
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """Of the records, and of the realizations that have been made so far."""
-        notes = [*self.original.notes, *(note for _, perturber in self._filters for note in perturber.notes)]
-        return notes + [_MISSED] * any(each.has_missed for _, each in self._duration_filters)
+        texts = [*self.original.notes, *(text for _, perturber in self._filters for text in perturber.notes)]
+        missed = [self._filters[places[0]][0] for places, each in self._duration_filters if each.has_missed]
+        source = self.original.source
+        named = [
+            source if f".{station}." in f".{Path(source).name}" else f"{station} from {source}" for station in missed
+        ]
+        return [*((source, text) for text in texts), *((name, _MISSED) for name in named)]
 
 
 def _of_one_record(tracks: Sequence[Track]) -> list[list[int]]:

@@ -212,7 +212,7 @@ def _carry_out(batch: _Batch) -> Done:
             realizations = Realizations(records, draws)
             batch.kept.offer(container, realizations)
         done.outcomes.append(work(realizations))
-        done.notes.extend((realizations.original.source, note) for note in realizations.notes)
+        done.notes.extend(realizations.notes)
     return done
 
 

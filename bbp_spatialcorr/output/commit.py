@@ -100,9 +100,8 @@ class Commit:
             details["input_folder"] = str(plan.run.folder.resolve())
             if correlator is None:  # what showed that the run is correlated may not be in the files themselves
                 details["correlated"] = correlation_of(plan.run).correlated
-        for name in sorted(plan.receipts):
-            for text in plan.receipts[name].notes:
-                details.setdefault("warnings", {}).setdefault(text, []).append(name)
+        if warnings := plan.warnings():
+            details["warnings"] = warnings
         return details
 
     def carry_out(self) -> None:

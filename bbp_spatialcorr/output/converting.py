@@ -53,7 +53,7 @@ class ConvertingPlan(Plan):
         self._part_by_stations = {each.stations: part for part, own in self._parts.items() for each in own}
         self._units = {_unit_name(number, part): (number, part) for number in self.job.realizations for part in names}
         self._pieces: dict[tuple[int, int], list[Any]] = defaultdict(list)  # of the units that are under way
-        self._notes: dict[str, None] = {}
+        self._warnings: dict[str, list[str]] = defaultdict(list)  # that are in no receipt yet
         return [Group(names[part], (name,)) for name, (_, part) in self._units.items()]
 
     def identifying_groups(self) -> object:
@@ -80,13 +80,13 @@ class ConvertingPlan(Plan):
         by_folder: dict[str, dict[str, str]] = defaultdict(dict)
         for name, content in manifest["outputs"].items():
             by_folder[name.rpartition("/")[0]][name] = content
-        inputs, notes = _digest(manifest["inputs"]), list(manifest.get("warnings", {}))
+        inputs, warnings = _digest(manifest["inputs"]), manifest.get("warnings", {})
         correction, receipts = manifest.get("calibration", {}).get("correction"), []
         for group in self.groups:
             number, part = self._units[group.files[0]]
             outputs = by_folder[output_name("", number, self.job.options.realizations).rstrip("/")]
             if outputs := self._of_part(outputs, group) if part else outputs:
-                receipts.append(Receipt(group.files[0], inputs, outputs, notes, correction=correction))
+                receipts.append(Receipt(group.files[0], inputs, outputs, correction=correction, warnings=warnings))
         return receipts
 
     def _of_part(self, outputs: Mapping[str, str], group: Group) -> dict[str, str]:
@@ -126,7 +126,8 @@ class ConvertingPlan(Plan):
         return partial(_print, printer, stations, self.pending.absolute(), self.job.options.realizations)
 
     def take(self, done: Done, outcomes: Sequence[Any]) -> None:
-        self._notes |= dict.fromkeys(text for _, text in done.notes)
+        for source, text in done.notes:
+            self._warnings[text].append(source)
         receipts, correction = [], correction_checksum(done.fit) if done.fit else None
         parts = [self._part_by_stations[names] for names in done.stations if names in self._part_by_stations]
         for (at, number), (part, outcome) in itertools.product(
@@ -136,8 +137,9 @@ class ConvertingPlan(Plan):
             if len(self._pieces[number, part]) == len(self._parts[part]):
                 whole = {name: each for piece in self._pieces.pop((number, part)) for name, each in piece.items()}
                 outputs = self._write_netcdf(number, part, whole) if self.job.conversion == "netcdf" else whole
-                name = _unit_name(number, part)
-                receipts.append(Receipt(name, _digest(self.inputs), outputs, list(self._notes), {}, correction))
+                name, inputs = _unit_name(number, part), _digest(self.inputs)
+                receipts.append(Receipt(name, inputs, outputs, correction=correction, warnings=dict(self._warnings)))
+                self._warnings.clear()
         self.note(receipts)
 
     def _write_netcdf(self, number: int, part: int, waveforms: Mapping[str, Waveform]) -> dict[str, str]:

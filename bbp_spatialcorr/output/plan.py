@@ -236,6 +236,14 @@ class Plan:
         rotd_paths = [self.sources[name].absolute() for name in self._rotd_files(group)]
         return Render(group.files[0], self.pending.absolute(), self.job.options.realizations, in_place, rotd_paths)
 
+    def warnings(self) -> dict[str, list[str]]:
+        """Each warning, with the files or records that it is about."""
+        found: dict[str, set[str]] = defaultdict(set)
+        for name, receipt in sorted(self.receipts.items()):
+            for text, names in ({text: [name] for text in receipt.notes} | receipt.warnings).items():
+                found[text].update(names)
+        return {text: sorted(names) for text, names in found.items()}
+
     def manifest_details(self) -> dict[str, Any]:
         return {}
 

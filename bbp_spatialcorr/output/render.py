@@ -36,6 +36,7 @@ class Receipt:
     notes: list[str] = field(default_factory=list)
     signatures: dict[str, dict[str, str]] = field(default_factory=dict)
     correction: str | None = None  # the checksum of the calibration's factors. Release 0.2 did not note it
+    warnings: dict[str, list[str]] = field(default_factory=dict)  # of a whole event: each with the records it is about
 
 
 class Journal:
@@ -80,7 +81,7 @@ class Render:
                 receipt.outputs[name] = checksum(content)
                 if self.pending:
                     write_whole(self.pending, name, content, durable=self.in_place)
-        receipt.notes[:0] = dict.fromkeys(realizations.notes)
+        receipt.notes[:0] = dict.fromkeys(text for _, text in realizations.notes)
         return receipt
 
     def _files(self, original: Records, records: Records, receipt: Receipt) -> Iterator[tuple[str, bytes]]:

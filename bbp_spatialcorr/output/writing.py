@@ -212,9 +212,7 @@ def _obsolete_by_folder(plans: Sequence[Plan], top: Path) -> dict[Path, list[Pat
 
 
 def _pass_on_notes(plans: Sequence[Plan]) -> None:
-    warn_once_each(
-        (name, text) for plan in plans for name in sorted(plan.receipts) for text in plan.receipts[name].notes
-    )
+    warn_once_each((name, text) for plan in plans for text, names in plan.warnings().items() for name in names)
     rewritten = [plan.run for plan in plans if plan.run and plan.destination.stage == "files"]
     stale = (run.folder / name for run in rewritten for name in run.other_names if not name.endswith(ROTD_SUFFIXES))
     if rewritten:

@@ -12,7 +12,7 @@ read_as             The `units` and `quantity` of the records, where `options` d
 derived_from        For `--sites`: by site, its station and the km to it. `inputs` are then the stations' files.
 converted_to        The format that was written, if it is not that of the input.
 job                 A checksum of the request, by which a finished job is recognized.
-warnings            Each warning with its files, so that a resumed job repeats it.
+warnings            Each warning with its files or records, so that a resumed job repeats it.
 inputs, outputs     The checksum of each file, by name.
 
 Records that are written with nothing added have no seed, options or model, and `correlated` says whether they were

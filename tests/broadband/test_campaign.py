@@ -67,6 +67,7 @@ def is_running(pid):
     return bool(state) and not state.startswith("Z")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_two_events_from_packages_to_report(out, cli):
     printed = cli(
         *("platform", "campaign", "--event", "nr", "The LOMAP", "--sources", 1, "--output", out),
@@ -141,6 +142,7 @@ def test_new_options_need_no_new_simulation_and_other_inputs_are_refused(out, no
 
 
 @pytest.mark.filterwarnings("ignore::bbp_spatialcorr.SpatialCorrWarning")
+@pytest.mark.usefixtures("blank_pictures")
 def test_calibrating_reuses_the_simulations_and_finishes_the_runs_with_it(out, monkeypatch):
     settings = QUICK | {"sources": 2, "max_stations": 5, "calibrate": True}
     monkeypatch.setenv("STAND_IN_TROUBLE", "NR 10000001 fails")

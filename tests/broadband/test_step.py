@@ -148,6 +148,7 @@ def test_bad_options_raise_at_once():
 
 
 @pytest.mark.parametrize("discarded", [False, True])
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_report_step(bbp, discarded):
     bbp.hybrid().step()
     wanted = np.abs(np.diff(load(bbp.tmp / "100.far.bbp")[1:3])).sum() / 2

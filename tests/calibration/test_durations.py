@@ -109,6 +109,10 @@ def test_the_forms_stay_one_motion_in_every_format_and_a_record_that_resists_is_
     with pytest.warns(SpatialCorrWarning, match="s5.*duration could not be changed"):
         result = apply(stations, run, tmp_path / "out", realizations=6, **SELF)
     assert any("1.s5.vel.bbp" in names for names in json.loads(result.manifests[0].read_text())["warnings"].values())
+    sites = {"name": ["mill"], "lon": [PLACES["s5"][0] + 0.001], "lat": [PLACES["s5"][1]]}
+    for _ in range(2):  # the second time, from the manifest
+        with pytest.warns(SpatialCorrWarning, match=r"^mill from \S*s5.vel.bbp: the duration could not be changed"):
+            apply(stations, run, tmp_path / "sites", sites=sites, format="netcdf", realizations=6, **SELF)
     acceleration, velocity, displacement = (
         load(tmp_path / "out" / "r0000" / f"1.s3.{form}.bbp")[1:] for form in ("acc", "vel", "dis")
     )

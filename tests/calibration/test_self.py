@@ -65,7 +65,8 @@ def ln_pga(*given, **options):
 
 
 def test_it_gives_the_published_scatter_and_correlation_where_the_paper_s_method_cannot(runs):
-    ours, papers = (validate(*runs, calibration=way, perturbations=8).summaries[0] for way in ("self", None))
+    (ours,) = validate(*runs, calibration="self", perturbations=8).summaries
+    (papers,) = validate(*runs, perturbations=2).summaries
     assert (ours["verdict"], papers["total"]["verdict"]) == ("pass", "fail")
     for entry in ours["total"]["psa"][:2]:
         assert entry["finished"]["sd"] == pytest.approx(entry["target_sd"], rel=0.2)

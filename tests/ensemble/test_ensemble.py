@@ -221,6 +221,7 @@ def test_results_compose_as_their_files_do(runs, values, learned, tmp_path):
         assert "model adjusted" in str(in_memory.correlated(1, model=adjust(in_memory.measure("eas"), target_sigma=1)))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_validate_judges_an_ensemble_by_its_own_options(runs, values, tmp_path):
     in_memory = Ensemble.from_arrays(values, DT, TABLE, ids=range(1000, 1006), quantity="velocity")
     small = {"sources": 2, "perturbations": 3}

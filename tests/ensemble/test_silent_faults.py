@@ -221,6 +221,7 @@ def test_a_batch_system_s_limit_above_the_job_s_own_group_is_heeded(tmp_path, mo
     assert limits.shared_memory_limit() == 123456789
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_new_report_leaves_none_of_the_old_one_s_files_and_all_of_the_user_s(runs, tmp_path):
     validate(*runs, tmp_path, perturbations=2, residuals=True)
     (tmp_path / "runs_mine.png").touch()

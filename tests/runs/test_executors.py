@@ -80,6 +80,7 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(job, cluster, tmp_p
     assert victim not in cluster.run(os.getpid).values()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_validate_gives_the_same_numbers_on_dask(job, cluster, tmp_path, cli):
     for name, flags in (("serial", ()), ("dask", ("--scheduler", cluster.scheduler.address))):
         cli("validate", *job[0], "--perturbations", 3, "--output", tmp_path / name, *flags, status=1)
