@@ -14,6 +14,7 @@ from bbp_spatialcorr import read_validation, validate
 from bbp_spatialcorr.plotting import panels, shared_legend, to_png
 from bbp_spatialcorr.validation.checks import Summary
 from bbp_spatialcorr.validation.events import EVENTS, Earthquake
+from bbp_spatialcorr.validation.intensity_figure import intensity_figure
 from bbp_spatialcorr.validation.statistics import BIN_EDGES_KM
 from bbp_spatialcorr.validation.total_figures import draw_total_correlation, psa_entry
 
@@ -64,12 +65,9 @@ def events_png(by_event: dict[Earthquake, Ways]) -> bytes:
 
 
 def northridge_png(ways: Ways) -> bytes:
-    figure, grid = panels(1, 1, (7.0, 4.2))
-    draw_total_correlation(grid[0, 0], ways, PERIOD_S)
-    title = f"{ways[PAPER]['sources']} simulations of the Northridge earthquake, by BBP's SDSU method"
-    grid[0, 0].set(title=title, ylabel=f"Correlation of spectral acceleration at {PERIOD_S:g} s")
-    grid[0, 0].legend(frameon=False)
-    return to_png(figure)
+    summary = ways[CALIBRATED]
+    title = f"{summary['sources']} simulations of Northridge by BBP's SDSU method, before and after a calibration"
+    return to_png(intensity_figure(summary["total"]["intensity_measures"], title, (PERIOD_S, "cav", "d5_75")))
 
 
 def main(ensembles: Path, output: Path) -> None:

@@ -72,7 +72,7 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
         magnitude=metadata.rupture.magnitude if metadata else magnitude,
         is_placed=is_placed,
         input_files=ensemble.input_files(),
-        metadata=metadata or _setting_if_whole(first, options),
+        metadata=metadata or _metadata_if_whole(first, options),
     )
     assert study.correlator  # whose guards refuse now what they can
     return _as_correlated(study, where, origins) if origins else study
@@ -101,7 +101,7 @@ def _as_correlated(study: Study, folder: object, by_run: Mapping[Run, Provenance
     return replace(study, notes=notes, stage=stage, facts=facts)
 
 
-def _setting_if_whole(runs: Sequence[Run], options: Options) -> Metadata | None:
+def _metadata_if_whole(runs: Sequence[Run], options: Options) -> Metadata | None:
     """Nothing that was applied needs it, so a source file that is damaged or incomplete is no error."""
     try:
         return metadata_of(runs, options)

@@ -56,9 +56,7 @@ class Study:
     event: Earthquake | None = None  # for test motions
     stage: str | None = None  # of correlated runs: 'hybrid', 'final', or 'files' after `apply`
     facts: dict[str, bool] = field(default_factory=dict)  # what must hold of the runs themselves
-    is_placed: bool = (
-        False  # whether the runs were made at sites or given recordings, so that no further draw is at hand
-    )
+    is_placed: bool = False  # made at sites or given recordings, so that no further draw is at hand
     input_files: Sequence[object] = ()  # which no output may replace
     metadata: Metadata | None = None  # of the first source, if its rupture is known
 
