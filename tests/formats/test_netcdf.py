@@ -204,7 +204,7 @@ def test_a_file_that_cannot_be_opened_is_not_called_damaged(tmp_path):
 def test_a_file_size_limit_is_one_line(run, tmp_path):
     words = "apply", *run, "--seed=1", "--format=netcdf", "--workers=1", "--quiet", "--output", tmp_path / "nc"
     done = subprocess.run(
-        [sys.executable, "-m", "bbp_spatialcorr", *words],
+        [sys.executable, "-B", "-m", "bbp_spatialcorr", *words],  # the limit would cut a .pyc file short
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
         capture_output=True,
         text=True,

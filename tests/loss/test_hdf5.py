@@ -70,7 +70,7 @@ def test_a_file_size_limit_is_one_line(tmp_path, limit):
     runs = make_outdata(tmp_path / "outdata", 1, scattered(10), samples=300)
     words = "measure", *runs, "--correlate", "--seed=1", "--realizations=60", "--format=openquake-hdf5", "--workers=1"
     done = subprocess.run(
-        [sys.executable, "-m", "bbp_spatialcorr", *words, "--quiet", "--output", tmp_path / "out"],
+        [sys.executable, "-B", "-m", "bbp_spatialcorr", *words, "--quiet", "--output", tmp_path / "out"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
         capture_output=True,
         text=True,
