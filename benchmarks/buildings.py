@@ -43,6 +43,7 @@ def at_buildings(scratch: Path) -> Rows:
     places = write_buildings(DATA / "sdsu_ensembles" / "NR.stl", scratch / "buildings.csv", 10_000)
     points, model = to_points_km(*places.T), load_model("loth_baker2013")
     apart_km = distances(points[:1500])
+    bins = [(apart_km >= low) & (apart_km < high) for low, high in itertools.pairwise((2, 5, 10, 20, 40, 80))]
     for runs in (1, 10):
         stations, folder = unpacked("NR", scratch / str(runs), slice(runs))
         options = {"source": stations.with_suffix(".src"), "seed": 1, "realizations": 300 // runs, "tau": 0}
@@ -57,18 +58,23 @@ def at_buildings(scratch: Path) -> Rows:
         )
         values = ln_fields(scratch / "out", len(places))
         for column, period_s in enumerate((0.2, 1)):
-            correlation, errors = np.corrcoef(values[:, :1500, column].T), []
-            for low, high in itertools.pairwise((2, 5, 10, 20, 40)):
-                pairs = (apart_km >= low) & (apart_km < high)
-                errors.append(correlation[pairs].mean() - model.correlation(period_s, period_s, apart_km[pairs]).mean())
-            worst, excess = (
-                max(errors, key=abs),
-                values[..., column].std(axis=0).mean() / ngawest2.phi(period_s, 6.73) - 1,
-            )
+            # The semivariogram leaves out the runs' own event terms, which a plain correlation would count as shared.
+            covariance = np.cov(values[:, :1500, column].T)
+            variances = np.diag(covariance)
+            gamma = (variances + variances[:, None]) / 2 - covariance
+            sill, errors = gamma[bins[-1]].mean() / 0.95, []
+            for pairs in bins[:-1]:
+                published = model.correlation(period_s, period_s, apart_km[pairs]).mean()
+                errors.append(
+                    (1 - gamma[pairs].mean() / sill - published, 1 - gamma[pairs].mean() / variances.mean() - published)
+                )
+            worst, plain = (max(each, key=abs) for each in zip(*errors, strict=True))
+            excess = np.sqrt(sill) / ngawest2.phi(period_s, 6.73) - 1
             what = (
                 f"10,000 buildings from {runs} run(s), SA({period_s:g}): correlation less Loth & Baker, and excess sd"
             )
-            yield what, f"{worst:+.2f}, {excess:+.0%}", "0.15, 15%", bool(abs(worst) < 0.15 and abs(excess) < 0.15)
+            found = f"{worst:+.2f} ({plain:+.2f} with the event terms), {excess:+.0%}"
+            yield what, found, "0.15, 15%", bool(abs(worst) < 0.15 and abs(excess) < 0.15)
 
         listed = read_stations(stations)
         nearest = nearest_points(points, to_points_km(listed.lons, listed.lats), 1)[1][:, 0]
