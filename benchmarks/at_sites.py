@@ -9,10 +9,10 @@ from buildings import write_buildings
 from calibrating import unpacked
 from durations import MEASURES, NAMES, TO_OUR_UNITS, ln_measures, published_sd
 from loss import cpu_seconds
-from support import DATA, Rows, ours, simulated, within
+from support import DATA, HERE, Rows, ours, simulated, within
 
 from bbp_spatialcorr import export, load_model
-from bbp_spatialcorr.geometry import distances, to_points_km
+from bbp_spatialcorr.geometry import distances, nearest_points, to_points_km
 
 JUDGED = [NAMES.index(name) for name in ("PGA", "SA(0.2)", "SA(1)", "SA(3)", "PGV", "CAV", "Arias", "D5-75")]
 SDSU_SECONDS = 13  # for one Northridge station, by Jbsim and BBToolbox
@@ -35,15 +35,8 @@ def against_simulation(_: Path) -> Rows:
         derived = few.correlated(sites=sites, realizations=24, **options)
         medians = []
         for ensemble, base in ((derived, few), (truth, every)):
-            drawn = export(
-                base,
-                sites=sites if base is few else base.stations,
-                site_term=False,
-                realizations=1000,
-                tau=0,
-                **options,
-                **MEASURES,
-            )
+            where = sites if base is few else base.stations
+            drawn = export(base, sites=where, site_term=False, realizations=1000, tau=0, **options, **MEASURES)
             estimated = np.log(drawn.to_xarray().sel(site=list(others.names)).values * TO_OUR_UNITS)
             luck = estimated[:24].mean(axis=0) - estimated.mean(axis=0)
             medians.append(ln_measures(ensemble).mean(axis=0)[:, : luck.shape[1]] - luck)
@@ -108,6 +101,23 @@ def from_waveforms(scratch: Path) -> Rows:
     )
 
 
+def oscillators(scratch: Path) -> Rows:
+    """The manual's example, with a strength of 0.2 g, on 30 runs of Northridge."""
+    if not DATA:
+        return
+    example = {}
+    exec((HERE.parent / "docs" / "sites.md").read_text().split("```python")[1].split("\nruns = ")[0], example)
+    runs, source = simulated("NR", slice(30))
+    places = write_buildings(source.with_suffix(".stl"), scratch / "buildings.csv", 1000)
+    nearest = nearest_points(to_points_km(*places.T), to_points_km(runs.stations.lons, runs.stations.lats), 1)[1][:, 0]
+    own = runs.correlated(1, sites=scratch / "buildings.csv", source=source)
+    for what, ensemble, rows in (("the nearest station's records", runs, nearest), ("their own", own, slice(None))):
+        records = (ensemble.select(simulations=each.name).to_array("acceleration")[0] for each in runs.simulations)
+        counts = [example["fails"](each, runs.dt_s, strength=0.2 * 981)[rows].sum() for each in records]
+        found = f"{np.mean(counts):.0f}, {np.std(counts, ddof=1):.0f}"
+        yield f"Of 1,000 oscillators on {what}, the mean and sd of the number that fail", found, "none", True
+
+
 def sites_cost(scratch: Path) -> Rows:
     if not DATA:
         return
@@ -137,4 +147,4 @@ def sites_cost(scratch: Path) -> Rows:
     yield within("10,000 sites, in 12 times the time of 1,000", costs[10_000], round(12 * costs[1000][0]), 1000)
 
 
-CASES = {case.__name__: case for case in (against_simulation, from_waveforms, sites_cost)}
+CASES = {case.__name__: case for case in (against_simulation, from_waveforms, oscillators, sites_cost)}
