@@ -65,11 +65,17 @@ NOTABLE_SHORTFALL = (0.1, 0.4)
 # The share of one run's low-frequency variance about its trend that is radiation pattern, and so is the same in every
 # run. From the seven ensembles.
 RADIATION_PATTERN_SHARE = 0.4
-# The next two go by the spectral slope, ln A(0.3 to 0.6 Hz) - ln A(1 to 2 Hz), which is about -0.5 at magnitude 7 and
-# -2 at magnitude 5. In a small earthquake even a slow oscillator is driven from 1 to 2 Hz, which ties the periods
-# together. Both bring the seven ensembles to Baker & Jayaram's (2008) correlation between periods.
+# A share of the target's correlated variance. A run whose high frequencies have this much is no plain simulation, and
+# nothing is set aside as its radiation pattern. The seven ensembles have next to none.
+ALREADY_CORRELATED = 0.6
+# Hz: the spectral slope is the mean ln amplitude at the first frequencies, less that at the second.
+SPECTRAL_SLOPE_HZ = ((0.3, 0.4, 0.5, 0.6), (1.0, 1.33, 1.67, 2.0))
+# The next two go by that slope, which is about -0.5 at magnitude 7 and -2 at magnitude 5. In a small earthquake even a
+# slow oscillator is driven from 1 to 2 Hz, which ties the periods together. Both bring the seven ensembles to Baker &
+# Jayaram's (2008) correlation between periods.
 COUPLING = ((-1.5, 0.0), (-0.5, 0.7))  # the part of the regression on the coupling band's residual that is applied
-DECOUPLING = ((-2.0, 0.5), (-1.6, 1.0))  # the factor on the added correlation between 0.4 Hz and 1 Hz
+DECOUPLING = ((-2.0, 0.5), (-1.6, 1.0))  # the factor on the added correlation across the next band
+DECOUPLING_HZ = (0.4, 1.0)
 # The factor on the coupling for a lone run, whose residual holds the radiation pattern too.
 COUPLING_OF_ONE_RUN = 0.7
 
@@ -84,8 +90,12 @@ DURATION_WITH_AMPLITUDE, DURATION_BAND_HZ = -0.29, (0.5, 10.0)
 DURATION_NUGGET = 0.12
 # Hz: the gain in time fades in over this band. Below it are pulses and permanent displacement, which it hardly touches.
 DURATION_CROSSOVER_HZ = (0.3, 0.8)
-# s: beyond this D5-75 the band falls in proportion, to 0.4 of it at most. Long motions are mostly surface waves.
-LONG_DURATION_S = 6.0
+# s, and a share: beyond this D5-75 the band falls in proportion, down to that share. Long motions are surface waves.
+LONG_DURATION_S, LOWEST_CROSSOVER_SHARE = 6.0, 0.4
+# Hz: a change of duration leaves all below this band as it is, which keeps the displacement.
+DURATION_UNTOUCHED_HZ = (0.08, 0.2)
+# The least time from the 75% to the 95% arrival, as a share of what it would be if it changed as D5-75 does.
+LEAST_TAIL = 0.3
 # The gain aims at this many times the change, since putting the Fourier amplitudes back undoes a little of it.
 DURATION_OVERSHOOT = 1.1
 # A share of D5-75: the sd in time over which the envelope is smoothed. Less would reshape single pulses.
@@ -139,6 +149,10 @@ PGA_EXCESS_REMOVED = ((1.0, 0.0), (4.0, 0.8))
 # Where nothing says so, records hold site response only if their slope on Boore et al.'s term is at least this, and
 # is so many standard errors from zero.
 SITE_RESPONSE_LEAST_SLOPE, SITE_RESPONSE_STANDARD_ERRORS = 0.5, 4.0
+# Hz: the band in which that slope is taken. Above it the term is small, or turns over in strong shaking.
+SITE_RESPONSE_BAND_HZ = (0.2, 3.0)
+# km: the default for how far a site may be from its nearest station. The sites that tested the model are up to 9.8.
+MAX_DISTANCE_KM = 10.0
 
 # --- Measures without waveforms ------------------------------------------------------------------------------------
 
@@ -156,11 +170,17 @@ PERIOD_SPACING, SHORTEST_PERIOD_S = 1.4, 0.04
 # ln, and standard errors: recordings are refused if a measure's median is so far from the runs'. The three recorded
 # earthquakes are within 1.1.
 RECORDINGS_OFF = (1.9, 4.0)
+# ln: round values of NGA-West2's between-event and within-event sd of a peak, from which that standard error follows.
+USUAL_TAU, USUAL_PHI = 0.4, 0.6
+# s, and a factor on that limit beyond this period, where basins and the recorders' noise put runs further off.
+LONGEST_TRUSTED_S, BEYOND_TRUSTED = 3.0, 1.5
 # They are of another earthquake if their slope on the runs' medians is under this, and so many standard errors under 1.
 OTHER_EARTHQUAKE_SLOPE = (0.4, 5.0)
 # ln: a recorder is wild if the others miss it by this much on average, or by the second in one measure. The miss must
 # also be so many sds. None of the 343 recorders within 100 km of the three earthquakes is.
 WILD_ON_AVERAGE, WILD_IN_ONE, WILD_SDS = 1.7, 2.6, 4.0
+# The largest share of the recorders that may be wild. A file with more is refused.
+MOST_WILD_SHARE = 0.2
 # ln: a recorded SA is wild if it is so far from the one at the nearest period that is conditioned on.
 STEP_BETWEEN_PERIODS = 2.0
 
@@ -181,6 +201,13 @@ FARTHEST_KM = 250.0
 # ln: a source is in doubt, or is refused, if a point elsewhere explains this much more sd of the amplitudes, with the
 # third as the least gain in deviance. The true sources of the seven ensembles reach 0.32, with a gain of 35.
 SOURCE_DOUBTFUL_SD, SOURCE_REFUSED_SD, SOURCE_BEYOND_CHANCE = 0.37, 0.45, 36.0
+# The weights of the low and the high frequencies in the one amplitude by which a source is judged. The low ones hold
+# the radiation pattern, and the high ones SDSU's noise, which is the larger.
+SOURCE_BAND_WEIGHTS = (0.7, 0.3)
+# The range of that amplitude's slope on ln R: from body waves with attenuation, to surface waves.
+SOURCE_SLOPES = (-2.0, -0.6)
+# km: the depth at which another point is looked for, and how far off the true rupture its apparent source may lie.
+SEARCHED_DEPTH_KM, BEYOND_THE_RUPTURE_KM = 10.0, 8.0
 # km/s: the range of the speed at which the strong motion may travel, from crustal P waves to slow S waves.
 ARRIVAL_SPEEDS_KM_S = (2.5, 8.0)
 # s: a source is in doubt if a point elsewhere explains this much more sd of the arrival times, and leaves under half

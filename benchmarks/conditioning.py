@@ -39,11 +39,9 @@ def left_out(_: Path) -> Rows:
 def at_recorders(_: Path) -> Rows:
     for event in RECORDED if DATA else ():
         (runs, source), table = simulated(event, slice(2)), recorded(RECORDED[event])
-        sites, known, wanted = (
-            {name: table[name] for name in KEPT[:3]},
-            {name: table[name] for name in KEPT},
-            ln_recorded(table),
-        )
+        sites = {name: table[name] for name in KEPT[:3]}
+        known = {name: table[name] for name in KEPT}
+        wanted = ln_recorded(table)
         options = {"condition_on": known, "max_distance": 200}
         exported = np.nanmax(np.abs(ln_fields(runs, source, sites, COMPARED, **options) - wanted))
         measured = runs.correlated(1, sites=sites, source=source, **options).measure(list(COMPARED)).values

@@ -54,10 +54,8 @@ def luck_and_errors(runs, after: np.ndarray, options: dict) -> tuple[np.ndarray,
 
 def scored(event: str) -> Rows:
     runs, source = simulated(event, slice(RUNS))
-    options, rupture = (
-        {"seed": 1, "calibration": "self", "source": source, "realizations": REALIZATIONS},
-        read_rupture([source]),
-    )
+    options = {"seed": 1, "calibration": "self", "source": source, "realizations": REALIZATIONS}
+    rupture = read_rupture([source])
     before, after = ln_measures(runs), ln_measures(runs.correlated(**options))
     luck, errors = luck_and_errors(runs, after, options)
 

@@ -46,7 +46,8 @@ def covariance_of(target: CoregionalizationModel, magnitude: float, duration_sd:
         structure = loading @ (matrix * np.outer(target.sigma, target.sigma)) @ loading.T
         structure[nodes:, nodes:] += (1 - a**2) * share * together * np.outer(duration_sd, duration_sd)
         structures.append(structure)
-    between, tau = np.zeros((nodes + 2, nodes + 2)), bayless_abrahamson2019.tau(target.nodes, magnitude)
+    between = np.zeros((nodes + 2, nodes + 2))
+    tau = bayless_abrahamson2019.tau(target.nodes, magnitude)
     duration_tau = [durations.tau(measure, magnitude) for measure in DURATIONS]
     between[:nodes, :nodes] = target.same_station * np.outer(tau, tau)
     between[nodes:, nodes:] = together * np.outer(duration_tau, duration_tau)
@@ -93,7 +94,8 @@ class Conditioner:
 
     def change_at(self, points_km: Floats, weights: Floats) -> Floats:
         """What is to be added to the field: (event, point, number)."""
-        pulls, event_term = np.einsum("erm,rmn->ren", weights, self._slopes), self.event_term(weights)
+        pulls = np.einsum("erm,rmn->ren", weights, self._slopes)
+        event_term = self.event_term(weights)
         *by_range, by_nugget = ((pulls @ structure).reshape(len(pulls), -1) for structure in self._structures)
         change = np.empty((len(weights), len(points_km), pulls.shape[2]), np.float32)
         for start in range(0, len(points_km), _SITES_AT_ONCE):

@@ -188,7 +188,8 @@ def learn(
         merging_hz=runs.merging_hz,
         durations=durations,
     )
-    before, after = own.ln_eas(1) + own.event_terms, own.ln_eas(kept_share) + coupling * own.low
+    before = own.ln_eas(1) + own.event_terms
+    after = own.ln_eas(kept_share) + coupling * own.low
     return Learned(calibration, means.trend, before, after, added)
 
 
@@ -239,7 +240,8 @@ class _Residuals:
         if self.is_one_run:
             freedom = stations - self._trend.degrees_of_freedom[: values.shape[2]]
         else:
-            values, freedom = values - mean_of_numbers(values, 0), np.array((stations - 1) * (1 - 1 / count))
+            values = values - mean_of_numbers(values, 0)
+            freedom = np.array((stations - 1) * (1 - 1 / count))
         return np.asarray((values - mean_of_numbers(values, 1)[:, None]) * np.sqrt(stations / freedom.clip(0.5)))
 
 
@@ -266,7 +268,8 @@ def _remaining(own: _Residuals, target: CoregionalizationModel, kept_share: Floa
         # A run whose high frequencies have the wanted correlation already is no plain simulation, and is trusted.
         is_high = own.physics == 0
         reached = np.sum(left.shared[is_high]) / max(np.sum(structure_variances(target)[:-1, is_high]), 1e-9)
-        shared -= np.interp(reached, [0, 0.6], [constants.RADIATION_PATTERN_SHARE, 0]) * np.minimum(physics, shared)
+        pattern = np.interp(reached, [0, constants.ALREADY_CORRELATED], [constants.RADIATION_PATTERN_SHARE, 0])
+        shared -= pattern * np.minimum(physics, shared)
     from_below = coupling * own.low
     shared += own.covariance(from_below, from_below + 2 * own.ln_eas(kept_share)).clip(0)
     return _Sharing(left.unshared - presumed, shared).structures(target)
@@ -283,7 +286,7 @@ def physical_share(variances: Floats, frequencies_hz: Floats, merging_hz: float)
 def _spectral_slope(means: Floats, frequencies_hz: Floats) -> float:
     """ln of the amplitude at 0.3 to 0.6 Hz over that at 1 to 2 Hz. It is about -0.5 at magnitude 7, and -2 at 5."""
     levels = held_upward(mean_of_numbers(means, 0))
-    low, high = np.interp([[0.3, 0.4, 0.5, 0.6], [1.0, 1.33, 1.67, 2.0]], frequencies_hz, levels).mean(axis=1)
+    low, high = np.interp(constants.SPECTRAL_SLOPE_HZ, frequencies_hz, levels).mean(axis=1)
     return float(low - high)
 
 
@@ -298,9 +301,9 @@ def _coupling(own: _Residuals, target: CoregionalizationModel, kept_share: Float
         return np.zeros(len(low))
     with_low = (target.same_station * np.outer(target.sigma, target.sigma))[:, low].mean(axis=1)
     regression = with_low / np.maximum(with_low[low].mean(), own.covariance(own.low, own.low))
-    part = np.interp(slope, *np.transpose(constants.COUPLING)) * (
-        constants.COUPLING_OF_ONE_RUN if own.is_one_run else 1
-    )
+    part = np.interp(slope, *np.transpose(constants.COUPLING))
+    if own.is_one_run:
+        part *= constants.COUPLING_OF_ONE_RUN
     return np.where(np.arange(len(low)) > np.flatnonzero(low)[-1], part * (1 - kept_share) * regression, 0)
 
 
@@ -329,7 +332,7 @@ def _shared_correlation(model: CoregionalizationModel, distances_km: Floats) -> 
 
 def _model_of(added: Floats, target: CoregionalizationModel, rho: float, decoupling: float) -> CoregionalizationModel:
     """The model with these variances of ln EAS. Each structure has the target's correlation between frequencies."""
-    angles = np.interp(target.nodes, [0.4, 1.0], [0, np.arccos(decoupling)])
+    angles = np.interp(target.nodes, constants.DECOUPLING_HZ, [0, np.arccos(decoupling)])
     taper = np.cos(angles[:, None] - angles)  # a correlation matrix itself, so the product stays one
     structures = []
     for matrix, variance in zip((*target.matrices, target.nugget), added, strict=True):

@@ -34,7 +34,8 @@ def target_sd(magnitude: float, duration_sigma: float | None) -> Floats:
 
 def slope_on_distance(ln_durations: Floats, distances_km: Floats) -> Floats:
     """Of (station, measure) values on ln R, with a prior."""
-    x, y = np.log(distances_km) - np.log(distances_km).mean(), ln_durations - ln_durations.mean(axis=0)
+    x = np.log(distances_km) - np.log(distances_km).mean()
+    y = ln_durations - ln_durations.mean(axis=0)
     prior, sd = constants.DURATION_SLOPE_PRIOR
     noise = np.var(y - x[:, None] * (x @ y) / max(x @ x, 1e-12), axis=0) + constants.LEAST_NOISE_SD**2
     return np.asarray((x @ y / noise + prior / sd**2) / (x @ x / noise + 1 / sd**2))
@@ -86,7 +87,8 @@ def learn_durations(
     runs, stations = ln_durations.shape[:2]
     residuals: Floats
     if runs > 1:
-        residuals, freedom = ln_durations - mean_of_numbers(ln_durations, 0), (stations - 1) * (1 - 1 / runs)
+        residuals = ln_durations - mean_of_numbers(ln_durations, 0)
+        freedom = (stations - 1) * (1 - 1 / runs)
     else:
         trend = np.outer(np.log(distances_km), slope_on_distance(ln_durations[0], distances_km))
         residuals, freedom = ln_durations - trend, stations - 2

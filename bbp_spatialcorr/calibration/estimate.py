@@ -50,7 +50,8 @@ class Sensitivity(NamedTuple):
 def sensitivity_of(motion: Motion, selection: Selection, shorter_and_longer: Sequence[Motion] = ()) -> Sensitivity:
     """`shorter_and_longer` are the motion with its ln durations changed by DURATION_STEP, if durations are drawn."""
     length = fft_length(max(motion.values.shape[1], round(constants.SHORTEST_RECORD_S / motion.dt_s)))
-    spectra, hz = np.fft.rfft(motion.shaking, length), np.fft.rfftfreq(length, motion.dt_s)
+    spectra = np.fft.rfft(motion.shaking, length)
+    hz = np.fft.rfftfreq(length, motion.dt_s)
     spectra[:, 0], hz[0] = 0, hz[1]
     position = np.interp(np.log(hz), np.log(BANDS_HZ[1:]), np.arange(1, len(BANDS_HZ)))
     lower = np.minimum(position.astype(int), len(BANDS_HZ) - 2)

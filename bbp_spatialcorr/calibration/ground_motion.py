@@ -48,7 +48,6 @@ from .rupture import Rupture
 from .survey import Survey, held_upward, ln_eas
 
 _PGA_HZ = np.array([5.0])  # the frequency whose prior on attenuation serves PGA
-_TELLING_HZ = (0.2, 3.0)  # above this band the term is small, or turns over in strong shaking
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,8 @@ class GroundMotion:
         closeness = np.exp(-nearest.apart_km / constants.SAME_SPOT_KM)[:, None]
 
         # The ground.
-        corrected, station_vs30 = self.survey.times(self.factors), ground.under(stations)
+        corrected = self.survey.times(self.factors)
+        station_vs30 = ground.under(stations)
         site_vs30 = station_vs30[own]
         if sites.vs30_m_s is not None:
             site_vs30 = np.where(np.isnan(sites.vs30_m_s), site_vs30, sites.vs30_m_s)
@@ -117,7 +117,8 @@ class GroundMotion:
         # The amplitudes. Low frequencies are kriged always, and others as far as neighbours share them.
         on_rock = corrected.broad - record_terms[:, None]
         trend = fit_trend(on_rock.mean(axis=1), nodes, station_km, None, False).held_upward()
-        residuals, smoothing = held_upward(on_rock - trend.at(station_km)[:, None]), smoothing_of(nodes)
+        residuals = held_upward(on_rock - trend.at(station_km)[:, None])
+        smoothing = smoothing_of(nodes)
         physical = physical_share(smoothing @ residuals.mean(axis=1).var(axis=0) + 1e-9, nodes, self.merging_hz)
         shown = kriging.shown_share(residuals.mean(axis=1), smoothing)
         kriged, between = kriging(residuals, np.maximum((1 - constants.KRIGING_NUGGET) * physical, shown))
@@ -143,7 +144,8 @@ class GroundMotion:
         kriged, between = kriging(residuals, kriging.shown_share(residuals, np.full((2, 2), 0.5)))
         ln_durations = level + np.outer(np.log(site_km), slope) + between + closeness * (residuals - kriged)[own]
 
-        drawn_share, duration_sd = np.sqrt(1 - closeness[:, 0] ** 2), (residuals - kriged).std(axis=0)
+        drawn_share = np.sqrt(1 - closeness[:, 0] ** 2)
+        duration_sd = (residuals - kriged).std(axis=0)
         return AtSites(
             nearest, drawn_share, median, of_records, factors, covariance, shared, ln_durations, durations, duration_sd
         )
@@ -199,7 +201,8 @@ class SiteTerm:
 
     def at(self, vs30_m_s: Floats, distances_km: Floats) -> Floats:
         """ln of the amplification over rock: (site, frequency)."""
-        nodes, rock_pga_g = self._nodes, np.exp(self._rock_pga.at(distances_km))
+        nodes = self._nodes
+        rock_pga_g = np.exp(self._rock_pga.at(distances_km))
         terms, of_pga = site_terms(nodes, vs30_m_s, rock_pga_g), site_terms(np.array([np.inf]), vs30_m_s, rock_pga_g)
         energies = np.nan_to_num(np.exp(2 * self._rock_spectrum.at(distances_km))) * np.gradient(nodes)
         excess = np.log(np.average(np.exp(2 * terms), axis=1, weights=energies))[:, None] / 2 - of_pga
@@ -222,7 +225,8 @@ def shows_site_response(surveys: Sequence[Survey], distances_km: Floats) -> bool
     The standard error is from the scatter of the stations' means, since a radiation pattern is in every run.
     """
     stations, nodes = surveys[0].stations, surveys[0].frequencies_hz
-    band = (nodes >= _TELLING_HZ[0]) & (nodes <= _TELLING_HZ[1])
+    low_hz, high_hz = constants.SITE_RESPONSE_BAND_HZ
+    band = (nodes >= low_hz) & (nodes <= high_hz)
     if stations.vs30_m_s is None or not band.any():
         return False
     rows = np.flatnonzero(np.isfinite(stations.vs30_m_s))
@@ -236,7 +240,8 @@ def shows_site_response(surveys: Sequence[Survey], distances_km: Floats) -> bool
     basis, _ = np.linalg.qr(np.column_stack([np.ones(len(rows)), np.log(distances_km), distances_km]))
     levels, terms = (values - basis @ (basis.T @ values) for values in (levels, terms))  # less any trend in distance
     weights = 1 / (levels.var(axis=0) + constants.LEAST_NOISE_SD**2)
-    y, x = levels @ weights / weights.sum(), terms @ weights / weights.sum()
+    y = levels @ weights / weights.sum()
+    x = terms @ weights / weights.sum()
     if x.std() < constants.LEAST_NOISE_SD:
         return False
     slope = x @ y / (x @ x)

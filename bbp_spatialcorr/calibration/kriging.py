@@ -158,7 +158,8 @@ def nearest_stations(sites: Stations, stations: Stations) -> Nearest:
     apart_km, rows = nearest_points(site_points_km, points_km[distinct], constants.BLENDED_STATIONS + 1)
     inner_km = np.maximum(apart_km[:, :-1], 1e-6)
     weights = (1 / inner_km - 1 / np.maximum(apart_km[:, -1:], 1e-6)) ** 2 + 1e-12 * np.isfinite(inner_km)
-    blend, gap_km = weights / weights.sum(axis=1, keepdims=True), 1 / (1 / inner_km[:, :2]).sum(axis=1)
+    blend = weights / weights.sum(axis=1, keepdims=True)
+    gap_km = 1 / (1 / inner_km[:, :2]).sum(axis=1)
     missed = 1 - exponential_kernel(gap_km, constants.KRIGING_RANGE_KM) ** 2
     return Nearest(site_points_km, distinct[rows[:, :-1]], blend, apart_km[:, 0], missed)
 
@@ -175,7 +176,8 @@ class Kriging:
 
     def __call__(self, residuals: Floats, share: Floats) -> tuple[Floats, Floats]:
         """At the stations and at the sites. `residuals` are (station, ..., column), and `share` is by column."""
-        columns, shares = residuals.reshape(len(residuals), -1), np.broadcast_to(share, residuals.shape[1:]).ravel()
+        columns = residuals.reshape(len(residuals), -1)
+        shares = np.broadcast_to(share, residuals.shape[1:]).ravel()
         at_stations, at_sites = (
             self._neighbours.kriged_at(each.points_km, each.rows, each.blend, columns, shares).reshape(
                 -1, *residuals.shape[1:]

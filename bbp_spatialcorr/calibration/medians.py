@@ -43,20 +43,24 @@ def fit_trend(
     """A regression with priors on its slopes. `levels` is (station, frequency), with NaN for what is not usable."""
     regressors = _regressors(distances_km, vs30_m_s)
     priors = [constants.SPREADING_PRIOR, constants.ATTENUATION_PRIOR, constants.VS30_PRIORS[site_response]]
-    (means, sds), least_noise = np.transpose(priors), constants.LEAST_NOISE_SD**2
+    means, sds = np.transpose(priors)
+    least_noise = constants.LEAST_NOISE_SD**2
     coefficients = np.full((4, len(frequencies_hz)), np.nan)
-    error, taken = np.zeros(len(frequencies_hz)), np.ones(len(frequencies_hz))
+    error = np.zeros(len(frequencies_hz))
+    taken = np.ones(len(frequencies_hz))
     for column, hz in enumerate(frequencies_hz):
         usable = np.isfinite(levels[:, column])
         if not usable.any():
             continue
-        values, centre = levels[usable, column], regressors[usable].mean(axis=0)
+        values = levels[usable, column]
+        centre = regressors[usable].mean(axis=0)
         x, prior = (regressors[usable] - centre) * sds, means * [1, np.sqrt(hz), 1]  # in which the priors have unit sd
         y = values - values.mean() - (regressors[usable] - centre) @ prior
         noise = max(float(np.mean(y**2)), least_noise)
         for _ in range(3):  # the noise is what the fit leaves
             covariance = np.linalg.inv(x.T @ x / noise + np.eye(3))
-            departure, leverage = covariance @ x.T @ y / noise, float(np.trace(covariance @ x.T @ x))
+            departure = covariance @ x.T @ y / noise
+            leverage = float(np.trace(covariance @ x.T @ x))
             error[column], taken[column] = leverage / len(y), 1 + leverage / noise
             noise = max(float(np.sum((y - x @ departure) ** 2)) / max(len(y) - taken[column], 1), least_noise)
         slopes = prior + departure * sds
@@ -103,10 +107,12 @@ def smoothing_of(frequencies_hz: Floats) -> Floats:
 
 def station_means(runs: RunAmplitudes, frequencies_hz: Floats, neighbours: Neighbours) -> StationMeans:
     """Each station's mean over the runs is shrunk toward the trend by its own sampling error."""
-    smoothing, levels = smoothing_of(frequencies_hz), runs.broad[:, :, :2].mean(axis=2)
+    smoothing = smoothing_of(frequencies_hz)
+    levels = runs.broad[:, :, :2].mean(axis=2)
     event_terms = mean_of_numbers(held_upward(levels - mean_of_numbers(levels, 0)), 1)
     levels = levels - event_terms[:, None]
-    counts, observed = np.isfinite(levels).sum(axis=0), mean_of_numbers(levels, 0)
+    counts = np.isfinite(levels).sum(axis=0)
+    observed = mean_of_numbers(levels, 0)
     trend = fit_trend(observed, frequencies_hz, runs.distances_km, runs.vs30_m_s, runs.site_response)
     on_trend = trend.at(runs.distances_km, runs.vs30_m_s)
 

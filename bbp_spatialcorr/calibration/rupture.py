@@ -67,7 +67,8 @@ class Rupture:
 
 def middle_and_reach(segment: Segment) -> tuple[Floats, float]:
     """The middle of a plane, in km east and north of the middle of its top edge; and its half diagonal."""
-    strike, across_km = math.radians(segment.strike), segment.width_km * math.cos(math.radians(segment.dip))
+    strike = math.radians(segment.strike)
+    across_km = segment.width_km * math.cos(math.radians(segment.dip))
     middle = across_km / 2 * np.array([math.cos(strike), -math.sin(strike)])
     return middle, math.hypot(segment.length_km, across_km) / 2
 

@@ -25,8 +25,7 @@ from .survey import Survey, held_upward
 _NEIGHBOURS = 4
 Misfit = Callable[[Floats, Floats], Floats]  # of the stations' values, for (..., station) distances in km
 
-_SEARCHED_STATIONS, _SEARCHED_DEPTH_KM = 500, 10.0
-_BEYOND_THE_RUPTURE_KM = 8.0  # how far off the apparent source of a true rupture may lie
+_SEARCHED_STATIONS = 500
 
 
 def check_alive(broad: Floats, source: object) -> None:
@@ -107,9 +106,10 @@ def odd_record_notes(simulation: str, names: Sequence[str], offsets: Floats) -> 
 
 
 def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:
-    """One number for each station. Low frequencies hold the radiation pattern, and high ones the noise."""
+    """One number for each station."""
     low, high = low_and_high(levels - mean_of_numbers(levels, 0), frequencies_hz)
-    return 0.7 * low + 0.3 * high
+    of_low, of_high = constants.SOURCE_BAND_WEIGHTS
+    return of_low * low + of_high * high
 
 
 def _misfit_of_line(values: Floats, x: Floats, slopes: tuple[float, float]) -> Floats:
@@ -119,7 +119,7 @@ def _misfit_of_line(values: Floats, x: Floats, slopes: tuple[float, float]) -> F
 
 
 def _amplitude_misfit(levels: Floats, distances_km: Floats) -> Floats:
-    return _misfit_of_line(levels, np.log(distances_km), (-2.0, -0.6))
+    return _misfit_of_line(levels, np.log(distances_km), constants.SOURCE_SLOPES)
 
 
 def _arrival_misfit(times_s: Floats, distances_km: Floats) -> Floats:
@@ -133,7 +133,7 @@ def _grid(centre: Floats, reach_km: float) -> Floats:
 
 
 def _apart_km(points: Floats, stations: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.square(points[:, None] - stations).sum(axis=2) + _SEARCHED_DEPTH_KM**2))
+    return np.asarray(np.sqrt(np.square(points[:, None] - stations).sum(axis=2) + constants.SEARCHED_DEPTH_KM**2))
 
 
 def _searched(count: int) -> list[int]:
@@ -141,15 +141,19 @@ def _searched(count: int) -> list[int]:
 
 
 def _best_point(misfit: Misfit, values: Floats, stations: Stations) -> tuple[Rupture, float]:
-    rows, lons, lats = _searched(len(stations)), stations.lons, stations.lats
+    rows = _searched(len(stations))
+    lons = stations.lons
+    lats = stations.lats
     origin = float(lons[0]), float(np.median(lats))
     places = to_local_m(lons[rows], lats[rows], origin) / 1000
-    centre, reach_km = np.median(places, axis=0), float(np.ptp(places, axis=0).max()) + 10
+    centre = np.median(places, axis=0)
+    reach_km = float(np.ptp(places, axis=0).max()) + 10
     for _ in range(2):
         points = _grid(centre, reach_km)
-        centre, reach_km = points[misfit(values[rows], _apart_km(points, places)).argmin()], reach_km / 10
+        centre = points[misfit(values[rows], _apart_km(points, places)).argmin()]
+        reach_km = reach_km / 10
     (lon,), (lat,) = from_local_m(1000 * centre[None], origin)
-    rupture = Rupture((Segment(float(lon), float(lat), _SEARCHED_DEPTH_KM, np.nan),))
+    rupture = Rupture((Segment(float(lon), float(lat), constants.SEARCHED_DEPTH_KM, np.nan),))
     return rupture, float(misfit(values, rupture.distances_km(lons, lats)))
 
 
@@ -162,8 +166,10 @@ def better_by_amplitude(
     rupture: Rupture, levels: Floats, frequencies_hz: Floats, stations: Stations
 ) -> tuple[Rupture, float] | None:
     """A point that explains the amplitudes better beyond chance, and the sd that it explains beyond the rupture."""
-    pooled, distances_km = pooled_levels(levels, frequencies_hz), rupture.distances_km(stations.lons, stations.lats)
-    given, doubtful = float(_amplitude_misfit(pooled, distances_km)), constants.SOURCE_DOUBTFUL_SD**2
+    pooled = pooled_levels(levels, frequencies_hz)
+    distances_km = rupture.distances_km(stations.lons, stations.lats)
+    given = float(_amplitude_misfit(pooled, distances_km))
+    doubtful = constants.SOURCE_DOUBTFUL_SD**2
     if given < doubtful:
         return None
     point, least = _best_point(_amplitude_misfit, pooled, stations)
@@ -185,11 +191,14 @@ def better_by_arrivals(rupture: Rupture, arrivals_s: Floats, stations: Stations)
     if len(stations) < constants.FEWEST_STATIONS:
         return None
     rows = _searched(len(stations))
-    stations, arrivals_s, given = stations.subset(rows), arrivals_s[rows], np.inf
+    stations = stations.subset(rows)
+    arrivals_s = arrivals_s[rows]
+    given = np.inf
     for segment in rupture.segments:
         middle, reach_km = middle_and_reach(segment)
-        points = _grid(middle, reach_km + _BEYOND_THE_RUPTURE_KM)
-        points = points[np.hypot(*(points - middle).T) <= reach_km + _BEYOND_THE_RUPTURE_KM]
+        reach_km += constants.BEYOND_THE_RUPTURE_KM
+        points = _grid(middle, reach_km)
+        points = points[np.hypot(*(points - middle).T) <= reach_km]
         places = to_local_m(stations.lons, stations.lats, (segment.lon, segment.lat)) / 1000
         given = min(given, float(_arrival_misfit(arrivals_s, _apart_km(points, places)).min()))
     if given < constants.SOURCE_DOUBTFUL_S**2:

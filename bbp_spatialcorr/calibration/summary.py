@@ -30,7 +30,8 @@ def summary_text(calibration: Calibration, totals: Totals, taus: tuple[Floats, F
 
 def headline_text(calibration: Calibration, taus: tuple[Floats, Floats, Floats]) -> str:
     """`taus` are the ensemble's own between-event sd, the published one, and what is lacking."""
-    frequencies_hz, shown = calibration.target.nodes, nearest_nodes(calibration.target.nodes, _TAU_HZ)
+    frequencies_hz = calibration.target.nodes
+    shown = nearest_nodes(calibration.target.nodes, _TAU_HZ)
     rows = {
         "Hz": frequencies_hz,
         "share of own scatter that is kept": calibration.kept_share,

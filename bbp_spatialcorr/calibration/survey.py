@@ -100,7 +100,8 @@ def summarize(motions: Sequence[Motion], frequencies_hz: Floats, whole_band: boo
         squares = np.square(row - row.mean())
         peaks.append(squares.max())
         arrivals_s.append(husid_times(squares.cumsum()[None], np.arange(len(row)) * dt_s))
-    pga_g, times_s = float(np.sqrt(np.mean(peaks))) / G_CM_S2, np.mean(arrivals_s, axis=0)
+    pga_g = float(np.sqrt(np.mean(peaks))) / G_CM_S2
+    times_s = np.mean(arrivals_s, axis=0)
     return RecordSummary(amplitudes, pga_g, float(times_s[0]), ln_durations(times_s))
 
 

@@ -69,7 +69,8 @@ class NoCorrection:
 
     def __init__(self, stations: Stations, are_correlated: bool) -> None:
         self.model = self.target = load_samplable("wang2021")
-        self._stations, self._least_odd = stations, constants.ODD_WHEN_CORRELATED if are_correlated else 0
+        self._stations = stations
+        self._least_odd = constants.ODD_WHEN_CORRELATED if are_correlated else 0
         self.summarize: Callable[[Records, str], RecordSummary] = partial(summary_of, self.target.nodes, False)
 
     def fit_for(self, simulation: Simulation) -> Fit:
@@ -77,7 +78,8 @@ class NoCorrection:
 
     def _fit(self, simulation: str, summaries: Summaries) -> GroundMotion:
         survey = Survey.of(summaries, self._stations, self.target.nodes)
-        stations, source = survey.stations, apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
+        stations = survey.stations
+        source = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
         offsets = screened(
             survey, about_own_trend(survey, source.distances_km(stations.lons, stations.lats)), simulation
         )
@@ -121,7 +123,9 @@ class SelfCorrector:
         self.model = self.target = load_samplable(options.model)
         check_target(self.target, options.rho, options.target_sigma)
         refuse_piece(stations, full)
-        self._stations, self._options, self.checksum = stations, options, model_checksum(self.target)
+        self._stations = stations
+        self._options = options
+        self.checksum = model_checksum(self.target)
         self.summarize: Callable[[Records, str], RecordSummary] = partial(
             summary_of, self.target.nodes, options.vertical
         )
@@ -142,7 +146,8 @@ class SelfCorrector:
         stations, names = survey.stations, survey.stations.required_names()
         distances_km = metadata.rupture.distances_km(stations.lons, stations.lats)
         offsets = screened(survey, about_own_trend(survey, distances_km), simulation)
-        broad, narrow = survey.broad - offsets[:, None, None], survey.narrow - offsets[:, None, None]
+        broad = survey.broad - offsets[:, None, None]
+        narrow = survey.narrow - offsets[:, None, None]
         notes = [*doubts, *odd_record_notes(simulation, names, offsets)]
         notes += check_source_fits(replace(survey, broad=broad), metadata, simulation)
         if metadata.site_response and stations.vs30_m_s is None:
@@ -157,10 +162,8 @@ class SelfCorrector:
         facts = stations.vs30_m_s, metadata.site_response, metadata.merging_hz
         run = RunAmplitudes(*place, broad[None], narrow[None], distances_km, *facts)
         options, magnitude, neighbours = self._options, metadata.rupture.magnitude, self._neighbours[names]
-        target, durations = (
-            with_target_sd(self.target, options.target_sigma, magnitude, options.durations is not False),
-            None,
-        )
+        target = with_target_sd(self.target, options.target_sigma, magnitude, options.durations is not False)
+        durations = None
         if options.durations is not False:
             sd = target_sd(magnitude, options.duration_sigma)
             durations = learn_durations(
@@ -186,7 +189,8 @@ class SelfCorrector:
 
 
 def _record_of(learned: Learned) -> dict[str, Any]:
-    calibration, (level, ln_r, r_km, ln_vs30) = learned.calibration, learned.trend.held_upward().coefficients
+    calibration = learned.calibration
+    level, ln_r, r_km, ln_vs30 = learned.trend.held_upward().coefficients
     arrays: dict[str, Any] = {
         "frequencies_hz": calibration.target.nodes,
         "target_sigma": calibration.target.sigma,
@@ -254,7 +258,8 @@ class StoredCorrector:
         return partial(self._fit, simulation.name)
 
     def _fit(self, simulation: str, summaries: Summaries) -> GroundMotion:
-        calibration, survey = self.calibration, Survey.of(summaries, self._stations, self.target.nodes)
+        calibration = self.calibration
+        survey = Survey.of(summaries, self._stations, self.target.nodes)
         names, broad = survey.stations.required_names(), survey.broad
         rows = np.array([calibration.row_of[name] for name in names])
         offsets = screened(survey, calibration.residuals(rows, broad)[:, :2], simulation)

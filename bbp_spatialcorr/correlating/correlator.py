@@ -73,7 +73,8 @@ class Correlator:
         """Built once, and only if there is something to draw."""
         if self.factor == "vecchia":
             log.info("Drawing the field at %d sites by a close approximation (--factor vecchia)", len(self.full))
-        full, target = self.full, self.corrector.target if self.corrector else None
+        full = self.full
+        target = self.corrector.target if self.corrector else None
         return Sampler(self.model, full.lons, full.lats, full.names, self.options.field_settings, target)
 
     def field(self, seed: int, realizations: Sequence[int], fit: GroundMotion | None = None) -> Field:

@@ -152,7 +152,8 @@ def _on_one_ground(sites: Sites, recordings: Recordings, options: Options) -> tu
     )
 
     def at_places(values: Floats, places: Integers) -> Floats:
-        found, is_known = np.full(place_of.max() + 1, np.nan), np.isfinite(values)
+        found = np.full(place_of.max() + 1, np.nan)
+        is_known = np.isfinite(values)
         found[places[is_known][::-1]] = values[is_known][::-1]  # so that the first wins
         return found
 
@@ -174,7 +175,8 @@ def located(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[S
             continue
         survey = fit.survey
         if metadata := metadata_if_any(simulation.runs, options, simulation.metadata):
-            rupture, doubts = metadata.rupture, check_source(metadata, simulation, survey.stations)
+            rupture = metadata.rupture
+            doubts = check_source(metadata, simulation, survey.stations)
             doubts += check_source_fits(survey, metadata, simulation.name)
         else:
             rupture = apparent_source(survey.levels, survey.frequencies_hz, survey.stations)
@@ -194,7 +196,8 @@ def grounds_of(fits: Mapping[Simulation, GroundMotion], options: Options) -> dic
         modules = workflow_of(simulation.runs[0].run_folder) if simulation.runs else []
         vs30_m_s, origin = options.reference_vs30, "as given"
         if not vs30_m_s:
-            vs30_m_s, origin = reference_vs30_in(modules), f"that of {region_of(modules)}"
+            vs30_m_s = reference_vs30_in(modules)
+            origin = f"that of {region_of(modules)}"
         if not vs30_m_s:
             vs30_m_s, origin = constants.REFERENCE_VS30_M_S, "the default; see --reference-vs30"
         ground = Ground(is_shown if stated[simulation] is None else bool(stated[simulation]), vs30_m_s)

@@ -64,18 +64,21 @@ class FittedRun:
                 for rows, by_row, (_, selection) in zip(needed, found, wanted, strict=True):
                     if row_of[name] in rows:
                         by_row[row_of[name]] = sensitivity_of(corrected, selection, others)
-        nodes, gain = self.fit.survey.frequencies_hz, Gain(self.model, options.filter_settings, BANDS_HZ)
+        nodes = self.fit.survey.frequencies_hz
+        gain = Gain(self.model, options.filter_settings, BANDS_HZ)
         return [Estimate(at, by_row, each, nodes, gain) for (at, each), by_row in zip(wanted, found, strict=True)]
 
     def _corrected(self, motion: Motion, row: int) -> list[Motion]:
         """The horizontals with no field. If durations are drawn, a shorter and a longer version follow."""
-        motion, durations = replace(motion, values=motion.values[:2]), self.fit.durations
+        motion = replace(motion, values=motion.values[:2])
+        durations = self.fit.durations
         if self.fit.added is None:
             return [motion]
         perturber = Perturber([motion], self.model, self.options.filter_settings, 0, self.fit.factors[row])
         changes = [perturber.change(None)]
         if durations:
-            stretch, ratios = DurationFilter([Components(motion)]), durations.sd / max(durations.sd[0], 1e-9)
+            stretch = DurationFilter([Components(motion)])
+            ratios = durations.sd / max(durations.sd[0], 1e-9)
             changes = [
                 stretch(changes, sign * constants.DURATION_STEP * ratios.clip(0.5, 1.5))[0] for sign in (0, -1, 1)
             ]
@@ -126,7 +129,8 @@ class AtRecorders:
             for number in realizations
         ]
         wanted = self.recorded - self.sigmas * np.array(errors)[..., 0].swapaxes(1, 2)
-        weights, misfits = np.zeros(wanted.shape), wanted - self.estimate.ln_values(field)
+        weights = np.zeros(wanted.shape)
+        misfits = wanted - self.estimate.ln_values(field)
         for _ in range(_PASSES):
             weights += self.conditioner.weights(misfits - self.variances * weights)
             misfits = wanted - self.estimate.ln_values(field.plus(self.conditioner.change_at(self.points_km, weights)))
@@ -171,13 +175,15 @@ class Prediction:
         self._shares = np.ones((2, len(layout.points_km)))  # of the sd of what each place draws for itself
         self._shares[:, layout.rows] = self.at.drawn_share, np.sqrt(self.at.nearest.missed)
 
-        wanted, recordings = [(self.at, selection)] if selection else [], layout.recordings
+        wanted = [(self.at, selection)] if selection else []
+        recordings = layout.recordings
         if recordings:
             at = run.fit.at(recordings.stations, run.ground, run.options.rho)
             self._shares[:, layout.recorder_rows] = at.drawn_share, np.sqrt(at.nearest.missed)
             wanted.append((at, selection_at_recorders(recordings, selection)))
         estimates = run.estimates(wanted, self.notes) if wanted else []
-        self._estimate, self._recorders = estimates[0] if selection else None, None
+        self._estimate = estimates[0] if selection else None
+        self._recorders = None
         if recordings:
             points_km = layout.points_km[layout.recorder_rows]
             self._recorders = AtRecorders(run, recordings, points_km, estimates[-1], wanted[-1][1])
@@ -199,7 +205,9 @@ class Prediction:
         """(event, site, column). The sites must be the first of the places."""
         assert self._estimate is not None
         field, misfits = self.draw(sampler, seed, realizations)
-        values, recorders, rows = self._estimate.ln_values(field), self._recorders, self._layout.recorder_rows
+        values = self._estimate.ln_values(field)
+        recorders = self._recorders
+        rows = self._layout.recorder_rows
         if recorders is None or misfits is None or rows is None:
             return values
         # A site at a recorder also gets what no smooth gain gives, so that it has the very value that was recorded.

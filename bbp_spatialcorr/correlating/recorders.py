@@ -24,9 +24,7 @@ from ..reporting import log
 from .prediction import AtRecorders, FittedRun, Measure, conditioned_on, selection_at_recorders
 from .sites import reach_km, sites_of
 
-_RUNS_COMPARED, _MOST_WILD_SHARE, _FEWEST_FOR_A_SLOPE = 3, 0.2, 8
-_LONGEST_TRUSTED_S = 3.0  # beyond it, basins and the recorders' noise put runs further from recordings
-_USUAL_TAU, _USUAL_PHI = 0.4, 0.6  # of a ln peak, for the standard error of a median
+_RUNS_COMPARED, _FEWEST_FOR_A_SLOPE = 3, 8
 # By the factor that is off, what is likely to have caused it.
 _CAUSES = {
     100.0: "Are the values in % of g or in cm, where g or m is stated?",
@@ -80,7 +78,7 @@ def checked_recordings(
         if not options.keep_outliers:
             raise error_at(source, None, f"{doubt} If they are right, give --keep-outliers")
         warn(f"{source}: {doubt}")
-    most_wild = max(int(_MOST_WILD_SHARE * len(recordings.stations)), 1)
+    most_wild = max(int(constants.MOST_WILD_SHARE * len(recordings.stations)), 1)
     while (wild := _wildest(comparison)) is not None and len(recordings.stations) > 2:
         row, what = wild
         cause = f"{source}: recorder {recordings.stations.required_names()[row]} has {what} what the others predict"
@@ -93,7 +91,8 @@ def checked_recordings(
             )
         warn(f"{cause}, and is left out. To keep it, give --keep-outliers")
         recordings = _without(recordings, np.arange(len(recordings.stations)) == row, "wild recorders")
-        comparison, most_wild = _compare(*_medians(recordings, runs)), most_wild - 1
+        comparison = _compare(*_medians(recordings, runs))
+        most_wild = most_wild - 1
     recordings = _with_other_periods_checked(recordings, comparison, bool(options.keep_outliers))
     _say(recordings, comparison)
     return recordings, comparison
@@ -101,7 +100,8 @@ def checked_recordings(
 
 def _with_other_periods_checked(recordings: Recordings, comparison: Comparison, keep: bool) -> Recordings:
     """SA that is not conditioned on is still exported at its recorder, so it is held against the nearest that is."""
-    source, ln_values = recordings.stations.source, recordings.ln_values.copy()
+    source = recordings.stations.source
+    ln_values = recordings.ln_values.copy()
     periods_s = {
         at: period_s or 0.01 for at, (name, period_s) in enumerate(comparison.measures) if period_s or name == "pga"
     }
@@ -116,9 +116,10 @@ def _with_other_periods_checked(recordings: Recordings, comparison: Comparison, 
         rows = np.flatnonzero(np.abs(np.nan_to_num(steps)) > constants.STEP_BETWEEN_PERIODS)
         if not len(rows):
             continue
-        label, times = openquake.label(name, period_s), float(f"{np.exp(np.median(steps[rows])):.2g}")
+        label = openquake.label(name, period_s)
+        times = float(f"{np.exp(np.median(steps[rows])):.2g}")
         cause = f"{label} is about {times:g} times {comparison.labels[nearest]}"
-        if not keep and len(rows) > max(_MOST_WILD_SHARE * len(steps), 1):
+        if not keep and len(rows) > max(constants.MOST_WILD_SHARE * len(steps), 1):
             advice = "Is that column in other units? If it is right, give --keep-outliers"
             raise error_at(source, None, f"{cause} at {counted(len(rows), 'recorder')}. {advice}")
         names = some([recordings.stations.required_names()[row] for row in rows])
@@ -149,10 +150,8 @@ def _without_durations(recordings: Recordings) -> Recordings:
     if not np.isfinite(values).any():
         raise error_at(recordings.stations.source, None, f"holds only {reason}")
     dropped = int(np.isfinite(recordings.ln_values).sum() - np.isfinite(values).sum())
-    measures, left_out = (
-        tuple(recordings.measures[at] for at in kept),
-        Counter(recordings.left_out) + Counter({reason: dropped}),
-    )
+    measures = tuple(recordings.measures[at] for at in kept)
+    left_out = Counter(recordings.left_out) + Counter({reason: dropped})
     recordings = replace(
         recordings, measures=measures, ln_values=values, ln_sigmas=recordings.ln_sigmas[:, kept], left_out=left_out
     )
@@ -161,7 +160,8 @@ def _without_durations(recordings: Recordings) -> Recordings:
 
 def _medians(recordings: Recordings, runs: Sequence[FittedRun]) -> tuple[Floats, AtRecorders]:
     """The mean of a few runs' ln medians, and the first run's conditioner."""
-    selection, places = selection_at_recorders(recordings), sites_of(recordings.stations)
+    selection = selection_at_recorders(recordings)
+    places = sites_of(recordings.stations)
     answers = [run.fit.at(recordings.stations, run.ground, run.options.rho) for run in runs[:_RUNS_COMPARED]]
     estimates = [run.estimates([(at, selection)], [])[0] for run, at in zip(runs, answers, strict=False)]
     points_km = to_points_km(places.firsts.lons, places.firsts.lats)[places.site_of]
@@ -170,7 +170,8 @@ def _medians(recordings: Recordings, runs: Sequence[FittedRun]) -> tuple[Floats,
 
 
 def _compare(medians: Floats, recorders: AtRecorders) -> Comparison:
-    misfits, conditioner = recorders.recorded - medians, recorders.conditioner
+    misfits = recorders.recorded - medians
+    conditioner = recorders.conditioner
     event_term = recorders.slopes.mean(axis=0) @ conditioner.event_term(conditioner.weights(misfits[None]))[0]
     return Comparison(recorders.measures, event_term, misfits, *conditioner.left_out(misfits), medians)
 
@@ -181,9 +182,12 @@ def _off_in_level(comparison: Comparison) -> str | None:
     for label, (_, period_s), misfits in zip(
         comparison.labels, comparison.measures, comparison.about_median.T, strict=True
     ):
-        misfits, degree = misfits[np.isfinite(misfits)], 2 if label == "IA" else 1
-        limit = max(least, standard_errors * np.sqrt(_USUAL_TAU**2 + _USUAL_PHI**2 / max(len(misfits), 1)))
-        limit *= 1.5 if (period_s or 0) > _LONGEST_TRUSTED_S else 1
+        misfits = misfits[np.isfinite(misfits)]
+        degree = 2 if label == "IA" else 1
+        error = np.sqrt(constants.USUAL_TAU**2 + constants.USUAL_PHI**2 / max(len(misfits), 1))
+        limit = max(least, standard_errors * error)
+        if (period_s or 0) > constants.LONGEST_TRUSTED_S:
+            limit *= constants.BEYOND_TRUSTED
         if len(misfits) and abs(np.median(misfits)) > degree * limit:
             off[label] = float(np.median(misfits)) / degree
     if not off:
@@ -204,8 +208,9 @@ def _off_in_pattern(comparison: Comparison) -> str | None:
     if len(x) < _FEWEST_FOR_A_SLOPE or x.std() < constants.LEAST_NOISE_SD:
         return None
     x, y = x - x.mean(), y - y.mean()
-    slope, (least, standard_errors) = x @ y / (x @ x), constants.OTHER_EARTHQUAKE_SLOPE
-    error = max(float(np.std(y - slope * x)), _USUAL_PHI / 2) / np.sqrt(x @ x)
+    slope = x @ y / (x @ x)
+    least, standard_errors = constants.OTHER_EARTHQUAKE_SLOPE
+    error = max(float(np.std(y - slope * x)), constants.USUAL_PHI / 2) / np.sqrt(x @ x)
     if slope >= min(least, 1 - standard_errors * error):
         return None
     return (
@@ -216,10 +221,8 @@ def _off_in_pattern(comparison: Comparison) -> str | None:
 def _wildest(comparison: Comparison) -> tuple[int, str] | None:
     """Its row, and words for how far off it is."""
     degrees = np.array([2 if label == "IA" else 1 for label in comparison.labels])
-    misses, scores = (
-        np.nan_to_num(comparison.left_out / degrees),
-        np.nan_to_num(comparison.left_out / comparison.left_out_sd),
-    )
+    misses = np.nan_to_num(comparison.left_out / degrees)
+    scores = np.nan_to_num(comparison.left_out / comparison.left_out_sd)
     usual, usual_score = (
         np.nan_to_num(mean_of_numbers(each[:, comparison.is_peak], 1))
         for each in (comparison.left_out, comparison.left_out / comparison.left_out_sd)

@@ -28,21 +28,18 @@ class SiteCorrelator(Correlator):
     """Its `stations` are the sites. `base` is the correlator of the runs' own stations."""
 
     def __init__(self, base: Correlator, placement: Placement) -> None:
-        self.options, self.model, self.corrector, self.calibration = (
-            base.options,
-            base.model,
-            base.corrector,
-            base.calibration,
-        )
+        self.options = base.options
+        self.model = base.model
+        self.corrector = base.corrector
+        self.calibration = base.calibration
         self.placement, self._base_checksums = placement, base.checksums
-        entries, self._layout = placement.sites.entries, placement.layout(every_entry=True)
+        entries = placement.sites.entries
+        self._layout = placement.layout(every_entry=True)
         names = entries.required_names() if placement.are_stations else tuple(file_safe_names(entries.required_names()))
         self.stations = self.full = replace(entries, names=names)
         self.factor = choose_factor(self.options.factor, len(self._layout.points_km))
         self._runs = {run.fit: run for run in placement.runs.values()}
-        self._prediction: Prediction | None = (
-            None  # of the last simulation, whose further realizations mostly come next
-        )
+        self._prediction: Prediction | None = None  # of the last simulation, which is mostly asked for again
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -52,10 +49,12 @@ class SiteCorrelator(Correlator):
         assert fit is not None
         if self._prediction is None or self._prediction.run.fit is not fit:
             self._prediction = Prediction(self._runs[fit], self._layout)
-        at, (field, _) = self._prediction.at, self._prediction.draw(self.sampler, seed, realizations)
+        at = self._prediction.at
+        field, _ = self._prediction.draw(self.sampler, seed, realizations)
         if field.durations is not None:
             field = replace(field, durations=field.durations + at.stretches)
-        row_of, nodes = self.stations.row_of, tuple(fit.survey.frequencies_hz.tolist())
+        row_of = self.stations.row_of
+        nodes = tuple(fit.survey.frequencies_hz.tolist())
         factors = dict(zip(row_of, at.factors, strict=True))
         return Draws(field, row_of, realizations, self.options.filter_settings, factors, nodes)
 
@@ -89,7 +88,8 @@ class SiteCorrelator(Correlator):
 
     def _derived(self, simulation: Simulation) -> Iterator[DerivedRecords]:
         """Part by part of the list, and within a part by station."""
-        run, sites = self.placement.runs[simulation], self.stations.required_names()
+        run = self.placement.runs[simulation]
+        sites = self.stations.required_names()
         stations = run.fit.survey.stations.required_names()
         nearest = nearest_stations(self.stations, run.fit.survey.stations)
         holder = {name: container for container in run.containers for name in container.stations}
@@ -99,12 +99,11 @@ class SiteCorrelator(Correlator):
         for start in range(0, len(sites), SITES_PER_PART):
             own = nearest.rows[start : start + SITES_PER_PART, 0]
             for station in np.unique(own).tolist():
-                origin, all_rows = holder[stations[station]], (start + np.flatnonzero(own == station)).tolist()
+                origin = holder[stations[station]]
+                all_rows = (start + np.flatnonzero(own == station)).tolist()
                 for rows in (all_rows[at : at + SITES_AT_ONCE] for at in range(0, len(all_rows), SITES_AT_ONCE)):
-                    names, size = (
-                        tuple(sites[row] for row in rows),
-                        scale * origin.size * len(rows) / len(origin.stations),
-                    )
+                    names = tuple(sites[row] for row in rows)
+                    size = scale * origin.size * len(rows) / len(origin.stations)
                     yield DerivedRecords(
                         names, tuple(nearest.apart_km[rows].tolist()), origin, stations[station], round(size)
                     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..calibration.kriging import nearest_stations
+from ..constants import MAX_DISTANCE_KM
 from ..errors import counted, error_at, some, warn
 from ..formats import openquake
 from ..formats.stations import Stations
@@ -17,7 +18,6 @@ from ..models.boore2014 import VS30_RANGE_M_S
 from ..numerics import Integers
 from ..options import Options
 
-MAX_DISTANCE_KM = 10.0
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d|vel|acc|dis", re.IGNORECASE)  # by Windows, and by BBP's file names
 

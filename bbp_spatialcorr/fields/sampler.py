@@ -92,16 +92,16 @@ class Field:
 
         Each site gets its share of the sd.
         """
-        root, mixing = symmetric_root(covariance), draws.component_factor(rho, self.values.shape[2])
+        root = symmetric_root(covariance)
+        mixing = draws.component_factor(rho, self.values.shape[2])
         shift = np.empty((*self.values.shape[:3], len(root)), np.float32)
         for keys, rows in zip(self.keys, shift, strict=True):
             white = draws.coarse_normals(draws.subkeys(keys, "unshared"), len(mixing) * len(root))
             rows[:] = _coloured([white * shares[:, None].astype(np.float32)], [root], mixing)
         durations = self.durations
         if durations is not None:
-            white = draws.coarse_normals(draws.subkeys(self.keys.ravel(), "unshared duration"), 1).reshape(
-                self.keys.shape
-            )
+            keys = draws.subkeys(self.keys.ravel(), "unshared duration")
+            white = draws.coarse_normals(keys, 1).reshape(self.keys.shape)
             durations = (durations + (white * shares)[..., None] * duration_sd).astype(np.float32)
         return replace(self, shift=shift, durations=durations)
 
@@ -188,10 +188,8 @@ class Sampler:
         nodes = np.flatnonzero(np.diag(covariance))
         if not len(nodes) or not self._spatial or field.shift is None:
             return field
-        spatial, root = (
-            self._spatial[int(np.argmin(self.model.ranges_km))],
-            symmetric_root(covariance[np.ix_(nodes, nodes)]),
-        )
+        spatial = self._spatial[int(np.argmin(self.model.ranges_km))]
+        root = symmetric_root(covariance[np.ix_(nodes, nodes)])
         keys = (draws.subkeys(self._place_keys, field.seed, each, "short range") for each in realizations)
         values = spatial.apply(np.hstack([draws.coarse_normals(each, len(nodes)) for each in keys]))[self._place_of]
         values = (values * shares[:, None]).reshape(-1, len(nodes)) @ root

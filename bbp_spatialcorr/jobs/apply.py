@@ -68,7 +68,8 @@ def apply(
     warn_of_siblings(runs.folder, runs.simulations[0], chosen)
     if chosen.is_placed:
         simulations = [before_rewriting(each) if in_place else each for each in runs.simulations]
-        given, realizations = {**given, "tau": correlator.options.tau}, range(chosen.realizations)
+        given = {**given, "tau": correlator.options.tau}
+        realizations = range(chosen.realizations)
         runs = replace(
             runs, simulations=simulations, given=given, correlator=correlator, realizations=realizations
         ).placed()

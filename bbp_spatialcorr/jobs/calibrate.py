@@ -135,7 +135,8 @@ def calibrate(
     site_response = scenario.site_response if chosen.site_response is None else chosen.site_response
     place = listed.required_names(), listed.lons, listed.lats
     facts = listed.vs30_m_s, site_response, merging_hz_of(first.runs, chosen, first.metadata)
-    distances_km, neighbours = _distances_km(mean, metadata), neighbours_of(listed.lons, listed.lats, target)
+    distances_km = _distances_km(mean, metadata)
+    neighbours = neighbours_of(listed.lons, listed.lats, target)
     amplitudes_of_runs = RunAmplitudes(*place, amplitudes[0], amplitudes[1], distances_km, *facts)
     learned = plain = learn(amplitudes_of_runs, target, chosen.rho, neighbours)
     if chosen.durations is not False:

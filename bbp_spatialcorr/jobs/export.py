@@ -181,7 +181,8 @@ def export(
     )
     if recorded:
         recorded.compare(checksums, is_overridden)
-    is_drawn, records = first.correlator is not None, _records_of(fields, kind)
+    is_drawn = first.correlator is not None
+    records = _records_of(fields, kind)
     shaking = Shaking(fields.sites, events, selection, (), settings, is_drawn, records, catalogue)
     files: list[Path] = []
     advice = ""
@@ -263,7 +264,8 @@ def _scenarios_of(
         raise SpatialCorrError("with scenarios, their rates and --years give the events. Leave out realizations")
     if given.get("seed") is None:
         given["seed"] = announced_seed()
-    path, years = Path(request.scenarios), checked("years", request.years, integer(1, 10**9))
+    path = Path(request.scenarios)
+    years = checked("years", request.years, integer(1, 10**9))
     parts = sample_scenarios(path, Path(request.runs or path.parent), request.stations, years, given, prepare)
     return parts, Catalogue(parts, years), make_options(**{**defaults, **given})
 

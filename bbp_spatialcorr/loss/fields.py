@@ -139,9 +139,8 @@ def at_stations(scenarios: Sequence[SampledScenario], sites: Sites) -> Fields:
 def at_sites(scenarios: Sequence[SampledScenario], sites: Sites, selection: Selection) -> Fields:
     placement = place([scenario.ensemble for scenario in scenarios], sites)
     _warn_of_merged_ground(placement.sites)
-    if not selection.measures.isdisjoint(DURATIONS) and any(
-        run.fit.durations is None for run in placement.runs.values()
-    ):
+    lack_durations = any(run.fit.durations is None for run in placement.runs.values())
+    if lack_durations and not selection.measures.isdisjoint(DURATIONS):
         cause = "durations at buildings need a calibration that draws them, such as --calibration self"
         raise SpatialCorrError(f"{cause}. Give that, or export at the stations, without --sites")
     return Fields(scenarios, placement.sites, placement)
@@ -169,7 +168,8 @@ def estimated_fields(
     placement: Placement, events: Sequence[Events], selection: Selection
 ) -> Generator[Floats, None, None]:
     """(site, column) for each event."""
-    layout, sampler = placement.layout(every_entry=False), OncePerProcess(placement.sampler(vertical=False))
+    layout = placement.layout(every_entry=False)
+    sampler = OncePerProcess(placement.sampler(vertical=False))
     places = len(layout.points_km)
     size = int(np.clip(_VALUES_PER_TASK // places, 1, _MOST_EVENTS_PER_TASK))
 
@@ -201,6 +201,5 @@ class _Task:
 def _estimate(task: _Task) -> tuple[Floats, list[Note]]:
     """(event, site, column). Single precision hides the last-bit differences between BLAS builds."""
     prediction = task.prediction.value
-    return np.exp(prediction.ln_measures(task.sampler.value, task.seed, task.realizations)).astype(
-        np.float32
-    ), prediction.notes
+    ln_values = prediction.ln_measures(task.sampler.value, task.seed, task.realizations)
+    return np.exp(ln_values).astype(np.float32), prediction.notes

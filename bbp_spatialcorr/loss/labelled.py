@@ -17,7 +17,9 @@ from .fields import Shaking
 
 def labelled(shaking: Shaking, fields: Callable[[], Iterable[Floats]]) -> Any:
     """A DataArray by event, site and measure. The coordinate `units` goes with the measures."""
-    xarray, events, entries = optional_module("xarray", "to_xarray"), shaking.events, shaking.sites.entries
+    xarray = optional_module("xarray", "to_xarray")
+    events = shaking.events
+    entries = shaking.sites.entries
     columns = [(column.measure, column.at) for column in shaking.selection.columns]
     shape = len(events), len(entries), len(columns)
     check_memory(8.0 * np.prod(shape, dtype=float), f"{len(events):,} events at {len(entries):,} sites", FEWER)

@@ -60,7 +60,8 @@ class ExportPicture:
         figure, grid = panels(1, len(maps) + 1, (4.6, 4.2))
         *map_panels, last = grid.flat
         low, high = np.quantile(np.maximum(list(maps.values()), 1e-12), [0.005, 0.995])
-        size, norm = float(np.clip(30_000 / len(self._sites), 0.5, 50)), LogNorm(low, 1.001 * high)
+        size = float(np.clip(30_000 / len(self._sites), 0.5, 50))
+        norm = LogNorm(low, 1.001 * high)
         for axes, (title, values) in zip(map_panels, maps.items(), strict=True):
             lons = map_axes(axes, self._sites.lons, self._sites.lats)
             dots = axes.scatter(lons, self._sites.lats, size, values, norm=norm, linewidths=0)
@@ -81,14 +82,16 @@ class ExportPicture:
         if shown in recordings.measures:
             values = np.exp(recordings.ln_values[:, recordings.measures.index(shown)])
         centre = float(np.mean(axes.get_xlim()))
-        lons, known = centre + wrap_longitude(stations.lons - centre), np.isfinite(values)
+        lons = centre + wrap_longitude(stations.lons - centre)
+        known = np.isfinite(values)
         style = {"marker": "^", "edgecolors": "crimson", "linewidths": 0.8}
         axes.scatter(lons[known], stations.lats[known], 30, values[known], norm=norm, **style)
         axes.scatter(lons[~known], stations.lats[~known], 30, facecolors="none", label="Recorders", **style)
         axes.legend(loc="lower left", fontsize="small")
 
     def _draw_correlation(self, axes: Any, period_s: float) -> None:
-        model, dense_km = load_model("loth_baker2013"), np.linspace(0.2, 40, 200)
+        model = load_model("loth_baker2013")
+        dense_km = np.linspace(0.2, 40, 200)
         label = f"Published model at {period_s:g} s\n(Loth & Baker, 2013)"
         axes.plot(dense_km, model.correlation(period_s, period_s, dense_km), "k", label=label)
         if (

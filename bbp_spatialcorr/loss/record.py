@@ -121,7 +121,8 @@ def read_record(config: object) -> Recorded | None:
     """None if `config` is no export, nor the record of one."""
     if not isinstance(config, str | os.PathLike):
         return None
-    path, start = Path(config, RECORD_NAME) if os.path.isdir(config) else Path(config), b""
+    path = Path(config, RECORD_NAME) if os.path.isdir(config) else Path(config)
+    start = b""
     with suppress(OSError), path.open("rb") as file:
         start = file.read(200)
     if format_name("export").encode() not in start:

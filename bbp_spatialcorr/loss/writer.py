@@ -89,13 +89,12 @@ class _Writer:
             for site_id, position, names in zip(ids, sites.positions, sites.names, strict=True)
             for at, name in enumerate(names)
         )
-        columns, rows = (
-            ["event_id", "event", "simulation", "realization"],
-            ([at, *each] for at, each in enumerate(events)),
-        )
+        columns = ["event_id", "event", "simulation", "realization"]
+        rows = ([at, *each] for at, each in enumerate(events))
         if catalogue := self.shaking.catalogue:
             years = catalogue.event_years()
-            columns, rows = [*columns, "year"], ([*row, year] for row, year in zip(rows, years, strict=True))
+            columns = [*columns, "year"]
+            rows = ([*row, year] for row, year in zip(rows, years, strict=True))
         lines = [
             f"Written by bbp_spatialcorr {__version__}. Events: {len(events)}. Sites: {len(ids)}.",
             f"{SITE_TABLE} gives each site's {what}, and {EVENT_TABLE} each event's simulation and realization.",
@@ -131,7 +130,8 @@ class _OpenQuake(_Writer):
 
 class _OpenQuakeHdf5(_OpenQuake):
     def files(self) -> dict[str, Content]:
-        ids, name = openquake.custom_site_ids(len(self.shaking.sites.positions)), openquake_hdf5.FILE_NAME
+        ids = openquake.custom_site_ids(len(self.shaking.sites.positions))
+        name = openquake_hdf5.FILE_NAME
         return self.companions("custom_site_id", ids, {"gmfs_file": name}) | {name: b""}
 
     def fill(self, pending: Path) -> None:
@@ -170,7 +170,8 @@ class _R2DRecords(_R2D):
     def record_names(self) -> list[str]:
         assert self.shaking.records is not None
         sites, events = range(len(self.shaking.sites.positions)), range(len(self.shaking.events))
-        count, first = len(sites) * len(events), self.shaking.records.simulations[0].containers()[0]
+        count = len(sites) * len(events)
+        first = self.shaking.records.simulations[0].containers()[0]
         what, advice = f"{count:,} records", "Ask for fewer --realizations, or export measures, and not records"
         check_disk(count * first.size / len(first.file_names) / 2, self.folder, what, advice)  # two of four columns
         check_memory(count * _MEMORY_PER_FILE, what, advice)

@@ -141,7 +141,8 @@ class CoregionalizationModel:
 
     def half_distance_km(self) -> Floats:
         """At each node, where the correlation between two stations falls to 0.5 (Figure 4)."""
-        near, far = np.zeros(len(self.nodes)), np.full(len(self.nodes), max(self.ranges_km, default=0.0))
+        near = np.zeros(len(self.nodes))
+        far = np.full(len(self.nodes), max(self.ranges_km, default=0.0))
         for _ in range(50):
             middle = (near + far) / 2
             above = self.correlation(self.nodes, self.nodes, middle, nugget=False) > 0.5

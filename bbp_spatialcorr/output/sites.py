@@ -57,7 +57,8 @@ def _site_table(simulations: Sequence[Simulation], correlator: SiteCorrelator, s
     for simulation in simulations:
         for site, (station, distance_km) in _nearest_in(simulation.containers()).items():
             origins[site][station] = distance_km
-    ids, row_of = correlator.placement.sites.entries.required_names(), correlator.stations.row_of
+    ids = correlator.placement.sites.entries.required_names()
+    row_of = correlator.stations.row_of
     vs30_m_s = [""] * len(sites) if sites.vs30_m_s is None else sites.vs30_m_s.tolist()
     rows = (
         [name, ids[row_of[name]], lon, lat, " ".join(origins[name]), max(origins[name].values()), vs30]

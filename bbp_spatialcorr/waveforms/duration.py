@@ -24,9 +24,9 @@ from .onset import Confiner, isolated
 _SHARES = np.array([0.05, 0.75, 0.95])
 _STEPS_IN_D5_75 = 30  # of the coarse time on which the gain is worked out
 _REACH = 6.0  # times D5-95: from there on the gain is held
+# The search for the clock's two rates: its rounds, and in ln the miss that ends it, and its largest step and result.
 _ROUNDS, _CLOSE_ENOUGH, _LARGEST_STEP, _LARGEST_STRETCH = 4, 0.02, 0.5, 2.2
-_LEAST_TAIL = 0.3  # of what the time from 75 to 95% would be if it changed as D5-75 does
-_PADDING_S, _UNTOUCHED_HZ, _BANDS_PER_OCTAVE = 10.0, (0.08, 0.2), 3
+_PADDING_S, _BANDS_PER_OCTAVE = 10.0, 3
 
 
 def husid_times(energies: Floats, times_s: Floats) -> Floats:
@@ -65,7 +65,7 @@ class DurationFilter:
         arrivals_s = np.mean([husid_times(np.square(row).cumsum()[None], times_s) for row, times_s in guides], axis=0)
         self._own = ln_durations(arrivals_s)
         early_s, whole_s = np.exp(self._own)
-        scale = float(np.clip(constants.LONG_DURATION_S / early_s, 0.4, 1))
+        scale = float(np.clip(constants.LONG_DURATION_S / early_s, constants.LOWEST_CROSSOVER_SHARE, 1))
         self._high_passes = [
             part.bands.ramp(*np.multiply(constants.DURATION_CROSSOVER_HZ, scale)) for part in self._parts
         ]
@@ -126,7 +126,8 @@ class _Part:
 
     def step_sums(self, split: _Split, row: int, edges_s: Floats) -> Floats:
         """Over each step: the sums of whole², whole · high and high²."""
-        whole, high = split.whole[self.rows.index(row)], split.high[self.rows.index(row)]
+        whole = split.whole[self.rows.index(row)]
+        high = split.high[self.rows.index(row)]
         return np.diff([np.interp(edges_s, self.times_s, each.cumsum()) for each in (whole**2, whole * high, high**2)])
 
     def changed(self, split: _Split, centres_s: Floats, ln_gain: Floats) -> Floats:
@@ -147,16 +148,18 @@ class _Bands:
 
     def __init__(self, length: int, dt_s: float) -> None:
         self._hz = hz = np.fft.rfftfreq(length, dt_s)
-        self.changeable = self.ramp(*_UNTOUCHED_HZ)
-        lowest_hz = min(_UNTOUCHED_HZ[1], hz[-1] / 4)
+        self.changeable = self.ramp(*constants.DURATION_UNTOUCHED_HZ)
+        lowest_hz = min(constants.DURATION_UNTOUCHED_HZ[1], hz[-1] / 4)
         edges_hz = np.geomspace(lowest_hz, hz[-1], round(_BANDS_PER_OCTAVE * np.log2(hz[-1] / lowest_hz)) + 1)
         self._starts: Integers = np.unique(hz.searchsorted(edges_hz[:-1]))
-        self._bins, self._centres = np.arange(len(hz)), (self._starts + np.append(self._starts[1:], len(hz))) / 2
+        self._bins = np.arange(len(hz))
+        self._centres = (self._starts + np.append(self._starts[1:], len(hz))) / 2
         pooling = np.exp(-0.5 * np.subtract.outer(*[np.arange(len(self._starts))] * 2) ** 2)
         self._pooling = pooling / pooling.sum(axis=0)
 
     def ramp(self, low_hz: float, high_hz: float) -> Floats:
-        weights, count = np.ones(len(self._hz)), int(self._hz.searchsorted(high_hz))
+        weights = np.ones(len(self._hz))
+        count = int(self._hz.searchsorted(high_hz))
         weights[:count] = cosine_ramp((self._hz[:count] - low_hz) / (high_hz - low_hz))
         return weights
 
@@ -180,7 +183,9 @@ def _solve(sums: Floats, edges_s: Floats, centres_s: Floats, end_s: float, wante
     powers = high.sum(axis=0)
     envelope = _smoothed(np.concatenate([powers[1:2], powers[1:-1], powers[-2:-1]]), width)
     envelope += 1e-8 * envelope.max() + 1e-300
-    ln_envelope, energy, last_s = np.log(envelope), float(powers.sum()), min(end_s, centres_s[-1])
+    ln_envelope = np.log(envelope)
+    energy = float(powers.sum())
+    last_s = min(end_s, centres_s[-1])
     # What a record ends with may be noise, which no gain is to raise.
     tail = envelope[(centres_s > last_s - (last_s - centres_s[0]) / 8) & (centres_s <= last_s)]
     is_signal = (1 - 2 * (tail.mean() if len(tail) else 0) / envelope).clip(0)
@@ -210,7 +215,9 @@ def _solve(sums: Floats, edges_s: Floats, centres_s: Floats, end_s: float, wante
     present = np.log(lengths_s.cumsum())
     wanted = present + constants.DURATION_OVERSHOOT * (wanted - present)
     early_s, whole_s = np.exp(wanted)
-    targets_s = np.array([early_s, max(whole_s - early_s, _LEAST_TAIL * lengths_s[1] * early_s / lengths_s[0])])
+    targets_s = np.array(
+        [early_s, max(whole_s - early_s, constants.LEAST_TAIL * lengths_s[1] * early_s / lengths_s[0])]
+    )
     stretches = np.log(targets_s / lengths_s)
     best: tuple[Floats, float] = np.zeros(len(centres_s)), np.inf
     for _ in range(_ROUNDS):

@@ -159,7 +159,8 @@ def _folding(length: int, damping: float) -> Floats:
 
 def _exp_minus_one(logarithm: Complexes) -> Complexes:
     """The phase is taken in single precision, as the field is drawn. That is several times faster."""
-    size, angle = np.exp(logarithm.real), logarithm.imag.astype(np.float32)
+    size = np.exp(logarithm.real)
+    angle = logarithm.imag.astype(np.float32)
     result = np.empty_like(logarithm)
     result.real = size * np.cos(angle) - 1
     result.imag = size * np.sin(angle)

@@ -21,7 +21,7 @@ BUILT_UP = 0.001  # share of the energy by which the ramp is over: an abrupt arr
 LONGEST_PULSE_S = 1.0  # short, since until it is over the velocity is offset
 LONGEST_DOUBLET_S = 5.0
 END_S = 10.0  # long, since a record that is cut off in motion leaves much to remove
-ROOM_S = 15.0  # what a change at 0.1 Hz needs after the onset, however soon the record falls silent
+LEAST_SPAN_S = 15.0  # what a change at 0.1 Hz needs after the onset, however soon the record falls silent
 _COASTING_S = 1.0  # how far a record that ends in motion is taken to go on
 _MIN_SPAN = 12  # samples
 _MIN_SILENCE = 8  # samples
@@ -71,10 +71,10 @@ class Confiner:
     def __init__(self, shaking: Floats, stop: int, dt_s: float) -> None:
         size = np.abs(shaking)
         self._start = int((size >= ONSET_LEVEL * size.max()).argmax())
-        self._stop = min(max(stop, self._start + round(ROOM_S / dt_s)), len(shaking))
+        self._stop = min(max(stop, self._start + round(LEAST_SPAN_S / dt_s)), len(shaking))
         span = self._stop - self._start
-        self._has_room = span >= _MIN_SPAN
-        if self._has_room:
+        self._is_long_enough = span >= _MIN_SPAN
+        if self._is_long_enough:
             self._shaking, self._dt_s = shaking, dt_s
             self._fade_out = _ramp(self._samples(RAMP_S, span // 4))[::-1]
             closing = self._samples(END_S, span // 2)
@@ -102,7 +102,7 @@ class Confiner:
         What is added is zero up to the onset and at the end. Soon after the onset its velocity and
         displacement are those of the whole change, and at the end both are zero. Without `fade_out`, only they are.
         """
-        if not self._has_room:
+        if not self._is_long_enough:
             return
         start, rejoined = self._start, self._opening.shape[1]
         kept = change[start : self._stop].copy()
@@ -120,7 +120,7 @@ class Confiner:
     def end(self, change: Floats) -> None:
         """Alter a change that needs no care at the onset, so that it ends at rest."""
         change[self._stop :] = 0
-        if self._has_room:
+        if self._is_long_enough:
             self._bring_to_rest(change[: self._stop])
 
     def _bring_to_rest(self, change: Floats, fade_out: bool = True) -> None:

@@ -199,7 +199,8 @@ class Perturber:
         if self._is_idle:
             return
         self._rows = slice(first_component, first_component + count)
-        self._motion, self._settings = replace(lead, values=lead.values[:count]), settings
+        self._motion = replace(lead, values=lead.values[:count])
+        self._settings = settings
         samples = lead.values.shape[1]
         length = padded_length(samples, lead.dt_s) if settings.protect_onset else samples
         self._gain = _shared_gain(model, settings, length, lead.dt_s, site_nodes)
@@ -237,7 +238,8 @@ def _band_notes(model: CoregionalizationModel, nyquist_hz: float) -> list[str]:
             f"the Nyquist frequency, {nyquist_hz:.4g} Hz, is below the top of the model's band "
             f"({high:g} Hz); the model is applied up to it"
         )
-    wanted_low, wanted_high = _USUAL_BAND_HZ[0], min(_USUAL_BAND_HZ[1], nyquist_hz)
+    wanted_low = _USUAL_BAND_HZ[0]
+    wanted_high = min(_USUAL_BAND_HZ[1], nyquist_hz)
     if low > _MUCH * wanted_low or high < wanted_high / _MUCH:
         notes.append(
             f"{model.name} covers only {low:.3g} to {high:.3g} Hz, and the records reach {nyquist_hz:.4g} Hz. "
