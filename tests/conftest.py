@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from hypothesis import settings
 from bbp_spatialcorr import load_model
 from bbp_spatialcorr.cli import main
 from bbp_spatialcorr.correlating.guards import given_fields
+from bbp_spatialcorr.execution.parallel import keep_freed_memory
 
 from .helpers import make_run
 
@@ -20,6 +22,12 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 _DATA = os.environ.get("BBP_SPATIALCORR_TEST_DATA")
 DATA = Path(_DATA).resolve() if _DATA else None
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, so the garbage collector need not go through them again and again."""
+    gc.freeze()
+    keep_freed_memory()
 
 
 @pytest.fixture(scope="session")

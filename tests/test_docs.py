@@ -2,6 +2,8 @@
 
 A `cd` holds for the rest of its page. A block under `<!-- not run: reason -->` has only its `bbp-spatialcorr` lines
 parsed. Each line of an `output` block must be printed by the block before it.
+
+Rendering figures takes much of the examples' time, so only the demo and the commands' own tests do that.
 """
 
 import os
@@ -22,6 +24,10 @@ from .helpers import ROOT, snapshot
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^>]*-->\n)?```(sh|python)\n(.*?)```(?:\n\n```output\n(.*?)```)?", re.DOTALL)
+
+NO_RENDERING = "import bbp_spatialcorr.plotting as _plotting; _plotting.to_png = lambda figure: b''\n"
+COMMAND = NO_RENDERING + "from bbp_spatialcorr.cli import main; raise SystemExit(main())"
+AS_FUNCTION = f'bbp-spatialcorr() {{ {shlex.join([sys.executable, "-c", COMMAND])} "$@"; }}\n'
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +51,19 @@ def test_the_demo_does_what_it_prints(demo_folder, tmp_path, monkeypatch, cli):
     assert (demo_folder / "before_after.png").stat().st_size > 10_000
 
 
+def keep_a_few(demo):
+    lines = (demo / "buildings.csv").read_text().splitlines(keepends=True)
+    (demo / "buildings.csv").unlink()  # it is a link to the whole list
+    (demo / "buildings.csv").write_text("".join(lines[:61]))
+    for run in sorted((demo / "outdata").iterdir())[6:]:
+        shutil.rmtree(run)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples(page, demo_folder, tmp_path):
-    shutil.copytree(demo_folder, tmp_path / "spatialcorr_demo", copy_function=os.link)
+    demo = shutil.copytree(demo_folder, tmp_path / "spatialcorr_demo", copy_function=os.link)
+    if "```output" not in page.read_text():  # which would show the numbers of buildings and runs
+        keep_a_few(demo)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     here = tmp_path
     for skipped, language, code, shown in BLOCK.findall(page.read_text()):
@@ -55,8 +71,8 @@ def test_examples(page, demo_folder, tmp_path):
             for words in re.findall(r"^(?:\S*/)?bbp-spatialcorr (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 parse(build_parser(), shlex.split(words, comments=True))
         else:
-            command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-            done = subprocess.run(command, cwd=here, env=environment, capture_output=True, text=True)
+            command = {"sh": ["bash", "-ec", AS_FUNCTION + code], "python": [sys.executable, "-c", NO_RENDERING + code]}
+            done = subprocess.run(command[language], cwd=here, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, code + done.stdout + done.stderr
             for line in shown.splitlines():
                 assert line.removesuffix("...") in done.stdout, done.stdout

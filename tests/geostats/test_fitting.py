@@ -202,7 +202,7 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
 
     sigma, correlation = misses(load_model(tmp_path / "m.yaml"))
     assert abs(sigma) < 0.05 and correlation < 0.05
-    assert misses(model, 100, sigma=0.55 / np.sqrt(0.85), protect_onset=False)[0] > 0.1
+    assert misses(model, 40, sigma=0.55 / np.sqrt(0.85), protect_onset=False)[0] > 0.1
 
 
 def test_an_excess_is_reported_and_nothing_is_added_there(model):
