@@ -126,6 +126,8 @@ def read_heading(label: str, in_tenths: bool | None) -> MeasureHeading | None:
         raise ValueError("an uncertainty must be in ln, under a heading such as pga_ln_sigma")
     words.take(_word("obs(?:erved)?|recorded|horizontal"))
     units = re.sub(r"[()\[\]{}]|^\W*in ", " ", words.left).strip(" _.,:;=-")
+    if len({each.replace("_", "/") for each in units.split()}) == 1:  # a row of units may repeat the heading's
+        units = units.split()[0]
     usual_units = (_OPENQUAKE if is_openquake else _USUAL).get(kind, "")
     if role == "value":
         size_of(units or usual_units, kind)

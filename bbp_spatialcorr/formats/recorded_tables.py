@@ -125,7 +125,7 @@ def _headings(labels: Sequence[str]) -> tuple[_Found, dict[int, str]]:
 
 def names_measures(labels: Sequence[str]) -> bool:
     found, doubts = _headings(labels)
-    return bool(found) or any(re.search(r"(?i)pg[av]|sa\b|sa_|\bcav|arias", labels[at]) for at in doubts)
+    return bool(found) or any(re.search(r"(?i)pg[av]|sa(\b|_|\d)|\bcav|arias", labels[at]) for at in doubts)
 
 
 def table_recordings(listing: Listing) -> Reported:

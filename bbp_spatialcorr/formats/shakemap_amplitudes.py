@@ -33,7 +33,9 @@ from .units import plain_spelling
 
 _FROM_INTENSITY = re.compile(r"DERIVED|MMI|.*INTENSITY QUESTIONNAIRE.*")
 _VERTICAL = re.compile(r"(.*\W)?(UP|DO?WN|U-?D|V|VERT?(ICAL)?)|.*Z")
-_HORIZONTAL = re.compile(r"(.*\W)?(UNK|H[12]?|N-?S|E-?W|NORTH|EAST|[0-3]\d\d|\d\d)|.*[EN]")
+_HORIZONTAL = re.compile(r"(.*\W)?(UNK|H[12]?|N-?S|E-?W|[A-Z]{2}[SW]|NORTH|EAST|[0-3]\d\d|\d\d)|.*([EN]|HORIZONTALS)")
+# ShakeMap adds the last to a channel whose name it does not know, such as V. It says nothing against the value.
+_NO_FLAGS = {"", "0", "UnknownOrientation"}
 _NOTE = "Units: PGA and SA in %g and PGV in cm/s, unless an amplitude states its own."
 
 
@@ -116,9 +118,8 @@ def _reported(listing: Listing, channels_of: Callable[[int], list[_Channel]]) ->
         if is_felt or (channels and not measured):
             left_out[FELT] += 1
         else:  # a station may be listed again with further channels
-            by_row[firsts.setdefault((networks[row], codes[row], listing.lons[row], listing.lats[row]), row)] += (
-                measured
-            )
+            first = firsts.setdefault((networks[row], codes[row], listing.lons[row], listing.lats[row]), row)
+            by_row[first] += measured
     names = qualified_codes([networks[row] for row in by_row], [codes[row] for row in by_row])
     stations = recorders(listing, list(by_row), names)
     headings = _headings(by_row, columns.source)
@@ -172,7 +173,7 @@ def _peaks(
         left_out["channels of unknown direction"] += not direction
         for amplitude in channel.amplitudes if direction else ():
             if heading := headings.get(amplitude.name):
-                if amplitude["flag"] not in ("", "0"):
+                if not _NO_FLAGS.issuperset(amplitude["flag"].split(",")):
                     flagged.add(heading.measure)
                 if direction == "h":
                     horizontals[heading.measure].append(_ln_value_and_sigma(amplitude, heading))

@@ -77,6 +77,7 @@ def pga(value, more=""):
         *((each, ("arias", None), 200) for each in ("IA_VALUE", "Arias Intensity (m/sec)", "arias_m_s")),
         *((each, PGA, math.exp(2)) for each in ("ln(PGA)", "lnPGA", "PGA (ln g)")),
         ("log10_pgv", PGV, 100),
+        ("pgv_m_s (m/s)", PGV, 200),
         ("PGA larger (g)", PGA, 2 / LARGER[PGA]),
         ("pga_geomean", PGA, 2 * math.exp(0.013)),
         ("rotd100_g_1s", SA1, 2 / math.exp(0.217)),
@@ -168,6 +169,8 @@ def test_however_a_table_is_saved(read, text):
         (table("pga,PGA (g)", "0.1,0.2"), "the same measure"),
         (table("pga_n", "0.1"), "one horizontal"),
         (table("PGA (stones)", "0.1"), "'stones' is not understood"),
+        (table("pga_g (%g)", "0.1"), "is not understood"),
+        (table("PSA10", "0.1"), "10 could be seconds or parts of one"),
         (table("PGA (%g),SA(1.0)", "10,8"), r"'SA\(1.0\)' states no units, and another heading has %g"),
         ("# in m/s2\n" + table("pga", "1.2"), "the text above the rows has m/s2"),
         ("name lon lat pga\ndeg deg gal\nA -118.1 34.1 12\n", "the text above the rows has gal"),
@@ -227,6 +230,20 @@ def test_shakemap_xml(read):
         "missing values": 1,
         "stations with no usable value": 2,
     }
+
+
+def test_a_channel_that_shakemap_cannot_orient_rejects_no_station(read):
+    unoriented = 'flag="UnknownOrientation,0"'
+    found = read(
+        station_xml(
+            station("A", ("E", pga(10)), ("N", pga(20)), ("V", pga(90, unoriented))),
+            station("B", ("HNN", pga(10)), ("HNW", pga(30, unoriented)), ("HNZ", pga(90))),
+            station("C", ("GREATER_OF_TWO_HORIZONTALS", pga(40, unoriented))),
+            station("D", ("E", pga(10)), ("N", pga(20)), ("V", pga(90, 'flag="UnknownOrientation,0,Outlier"'))),
+        )
+    )
+    assert np.exp(found.ln_values[:, 0]) * LARGER[PGA] == pytest.approx([0.2, 0.3, 0.4])
+    assert found.left_out == {"flagged values": 1, "stations with no usable value": 1}
 
 
 def test_shakemap_json(read):
