@@ -21,6 +21,7 @@ from .places import (
     position_columns,
     qualified_codes,
     unheaded_rows,
+    warn_of_rival_positions,
 )
 from .tables import Row, Table, cells_as_written, optional_cell, parse_table
 from .text import as_typed, decode, decode_exactly, encoding_of, to_number
@@ -122,18 +123,20 @@ def table_listing(table: Table, source: object, find_positions: FindPositions, m
     lon_at, lat_at = find_positions(labels)
     assert lon_at is not None and lat_at is not None
     check_degrees((line, [labels[lon_at], labels[lat_at]]), source)
-    return listing_of(columns_of_rows(rows, labels, source), lon_at, lat_at)
+    listing = listing_of(columns_of_rows(rows, labels, source), lon_at, lat_at)
+    warn_of_rival_positions(listing, lon_at, lat_at)
+    return listing
 
 
 def _why_empty(table: Table, source: object) -> Exception:
     if table.header:
         return error_at(source, table.header[0], "lists no stations or buildings under this heading")
-    cause = "lists no stations. Each line should read: longitude latitude name"
+    form = "line should read: longitude latitude name"
     if table.title is None:
-        return error_at(source, None, cause)
+        return error_at(source, None, f"lists no stations. Each {form}")
     line, words = table.title
-    heading = f"Or else a heading row must name lon and lat, in degrees, and {' '.join(words)[:80]!r} does not"
-    return error_at(source, line, f"{cause}. {heading}")
+    cause = f"a heading row must name lon and lat, in degrees, and {' '.join(words)[:80]!r} does not"
+    return error_at(source, line, f"{cause}. With no heading, each {form}")
 
 
 def _after_the_position(rows: Sequence[Row], table: Table) -> list[str]:

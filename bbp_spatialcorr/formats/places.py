@@ -23,8 +23,8 @@ _NULLS = {"None", "nan", "<NA>"}  # as Python, NumPy and pandas print them
 FindPositions = Callable[[Sequence[str]], tuple[int | None, int | None]]  # the columns of lon and lat, by their labels
 
 _OF_A_STATION = ("", "station_", "site_", "sta_", "st_", "s")
-_OF_A_BUILDING = "building|bldg|asset|structure|centroid|cent(er|re)?|point|coord|location|loc|geo|gps"
-_IN_DEGREES = ("", "_deg", "_dd", "_wgs84")
+_OF_A_BUILDING = "building|bldg|asset|structure|centroid|cent(er|re)?|point|coord|location|loc|geo|gps|dec(imal)?|wgs84"
+_IN_DEGREES = ("", "_deg", "_degrees", "_dd", "_wgs84")
 
 
 def _labels(*words: str) -> tuple[str, ...]:
@@ -42,6 +42,7 @@ _KNOWN_HEADINGS = "lon, longitude or stlo; lat, latitude or stla; and name, stat
 _LENGTH_UNITS = re.compile(r"(?<![a-z])(k?m|ft|feet|(kilo)?met(er|re)s?|utm|easting|northing)(?![a-z])", re.IGNORECASE)
 _POSITION_KEYS = {"x", "y", *map(column_key, LON_LABELS + LAT_LABELS)}
 _WEST_OR_SOUTH = re.compile(r"[(\[]\W*(deg[a-z]*)?[\W_]*(w|west|s|south)\W*[)\]]", re.IGNORECASE)
+_SAME_PLACE_DEGREES = 0.001
 # Labels for what a format keeps beside its columns.
 FEATURE_ID, INDEX, ROW_NUMBER = "the feature's id", "the table's index", "the row's number"
 
@@ -60,8 +61,8 @@ _LIKELY = (
     *("(unique|parcel|osm|loc|location|record)(id|ref)|u?uid|identifier|ubid|bin|apn|locnumber", *_NAMES),
 )
 _LAST = (
-    f"({'|'.join(_THINGS)})(no|nr|num|number|name)?",
-    "ref|reference|key|label|tag|no|nr|ident",
+    f"({'|'.join(_THINGS)}|site|parcel|bridge)(no|nr|num|number|name|code)?",
+    "ref|reference|key|label|tag|no|nr|ident|uprn|egid|bbl",
     "globalid|guid",
     "objectid|oid|gid|ogcfid|fid",
 )
@@ -132,15 +133,16 @@ def position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
 
 def building_position_columns(labels: Sequence[str]) -> tuple[int | None, int | None]:
     """An inventory may also have such labels as centroid_lon, or the x and y of the National Structure Inventory."""
+
+    def first(words: str) -> int | None:
+        pattern = f"({_OF_A_BUILDING})?({words})(coord(inate)?|dd|deg|wgs84|centroid)?"
+        return next((at for at, label in enumerate(labels) if re.fullmatch(pattern, column_key(label))), None)
+
     columns = position_columns(labels)
-    for words in ("lon|long|longitude|lng", "lat|latitude"), ("x", "y"):
-        if None in columns:
-            keys = [column_key(label) for label in labels]
-            patterns = (f"({_OF_A_BUILDING})?({word})(coord(inate)?|dd|deg|wgs84|centroid)?" for word in words)
-            lon_at, lat_at = (
-                next((at for at, key in enumerate(keys) if re.fullmatch(pattern, key)), None) for pattern in patterns
-            )
-            columns = lon_at, lat_at
+    if None in columns:
+        columns = first("lon|long|longitude|lng"), first("lat|latitude")
+    if None in columns:
+        columns = first("x"), first("y")
     return columns
 
 
@@ -237,6 +239,19 @@ def listing_of(columns: Columns, lon_at: int, lat_at: int) -> Listing:
             finite_number(as_typed(column[row]).strip(), what, columns.where(row), None)
         raise columns.error(row, f"{coordinate_problem(lons[row], lats[row])}")
     return Listing(columns, lons, lats)
+
+
+def warn_of_rival_positions(listing: Listing, lon_at: int, lat_at: int) -> None:
+    """A table that was joined from two may have a second position in each row."""
+    columns = listing.columns
+    for used, known, values in (lon_at, LON_LABELS, listing.lons), (lat_at, LAT_LABELS, listing.lats):
+        for at, label in enumerate(columns.labels):
+            if at == used or find_column([label], known) is None:
+                continue
+            if len(rows := np.flatnonzero(np.abs(to_numbers(columns.cells(at)) - values) > _SAME_PLACE_DEGREES)):
+                which = f"{columns.labels[used]!r} (column {used + 1}) and {label!r} (column {at + 1})"
+                warn(f"{columns.where(int(rows[0]))}: {which} give different positions. The first of these is used")
+                return
 
 
 def qualified_codes(networks: Sequence[str], codes: Sequence[str]) -> list[str]:

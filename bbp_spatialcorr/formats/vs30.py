@@ -22,14 +22,14 @@ _UNITS = re.compile(
     r"(?![a-z])"
 )
 _VS30 = re.compile(r"(v\W*s\W*(top|upper|av[a-z]*|mean)?|(?<![a-z])v|shear.*?|s ?wave.*?)\W*30(?!\d)")
-_VELOCITY = re.compile(r"^vs$|shear ?(wave|vel)")
+_VELOCITY = re.compile(r"^(soil|site|mean|av[a-z]*|a)? ?vs\W*(eq|h|av[a-z]*|mean|100 ?(ft)?)?$|shear ?(wave|vel)")
 # Words of a column that is about Vs30, and holds something else.
 _ABOUT = re.compile(
     r"\b(ln)?(sig|std|stand|dev|err|uncert|type|source|src|flag|method|qual|class|code|categ|referen)"
     r"|\b(ref|unc|sd|cov|var|id|min|max)\b"
 )
 _YES_OR_NO = {"", "0", "1", "0.0", "1.0", "true", "false", "t", "f", "yes", "no", "y", "n", "measured", "inferred"}
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<null>", "-"}
+_MISSING = {"", "na", "n/a", "n.a", "n.a.", "#n/a", "nan", "null", "none", "<null>", "-"}
 
 
 @dataclass(frozen=True, eq=False)

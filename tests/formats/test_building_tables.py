@@ -32,6 +32,9 @@ def path(tmp_path):
         table("Building ID lon lat Vs 30", '"{}" {} {} {}'),
         table("fd_id,occtype,y,x,Vs30", "{0},RES1,{2},{1},{3}"),
         table("Asset Ref,Centroid_Lon,Centroid_Lat,Vs30"),
+        table("id,decimalLongitude,decimalLatitude,Vs30"),
+        table("id,longitude_degrees,latitude_degrees,Vs30"),
+        table("id,lon,lat,vs30,Longitude,Latitude", "{0},{1},{2},{3},{1},{2}"),
         table("", ",{1},,{2},,{0},{3}"),
         table("# lon,lat,vs30,id", "{1},{2},{3},{0}"),
         table("# lon lat name elevation vs30", '{1} {2} "{0}" 99 {3}'),
@@ -84,6 +87,7 @@ def test_no_row_is_passed_over_in_silence(path, content, warning):
     [
         *((f"name,{label}", "2") for label in ("id", "Building_ID", "BLDG ID", "assetId", "fd_id", "parcel_id")),
         *((f"occupancy,{label}", "2") for label in ("VDA_id", "nodeID", "OBJECTID", "Building No.", "label")),
+        *((f"occupancy,{label}", "2") for label in ("asset_code", "Site No", "PARCELNO", "UPRN")),
         ("id,BldgID", "1"),
         ("OBJECTID,name", "2"),
         ("grid,number", None),
@@ -91,6 +95,12 @@ def test_no_row_is_passed_over_in_silence(path, content, warning):
 )
 def test_the_id_is_found_however_it_is_headed(path, heading, wanted):
     assert read(path, f"{heading},lon,lat\n1,2,-117,34\n3,4,-117,34\n")[0][0] == wanted
+
+
+def test_a_second_position_is_named(path):
+    with pytest.warns(SpatialCorrWarning, match="line 3: 'lat' .* and 'station_lat' .* different positions"):
+        found = read(path, "id,station_lon,station_lat,lon,lat\na,-117,34,-117,34\nb,-117,34.5,-117,34\n")
+    assert found[1] == ("b", -117, 34, None)
 
 
 def test_an_id_is_kept_as_it_is_written(path):
@@ -142,6 +152,8 @@ def test_an_unreadable_vs30_stops_a_list_of_buildings_and_not_one_of_stations(pa
         ("id,lon,lat,vs30\na,-117,34,400\nb,-117,34,NA\nc,-117,34\n", "line 3: no Vs30 .* 2 of 3", [400, None, None]),
         ("id,lon,lat,vs30\na,-117,34,\n", "line 2: no Vs30", [None]),
         ("id,lon,lat,Vs (m/s)\na,-117,34,400\n", "is not taken as Vs30", [None]),
+        *((f"id;lon;lat;{each}\na;-117;34;400\n", "not taken as Vs30", [None]) for each in ("Vs,eq", "soil_vs", "AVS")),
+        ("id,lon,lat,vs30\na,-117,34,N.A.\n", "line 2: no Vs30", [None]),
         ("-117 34 a 400\n-117 34 b -999\n", "line 2: column 4 has '-999'", [400, None]),
     ],
 )
