@@ -49,8 +49,10 @@ def features_of(document: Any, source: object) -> Sequence[Any]:
     if isinstance(document, dict) and document.get("type") == "Feature":
         return [document]
     features = document.get("features") if isinstance(document, dict) else None
-    if not isinstance(features, list) or not features:
+    if not isinstance(features, list):
         raise error_at(source, None, "is JSON with no list of features, so it is no GeoJSON list of places")
+    if not features:
+        raise error_at(source, None, "lists no stations or buildings: its list of features is empty")
     return features
 
 

@@ -84,7 +84,7 @@ _FORMATS = (
     RuptureFormat("XML of another kind than OpenQuake's ruptures", r"<[?!a-z]"),
     RuptureFormat("ShakeMap's rupture.json", r"\{", read_shakemap_rupture),
     RuptureFormat("OpenQuake's CSV of ruptures", rf"{_COMMENTS}\w+,.*\bmag,rake\b"),
-    RuptureFormat("ShakeMap's fault.txt", rf"{_COMMENTS}(-?[\d.]+([ \t,]+-?[\d.]+){{2}}[ \t]*\n\s*){{4}}"),
+    RuptureFormat("ShakeMap's fault.txt", r"([#>].*\n\s*)*(-?[\d.]+([ \t,]+-?[\d.]+){2}[ \t]*\n\s*){4}"),
     RuptureFormat("SRCMOD's FSP", r"%[- ]*FINITE-SOURCE RUPTURE MODEL"),
     RuptureFormat("a CMTSOLUTION file", r".*\nevent name:"),
 )

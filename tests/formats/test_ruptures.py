@@ -191,6 +191,7 @@ REFUSED = [
     (shakemap([PLANE, UPRIGHT.swapaxes(0, 1)]), "outline 2: must go along the top edge"),
     (shakemap([PLANE[..., :2]]), "needs a longitude, a latitude and a depth"),
     ("# A fault\n" + "-118.1 34.2\t5.0\n" * 5, "is ShakeMap's fault.txt"),
+    ("# A fault\n>\n" + "-118.1 34.2 5\n" * 5 + ">\n", "is ShakeMap's fault.txt"),
     ('<?xml version="1.0"?>\n<earthquake id="a" mag="6"/>', "is ShakeMap's event.xml"),
     ('<q:quakeml xmlns:q="urn:q"/>', "is QuakeML"),
     ("<kml/>", "is XML of another kind"),
