@@ -77,10 +77,8 @@ def _in_place(run: Run, found: FoundManifest | None) -> Provenance | None:
             originals.verified(name)
         if all(originals.is_output(name, file_checksum(folder / name)) for name in group.files):
             intact.append(group)
-    held, outputs = (
-        read_as(each.containers(), reading_in(vars(reading)))
-        for each in (kept, replace(kept, folder=folder, groups=intact))
-    )
+    held = read_as(kept.containers(), reading_in(vars(reading)))
+    outputs = read_as(replace(kept, folder=folder, groups=intact).containers(), reading_in(vars(reading)))
     return Provenance(recorded, 0, originals.stage, run, held, outputs, shown or not present)
 
 

@@ -51,11 +51,11 @@ class _Element:
 
     def point(self, name: str) -> list[float]:
         child = self.one(name)
-        lon, lat, depth_km = (
-            finite_number(child.node.get(key, "").strip(), f"the {key} of <{name}>", self.path, child.line)
-            for key in ("lon", "lat", "depth")
-        )
-        return checked_point(lon, lat, depth_km, self.path, child.line)
+
+        def stated(key: str) -> float:
+            return finite_number(child.node.get(key, "").strip(), f"the {key} of <{name}>", self.path, child.line)
+
+        return checked_point(stated("lon"), stated("lat"), stated("depth"), self.path, child.line)
 
     def points(self, has_depth: bool = True) -> Floats:
         child, size = self.one("LineString").one("posList"), 2 + has_depth
