@@ -194,6 +194,9 @@ DEAD_COMPONENT, DEAD_RECORD = 1e-3, 1e-2
 ODD_FROM_ALL, ODD_FROM_NEIGHBOURS, ODD_AT_HIGH_FREQUENCIES = 1.3, 1.5, 0.3
 # ln: the same limit for correlated records, which scatter more.
 ODD_WHEN_CORRELATED = 3.0
+# A factor: a whole run is suspected of other units if its PGA is so far from Joyner & Boore's. The runs of the seven
+# ensembles have 0.5 to 3 times that. Records that end below the frequency in Hz have too low a PGA to be judged.
+RUN_OFF, JUDGED_FROM_HZ = 20.0, 5.0
 # The fewest stations from which one run can calibrate itself.
 FEWEST_STATIONS = 15
 # km: the most that the nearest station may be from the rupture, or twice that from magnitude 8.

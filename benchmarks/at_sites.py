@@ -51,6 +51,25 @@ def against_simulation(_: Path) -> Rows:
         yield f"{method}: sd of their error", cells(sd), "0.28", bool(method == "gp" or sd.max() < 0.28)
 
 
+def other_stations(_: Path) -> Rows:
+    """How much of that bias is chance: SDSU's dense run from each fifth of its sites in turn, by the estimate."""
+    if not DATA:
+        return
+    every, source = simulated("sdsu")
+
+    def medians(runs) -> np.ndarray:
+        options = {"site_term": False, "max_distance": 100, "realizations": 300, "tau": 0, "seed": 1, "source": source}
+        return np.log(export(runs, sites=every.stations, **options, **MEASURES).to_xarray().values).mean(axis=0)
+
+    truth, biases = medians(every), []
+    for fifth in (slice(first, None, 5) for first in range(5)):
+        errors = medians(simulated("sdsu", rows=fifth)[0]) - truth
+        biases.append(np.delete(errors, fifth, axis=0).mean(axis=0)[JUDGED])
+    mean = np.mean(biases, axis=0)
+    yield "The mean bias of five lists of 40 stations", cells(mean, "+"), "0.13", bool(np.abs(mean).max() < 0.13)
+    yield "Its sd from list to list", cells(np.std(biases, axis=0, ddof=1)), "none", True
+
+
 def from_waveforms(scratch: Path) -> Rows:
     """300 buildings around the Northridge stations, on all kinds of ground, in 10 runs with 4 realizations each."""
     if not DATA:
@@ -147,4 +166,4 @@ def sites_cost(scratch: Path) -> Rows:
     yield within("10,000 sites, in 12 times the time of 1,000", costs[10_000], round(12 * costs[1000][0]), 1000)
 
 
-CASES = {case.__name__: case for case in (against_simulation, from_waveforms, oscillators, sites_cost)}
+CASES = {case.__name__: case for case in (against_simulation, other_stations, from_waveforms, oscillators, sites_cost)}

@@ -17,6 +17,7 @@ from .. import constants
 from ..errors import SpatialCorrError
 from ..formats.stations import Stations
 from ..geometry import distances, from_local_m, to_local_m, to_points_km
+from ..models import joyner_boore1981
 from ..numerics import Floats, mean_of_numbers
 from .medians import fit_trend
 from .rupture import Rupture, Segment, middle_and_reach
@@ -103,6 +104,16 @@ def odd_record_note(offset: float) -> str:
 def odd_record_notes(simulation: str, names: Sequence[str], offsets: Floats) -> list[str]:
     rows = np.flatnonzero(offsets).tolist()
     return [f"the record of station {names[row]} in {simulation}: {odd_record_note(offsets[row])}" for row in rows]
+
+
+def implausible_factor(survey: Survey, rupture: Rupture) -> float | None:
+    """How many times the usual PGA these records have, if no earthquake of this size would explain it."""
+    is_broadband = np.isfinite(survey.levels[:, survey.frequencies_hz >= constants.JUDGED_FROM_HZ]).any()
+    if not (is_broadband and rupture.magnitude >= joyner_boore1981.SMALLEST_MAGNITUDE):
+        return None
+    distances_km = rupture.distances_km(survey.stations.lons, survey.stations.lats)
+    factor = float(np.median(survey.pga_g / joyner_boore1981.pga_g(rupture.magnitude, distances_km)))
+    return factor if max(factor, 1 / factor) > constants.RUN_OFF else None
 
 
 def pooled_levels(levels: Floats, frequencies_hz: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import constants
 from ..calibration.rupture import Rupture
-from ..calibration.screening import better_by_amplitude, better_by_arrivals
+from ..calibration.screening import better_by_amplitude, better_by_arrivals, implausible_factor
 from ..calibration.survey import Survey
 from ..catalog import Simulation
 from ..catalog.layout import sibling_piece
@@ -97,7 +97,18 @@ def _difference(given: Rupture, own: Rupture) -> str | None:
 
 
 def check_source_fits(survey: Survey, metadata: Metadata, simulation: object) -> list[str]:
-    """Refuse a source from which the amplitudes do not fall off. A doubt is returned."""
+    """Refuse a source from which the amplitudes do not fall off. Doubts are returned."""
+    doubts = _doubts_of_place(survey, metadata, simulation)
+    if factor := implausible_factor(survey, metadata.rupture):
+        times, magnitude = float(f"{factor:.1g}"), metadata.rupture.magnitude
+        doubts.append(
+            f"the records of {simulation} have about {times:g} times the PGA that is usual at magnitude "
+            f"{magnitude:.2g}. Records that state no units are taken to be in cm. If that is wrong, give --units"
+        )
+    return doubts
+
+
+def _doubts_of_place(survey: Survey, metadata: Metadata, simulation: object) -> list[str]:
     rupture, start = metadata.rupture, f"{metadata.origin}: this source does not fit the records of {simulation}"
     if better := better_by_amplitude(rupture, survey.levels, survey.frequencies_hz, survey.stations):
         cause = (

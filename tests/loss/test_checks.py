@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -37,6 +38,27 @@ def test_units_that_apply_was_told_are_remembered(one, tmp_path, written_as):
     export(one[0], tmp_path / "done", tmp_path / "stored", **PGA)
     wanted = measure(*one, correlate=True, units="m/s", seed=1, measures="pga").values
     np.testing.assert_allclose(fields_of(tmp_path / "stored"), wanted, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "units"), [(0.01, "m/s"), (100, None)])
+def test_a_whole_run_in_other_units_is_doubted(one, factor, units):
+    def doubts(job):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            job()
+        return [str(each.message) for each in caught if "times the PGA" in str(each.message)]
+
+    assert not doubts(lambda: export(*one, seed=1))
+    for path in one[1].glob("*.bbp"):
+        write_bbp(path, load(path)[1:] * factor, units=None)
+    for job in (
+        lambda: export(*one, seed=1),
+        lambda: export(*one, seed=1, calibration="none", sites=NEAR),
+        lambda: Ensemble.read(*one).correlated(1, calibration="self").to_array(),
+    ):
+        (doubt,) = doubts(job)
+        assert 0.2 < float(re.search(r"about (\S+) times", doubt)[1]) / factor < 5 and "give units" in doubt
+    assert not units or not doubts(lambda: export(*one, seed=1, units=units))
 
 
 @pytest.mark.parametrize("factors", [(0, 0), (1, 0), (1e-6, 1e-6)])
