@@ -10,6 +10,7 @@ from sites import COMPARED, RECORDED, ln_fields, ln_recorded
 from support import DATA, Rows, ours, recorded, simulated, within
 
 from bbp_spatialcorr import export
+from bbp_spatialcorr.geometry import distances, to_points_km
 
 KEPT = ["lon", "lat", "vs30", "lowest_usable_hz", *(column for column, _ in COMPARED.values())]
 
@@ -34,6 +35,11 @@ def left_out(_: Path) -> Rows:
         rms, share = np.sqrt(np.nanmean(misses**2)), inside[np.isfinite(wanted)].mean()
         what = f"{event}: rms of ln(recorded / median) at {len(folds)} recorders, and the share inside the 80% interval"
         yield what, f"{rms:.3f}, {share:.0%}", f"{limit}, 72 to 88%", bool(rms <= limit and 0.72 <= share <= 0.88)
+        apart_km = distances(to_points_km(table["lon"], table["lat"]))
+        is_near = ((apart_km < 2) & (folds[:, None] != folds)).any(axis=1)
+        shares = [inside[rows][np.isfinite(wanted[rows])].mean() for rows in (is_near, ~is_near)]
+        what = f"That share at the {is_near.sum()} that are within 2 km of a known recorder, and at the others"
+        yield what, "{:.0%}, {:.0%}".format(*shares), "none", True
 
 
 def at_recorders(_: Path) -> Rows:
