@@ -165,6 +165,9 @@ PEAK_POWER = 1.6
 # ln: the part of a recorded measure that belongs to that very spot and period, and that no smooth gain can give. It is
 # about the error of the estimate against filtered waveforms.
 UNRESOLVED_SD = 0.08
+# km: the range of ln Vs30's correlation, by which a recorder's is estimated. It predicts the recorders of Northridge,
+# Loma Prieta and Whittier Narrows best from their nearest neighbours.
+VS30_RANGE_KM = 10.0
 # The least ratio between two periods that are both conditioned on, and the shortest in s. Others tell nothing new.
 PERIOD_SPACING, SHORTEST_PERIOD_S = 1.4, 0.04
 # ln, and standard errors: recordings are refused if a measure's median is so far from the runs'. The three recorded
@@ -174,6 +177,8 @@ RECORDINGS_OFF = (1.9, 4.0)
 USUAL_TAU, USUAL_PHI = 0.4, 0.6
 # s, and a factor on that limit beyond this period, where basins and the recorders' noise put runs further off.
 LONGEST_TRUSTED_S, BEYOND_TRUSTED = 3.0, 1.5
+# ln: they are in doubt from this rms of their peaks about the runs. The three earthquakes have 0.45 to 0.74.
+RECORDINGS_DOUBTFUL_RMS = 1.0
 # They are of another earthquake if their slope on the runs' medians is under this, and so many standard errors under 1.
 OTHER_EARTHQUAKE_SLOPE = (0.4, 5.0)
 # ln: a recorder is wild if the others miss it by this much on average, or by the second in one measure. The miss must

@@ -89,11 +89,13 @@ def counted(count: int, noun: str) -> str:
 
 
 def optional_module(name: str, needed_for: str) -> Any:
-    """Import a library of the optional extra, or say how to install it."""
+    """Import a library of the optional extra xarray, or say how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise SpatialCorrError(f"{needed_for} needs {name}. Install it with: pip install {name}") from None
+        names = "h5netcdf h5py" if name == "h5netcdf" else name  # it does not bring the other along
+        cause = f"{needed_for} needs {name}, of the optional extra xarray"
+        raise SpatialCorrError(f"{cause}. Install it with: pip install {names}") from None
 
 
 @contextmanager

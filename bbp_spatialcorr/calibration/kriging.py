@@ -10,7 +10,7 @@ eigenvectors of C both parts are diagonal, so the likelihood of any share, and k
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -162,6 +162,17 @@ def nearest_stations(sites: Stations, stations: Stations) -> Nearest:
     gap_km = 1 / (1 / inner_km[:, :2]).sum(axis=1)
     missed = 1 - exponential_kernel(gap_km, constants.KRIGING_RANGE_KM) ** 2
     return Nearest(site_points_km, distinct[rows[:, :-1]], blend, apart_km[:, 0], missed)
+
+
+def estimated_vs30(places: Stations, lists: Sequence[Stations]) -> Floats:
+    """Simple kriging of ln Vs30 from the nearest of those entries of the `lists` that have one, about their mean."""
+    stated = [each for each in lists if each.vs30_m_s is not None]
+    lons, lats, vs30_m_s = np.hstack([np.array([each.lons, each.lats, each.vs30_m_s]) for each in stated])
+    is_known = np.isfinite(vs30_m_s)
+    known_km, ln_vs30 = to_points_km(lons[is_known], lats[is_known]), np.log(vs30_m_s[is_known])
+    apart_km, rows = nearest_points(to_points_km(places.lons, places.lats), known_km, 1)
+    weights = exponential_kernel(apart_km[:, 0], constants.VS30_RANGE_KM)
+    return np.asarray(np.exp(weights * ln_vs30[rows[:, 0]] + (1 - weights) * ln_vs30.mean()))
 
 
 class Kriging:

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..options import CORRELATING_OPTIONS, EXECUTION_OPTIONS, FILTER_OPTIONS, OPTIONS, READING_OPTIONS
+from ..options import CORRELATING_OPTIONS, EXECUTION_OPTIONS, OPTIONS, READING_OPTIONS
 from ..reporting import silenced
 from .parsing import Commands, Parser, add_numbers, add_options, add_output, command
 
@@ -44,7 +44,7 @@ def add_commands(commands: Commands) -> None:
         action="store_true",
         help="perturb the records in memory first, as apply would. A calibration and a seed need this",
     )
-    add_options(parser, ("seed", "realizations", *FILTER_OPTIONS, "factor", "field_stations", "allow_double_counting"))
+    add_options(parser, CORRELATING_OPTIONS)
 
     parser = command(
         commands,

@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import constants
 from ..calibration.ground_motion import Ground, GroundMotion, shows_site_response
+from ..calibration.kriging import estimated_vs30
 from ..calibration.screening import apparent_source
 from ..catalog import Simulation
 from ..catalog.recordings import read_recordings
 from ..catalog.ruptures import merging_hz_of, metadata_if_any, site_response_of
 from ..catalog.scenario import workflow_of
 from ..catalog.workflows import reference_vs30_in, region_of
-from ..errors import SpatialCorrError, error_at, warn
+from ..errors import SpatialCorrError, counted, error_at, warn
 from ..fields.sampler import Sampler
 from ..formats.buildings import read_buildings
 from ..formats.recordings import Recordings
@@ -119,7 +120,7 @@ def place(scenarios: Sequence[Runs], sites: Sites) -> Placement:
 
     comparison = None
     if recordings:
-        sites, recordings = _on_one_ground(sites, recordings, options)
+        sites, recordings = _on_one_ground(sites, recordings, scenarios[0].listed, options)
     for sentence in (*said, *site_term_notes(sites, options)):
         log.info("%s", sentence)
     if recordings:
@@ -141,30 +142,44 @@ def without_tables(options: Options) -> Options:
     return replace(options, **dict.fromkeys(tables, IN_MEMORY))  # type: ignore[arg-type]
 
 
-def _on_one_ground(sites: Sites, recordings: Recordings, options: Options) -> tuple[Sites, Recordings]:
-    """A site and a recorder at one position lend each other a lacking Vs30. A station takes its recorder's."""
+def _on_one_ground(
+    sites: Sites, recordings: Recordings, stations: Stations, options: Options
+) -> tuple[Sites, Recordings]:
+    """A site and a recorder at one position lend each other a lacking Vs30. A station takes its recorder's.
+
+    If sites have a Vs30, any other recorder gets an estimate. Otherwise its own amplification would go into the field,
+    and the sites around it would get that as well as theirs.
+    """
     recorders, count = recordings.stations, len(sites.entries)
     if options.site_term is False:
         return sites, replace(recordings, stations=replace(recorders, vs30_m_s=None))
     place_of = _together(sites.entries, recorders).site_of
-    own, theirs = (
-        np.full(len(each), np.nan) if each.vs30_m_s is None else each.vs30_m_s for each in (sites.entries, recorders)
-    )
+    own, theirs = _vs30_of(sites.entries), _vs30_of(recorders)
 
     def at_places(values: Floats, places: Integers) -> Floats:
-        found = np.full(place_of.max() + 1, np.nan)
-        is_known = np.isfinite(values)
+        found, is_known = np.full(place_of.max() + 1, np.nan), np.isfinite(values)
         found[places[is_known][::-1]] = values[is_known][::-1]  # so that the first wins
         return found
 
+    theirs = np.where(np.isnan(theirs), at_places(own, place_of[:count])[place_of[count:]], theirs)
+    notes = list(recordings.notes)
+    if np.isnan(theirs).any() and np.isfinite(own).any():
+        lacking = counted(int(np.isnan(theirs).sum()), "recorder")
+        notes.append(f"With no Vs30, and so with an estimate from the sites and stations around: {lacking}")
+        # A list that gives all its stations one Vs30 names the simulation's ground, and not the real one.
+        lists = [sites.entries, recorders, *([stations] if len(np.unique(_vs30_of(stations))) > 1 else [])]
+        theirs = np.where(np.isnan(theirs), estimated_vs30(recorders, lists), theirs)
     lent = at_places(theirs, place_of[count:])[place_of[:count]]
     own = np.where(np.isfinite(lent) & (np.isnan(own) | (options.sites is None)), lent, own)
-    theirs = np.where(np.isnan(theirs), at_places(own, place_of[:count])[place_of[count:]], theirs)
     firsts = np.unique(sites.site_of, return_index=True)[1]
     sites = replace(
         sites, entries=replace(sites.entries, vs30_m_s=own), firsts=replace(sites.firsts, vs30_m_s=own[firsts])
     )
-    return sites, replace(recordings, stations=replace(recorders, vs30_m_s=theirs))
+    return sites, replace(recordings, stations=replace(recorders, vs30_m_s=theirs), notes=notes)
+
+
+def _vs30_of(places: Stations) -> Floats:
+    return np.full(len(places), np.nan) if places.vs30_m_s is None else places.vs30_m_s
 
 
 def located(fits: Mapping[Simulation, GroundMotion], options: Options) -> dict[Simulation, GroundMotion]:

@@ -24,7 +24,8 @@ from ..reporting import log
 from .prediction import AtRecorders, FittedRun, Measure, conditioned_on, selection_at_recorders
 from .sites import reach_km, sites_of
 
-_RUNS_COMPARED, _FEWEST_FOR_A_SLOPE = 3, 8
+_RUNS_COMPARED = 3
+_FEWEST_FOR_AN_RMS, _FEWEST_FOR_A_SLOPE = 4, 8  # recorders
 # By the factor that is off, what is likely to have caused it.
 _CAUSES = {
     100.0: "Are the values in % of g or in cm, where g or m is stated?",
@@ -93,6 +94,7 @@ def checked_recordings(
         recordings = _without(recordings, np.arange(len(recordings.stations)) == row, "wild recorders")
         comparison = _compare(*_medians(recordings, runs))
         most_wild = most_wild - 1
+    _warn_of_poor_fit(comparison, source)
     recordings = _with_other_periods_checked(recordings, comparison, bool(options.keep_outliers))
     _say(recordings, comparison)
     return recordings, comparison
@@ -216,6 +218,16 @@ def _off_in_pattern(comparison: Comparison) -> str | None:
     return (
         "its values are not large where the runs' are, nor small where they are small. Are they of another earthquake?"
     )
+
+
+def _warn_of_poor_fit(comparison: Comparison, source: str) -> None:
+    """A few recorders of another earthquake may be off by too little to be refused."""
+    misfits = comparison.about_median[:, comparison.is_peak]
+    if np.isfinite(misfits).any(axis=1).sum() < _FEWEST_FOR_AN_RMS:
+        return
+    if (rms := float(np.sqrt(np.nanmean(misfits**2)))) > constants.RECORDINGS_DOUBTFUL_RMS:
+        cause = f"its peaks differ from the runs' by {rms:.1f} in ln (rms), where 0.4 to 0.8 is usual"
+        warn(f"{source}: {cause}. Are they of the earthquake that was simulated?")
 
 
 def _wildest(comparison: Comparison) -> tuple[int, str] | None:

@@ -42,7 +42,7 @@ def refuse_lone_piece(simulation: Simulation, options: Options) -> None:
     if other := sibling_piece(run):
         cause = f"looks like a piece of a split run, since {other.name} beside it has other stations of its source"
         advice = f"A piece cannot calibrate itself. Give the folder above, {other.parent}, with the full list"
-        raise error_at(run.folder, None, f"{cause}. {advice}")
+        raise error_at(run.folder, None, f"{cause}. {advice}. If it is a whole run, give --layout separate")
 
 
 def refuse_few(stations: Stations, where: object) -> None:

@@ -52,6 +52,10 @@ def sites_of(listed: Stations) -> Sites:
 
 def sites_for(listed: Stations, options: Options) -> Sites:
     """Without the site term, the list's Vs30 is dropped."""
+    if repeated := [name for name, count in Counter(listed.names or ()).items() if count > 1]:
+        warn(
+            f"{listed.source}: several buildings have the id {some(repeated)}, so only their positions tell them apart"
+        )
     if options.site_term is False:
         return sites_of(replace(listed, vs30_m_s=None))
     low, high = VS30_RANGE_M_S

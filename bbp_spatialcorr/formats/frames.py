@@ -22,12 +22,14 @@ def frame_listing(table: Any, source: str, find_positions: FindPositions) -> Lis
         raise error_at(source, None, f"needs the columns name, lon and lat, but has {some(labels)}")
     check_degrees((0, [labels[lon_at], labels[lat_at]]), source)
     count = np.size(given[labels[lon_at]])
+    if not count:
+        raise error_at(source, None, "has no rows")
 
     def cells(at: int) -> list[str]:
         values = np.asarray(given[labels[at]], object)
         if values.size == 1 and at != lat_at:
             values = np.broadcast_to(values, count)
-        if values.size != count or not count:
+        if values.size != count:
             cause = f"{labels[lon_at]} and {labels[at]} must have one value for each station"
             raise error_at(source, None, f"{cause}, but have {count} and {values.size}")
         return as_cells(values.ravel().tolist())

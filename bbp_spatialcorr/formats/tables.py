@@ -34,6 +34,7 @@ _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN cou
 _REMARK = re.compile(r"\s#(?!\d).*")
 _POSITION = re.compile(r"(?<![^\s,;|])-?\d+[.,]\d+[\s,;|]+-?\d+[.,]\d+(?![^\s,;|])")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
+_FORMULA = re.compile(r"\s*([=@]|[+-](?![0-9]+\Z))")  # a whole number with a sign is none, and may be an id
 _NO_ROW_STARTS = {"", *' \t,;|"`', *COMMENT_MARKS}  # a line that opens otherwise is neither blank nor a comment
 
 
@@ -374,7 +375,7 @@ def format_csv_rows(rows: Iterable[Sequence[object]]) -> bytes:
     def cell(value: object) -> object:
         if isinstance(value, float):
             return "" if math.isnan(value) else f"{value:.10g}"
-        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        if isinstance(value, str) and _FORMULA.match(value):
             value = "'" + value
         return plain_name(value) if isinstance(value, str) else value
 

@@ -11,6 +11,7 @@ from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, warn
 from ..formats.text import PathLike
 from ..options import AUTO, make_options, merged_options, with_site_defaults
+from ..output.plan import conversion_for
 from ..output.writing import Result
 
 
@@ -60,6 +61,7 @@ def apply(
         warn("target is for the BBP step. apply takes every seismogram of each listed station")
     if chosen.source and chosen.calibration is None and chosen.tau != AUTO and not chosen.is_placed:
         warn("source is not used by the paper's method. To calibrate the runs, add --calibration self")
+    conversion_for(format, ())  # to refuse a format before the work
     runs = Ensemble.of_arguments(stations, input_dir, given)
     warn_of_unused(chosen)
     # Unlike `correlated`, this leaves the seed to the writer, which knows of one that an interrupted job drew.

@@ -68,6 +68,8 @@ class ExportPicture:
             axes.set_title(f"{title}, in the first event")
         if self._recordings:
             self._draw_recorders(map_panels[-1], self._recordings, norm)
+            for axes in map_panels[:-1]:  # the same extent
+                axes.update_datalim(map_panels[-1].dataLim.get_points())
         _, measure, period_s = self._shown
         name = f"SA({period_s:g} s)" if period_s else measure.upper()
         figure.colorbar(dots, ax=map_panels, label=f"{name} in {UNITS[measure]}")
@@ -109,7 +111,7 @@ class ExportPicture:
             )
             centres_km = [each.distances_km.mean() for each in self._bins[:-1]]
             axes.plot(centres_km, 1 - np.divide(gamma, sill), "o", color=AFTER, label="This export")
-            axes.set_title("Over all the events")
+            axes.set_title("Over all the events" + "\n(the recordings lower it)" * bool(self._recordings))
         axes.legend(frameon=False)
 
 

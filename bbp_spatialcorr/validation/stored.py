@@ -44,7 +44,12 @@ def stored_study(ensemble: Ensemble, limit: int | None = None, inputs: Path | No
 
     is_placed = any("sites" in each.options or "condition_on" in each.options for each in origins.values())
     if options.is_placed and ensemble.correlator:
-        raise error_at(where, None, "is at sites, or is conditioned. Write it, and give `report` the folder")
+        advice = "Write it, and give `report` the folder"
+        if ensemble.folder is None:
+            advice = (
+                "That needs the runs as files. Write them uncorrelated, and give `report` what `apply` makes of them"
+            )
+        raise error_at(where, None, f"is at sites, or is conditioned. {advice}")
     if origins:
         options = _options_of_runs(where, list(origins.values()), ensemble.given)
         if is_placed:  # only the stored records are looked at

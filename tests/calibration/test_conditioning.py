@@ -157,6 +157,28 @@ def test_bad_recordings_get_a_clear_answer(run, recorded, caplog):
         assert job(wild, keep_outliers=True)[0, 5, 0] == pytest.approx(wild["pga_g"][5], rel=0.01)
 
 
+def test_recorders_with_no_vs30_do_not_amplify_soft_ground_twice(run, caplog):
+    """ShakeMap's XML gives none. The buildings stand 10 m from the recorders, and all are on soft ground."""
+    vs30 = np.linspace(180, 300, 16)
+    values = export(run, sites=RECORDERS | {"vs30": vs30}, **DRAWN | {"seed": 99}).to_xarray().values[0]
+    recorded = RECORDERS | dict(zip(COLUMNS, values.T, strict=True))
+    beside = {"lon": RECORDERS["lon"] + 1e-4, "lat": RECORDERS["lat"]}
+    for sites, count in ((beside | {"vs30": vs30}, 1), (beside, 0)):
+        caplog.clear()
+        with caplog.at_level(logging.INFO, "bbp_spatialcorr"):
+            fields = export(run, sites=sites, condition_on=recorded, realizations=40, **DRAWN).to_xarray().values
+        # The site term is up to 0.8 here. The sites' own nugget leaves an error of about 0.07 in this mean.
+        assert np.abs(np.mean(np.log(fields / values), axis=(0, 1))).max() < 0.2
+        assert caplog.text.count("with an estimate from the sites and stations around: 16 recorders") == count
+
+
+def test_a_few_recorders_that_fit_poorly_are_doubted(run, recorded):
+    few = {name: values[:5] for name, values in recorded.items()}
+    few |= {column: few[column] / 5 for column in COLUMNS}
+    with pytest.warns(SpatialCorrWarning, match="Are they of the earthquake that was simulated"):
+        export(run, condition_on=few, **DRAWN)
+
+
 def test_a_period_that_is_not_conditioned_on_is_checked_too(run, recorded):
     job = partial(export, run, sites=RECORDERS, **DRAWN | {"measures": "SA(0.75)"})
     with pytest.raises(SpatialCorrError, match=r"SA\(0.75\) is about 130 times SA\(1.0\) at 16 recorders"):

@@ -187,7 +187,7 @@ def seeded_results():
     """What `V4 / "seeded.json"` holds."""
     run, options = Ensemble.read(V3 / "stations.stl", V3 / "plain"), {"seed": 1, "source": "-117.9,34.1,8,6"}
     placed = options | {"sites": SITES, "max_distance": 50}
-    recorded = {"lon": [-117.94, -117.8], "lat": [34.05, 34.2], "pga_g": [0.05, 0.02]}
+    recorded = {"lon": [-117.94, -117.8], "lat": [34.05, 34.2], "pga_g": [0.05, 0.02], "vs30": [500, 500]}
     ensembles = {
         "self": run.correlated(calibration="self", **options),
         "file": run.correlated(calibration=V4 / "calibration.npz", **options),

@@ -29,7 +29,7 @@ from ..calibration.test_self import PLACES, POINT, SOURCE, simulate
 from ..helpers import load, snapshot, write_stations
 from ..loss.support import rows_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*duration could not be changed")
+pytestmark = pytest.mark.filterwarnings("ignore:.*duration could not be changed", "ignore:.*have the id Hall")
 
 IDS = ["=mill/1", "Hall", "hall", "..", "900", "Hall"]
 MEASURES = {"measures": "pga pgv cav arias d5_75 rotd50", "periods": [0.2, 1, 2]}
@@ -82,6 +82,19 @@ def test_the_result_is_an_ordinary_run_that_says_where_it_is_from(study, tmp_pat
 def test_a_report_compares_with_the_stations_records(study, tmp_path):
     result = at_sites(study, tmp_path / "out")
     assert "nearest station" in report(result.stations, tmp_path / "out", tmp_path / "report").read_text()
+
+
+def test_a_signed_id_maps_back_and_a_repeated_one_is_named(study, tmp_path):
+    listed = {"id": ["-5", "+7", "-1+A1", "-5"], "lon": LONS[:4], "lat": LATS[:4]}
+    with pytest.warns(SpatialCorrWarning, match="several buildings have the id -5, so"):
+        at_sites(study, tmp_path, sites=listed)
+    assert [row["building"] for row in rows_of(tmp_path / "site_ids.csv")] == ["-5", "+7", "'-1+A1", "-5"]
+
+
+def test_the_command_measures_at_sites_without_writing_seismograms(study, tmp_path, cli):
+    cli("measure", *study[:2], "--correlate", "--sites", study[2], "--seed=1", "--measures=pga", "-o", tmp_path / "m")
+    written = measure(at_sites(study, tmp_path / "out").stations, tmp_path / "out", measures="pga")
+    assert [float(row["pga_g"]) for row in rows_of(tmp_path / "m")] == pytest.approx(written.values.ravel(), rel=1e-3)
 
 
 def test_any_id_gives_a_safe_and_distinct_name():
