@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -86,3 +87,21 @@ def nearest_nodes(nodes: Floats, wanted: tuple[float, ...]) -> list[int]:
     if len(nodes) <= len(wanted):
         return list(range(len(nodes)))
     return sorted({int(np.abs(np.log(nodes / value)).argmin()) for value in wanted})
+
+
+def semivariances(residuals: Floats, bins: Sequence[tuple[Integers, Integers]]) -> Floats:
+    """The direct semivariograms of Eq. 26, for samples that share their stations. `bins` are pairs of their rows.
+
+    `residuals` are (sample, station, node), with NaN for a missing record. The result is (bin, node), with NaN for
+    an empty bin. A term that all stations share drops out.
+    """
+    gamma = []
+    for first, second in bins:
+        total, count = np.zeros(residuals.shape[2]), 0
+        for sample in residuals:
+            differences = sample[first] - sample[second]
+            differences = differences[np.isfinite(differences[:, 0])]
+            total += np.einsum("pf,pf->f", differences, differences)
+            count += len(differences)
+        gamma.append(total / (2 * count) if count else total * np.nan)
+    return np.array(gamma)

@@ -17,10 +17,9 @@ import numpy as np
 
 from .. import constants
 from ..fields.sampler import Field, Sampler
-from ..geostats.semivariogram import semivariances
 from ..models import durations
 from ..models.coregionalization import CoregionalizationModel
-from ..numerics import Floats, mean_of_numbers
+from ..numerics import Floats, mean_of_numbers, semivariances
 from .target import Bin, fit_structures, lacking_structures
 
 MEASURES = ("d5_75", "d5_95")

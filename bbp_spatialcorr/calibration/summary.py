@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geostats.partition import about_mean
-from ..geostats.semivariogram import semivariances
 from ..geostats.totals import Scatter, Totals, totals_table
 from ..models.coregionalization import structure_shapes
-from ..numerics import Floats, mean_of_numbers, nearest_nodes
+from ..numerics import Floats, mean_of_numbers, nearest_nodes, semivariances
 from ..reporting import number_rows
 from .correction import Calibration, Learned, structure_variances
 from .target import Bin, fit_structures

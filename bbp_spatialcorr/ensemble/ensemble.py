@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..calibration.ground_motion import GroundMotion
 from ..catalog import Catalog, Simulation, read_catalog
@@ -22,9 +22,7 @@ from ..correlating.guards import (
     warn_of_siblings,
     warn_of_unused,
 )
-from ..correlating.placement import Placement, place, sites_in, without_tables
 from ..correlating.realizations import Realizations
-from ..correlating.site_correlator import SiteCorrelator
 from ..correlating.traversal import Assignment, Traversal
 from ..errors import SpatialCorrError, counted, os_errors_explained, some, suggest
 from ..formats.channels import recorded_at
@@ -34,13 +32,15 @@ from ..formats.units import Units
 from ..numerics import Floats
 from ..options import CORRELATING_OPTIONS, Options, make_options, merged_options, with_site_defaults
 from ..output.plan import Job, conversion_for
-from ..output.sites import write_at_sites
 from ..output.writing import Result, write_simulations
 from ..storage.manifest import COPY, output_name
 from ..waveforms.motion import QUANTITIES, Motion
 from .in_memory import array_simulations, as_array, as_streams, stream_simulations, values_like
 from .measurements import Event, Measurements
 from .measuring import EVENTS_AT_ONCE, AtStation, measure_ensemble
+
+if TYPE_CHECKING:  # what only sites need is imported where it is used, since that takes a tenth of a small job's time
+    from ..correlating.placement import Placement
 
 _SECONDS_TO_READ, _SECONDS_TO_PERTURB = 0.002, 0.003
 _ALREADY_CORRELATED = "this ensemble is already correlated. Give all the options to one `correlated`"
@@ -209,6 +209,9 @@ class Ensemble:
         """This correlated ensemble at the sites and given the recordings, if its options name any."""
         if not self.options.is_placed:
             return self
+        from ..correlating.placement import place, sites_in, without_tables
+        from ..correlating.site_correlator import SiteCorrelator
+
         assert self.correlator is not None
         placement = placement or place([self], sites_in(self))
         correlator = SiteCorrelator(self.correlator, placement)
@@ -280,7 +283,9 @@ class Ensemble:
         job = Job(
             command, options, correlator, realizations, self.stations, conversion, self._listed_files(), self.fits
         )
-        if isinstance(correlator, SiteCorrelator) and not correlator.placement.are_stations:
+        if self._placement and not self._placement.are_stations:
+            from ..output.sites import write_at_sites
+
             assert output is not None
             return write_at_sites(self.simulations, self.folder, output, job, format)
         return write_simulations(self.simulations, self.folder, output, job)
@@ -322,10 +327,13 @@ class Ensemble:
         """Every file that is read, which no output may replace."""
         return [*self._listed_files(), *(path for simulation in self.simulations for path in simulation.files())]
 
+    @property
+    def _placement(self) -> Placement | None:
+        return getattr(self.correlator, "placement", None)
+
     def _listed_files(self) -> list[object]:
         files: list[object] = [*(self.listed.files or [self.listed.source]), *self.options.files]
-        if isinstance(self.correlator, SiteCorrelator):
-            placement = self.correlator.placement
+        if placement := self._placement:
             files += [*placement.files, *(path for simulation in placement.runs for path in simulation.files())]
         return files
 

@@ -7,7 +7,7 @@ Eq. 25. Their Eq. 26 is the classical estimator.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,24 +91,6 @@ def semivariogram(
         band = square(np.where(usable, np.quantile(resampled, [0.025, 0.975], axis=0), np.nan))
     centres, estimate = (np.arange(bins) + 0.5) * bin_km, square(np.where(usable, gamma[0], np.nan))
     return Semivariogram(table.nodes, table.axis, centres, estimate, square(totals[0, 0]).astype(int), band)
-
-
-def semivariances(residuals: Floats, bins: Sequence[tuple[Integers, Integers]]) -> Floats:
-    """The diagonal of Eq. 26 alone, for samples that share their stations. `bins` are pairs of their rows.
-
-    `residuals` are (sample, station, node), with NaN for a missing record. The result is (bin, node), with NaN for
-    an empty bin. A term that all stations share drops out.
-    """
-    gamma = []
-    for first, second in bins:
-        total, count = np.zeros(residuals.shape[2]), 0
-        for sample in residuals:
-            differences = sample[first] - sample[second]
-            differences = differences[np.isfinite(differences[:, 0])]
-            total += np.einsum("pf,pf->f", differences, differences)
-            count += len(differences)
-        gamma.append(total / (2 * count) if count else total * np.nan)
-    return np.array(gamma)
 
 
 def event_rows(table: ResidualTable) -> list[Integers]:

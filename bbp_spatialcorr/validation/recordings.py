@@ -11,8 +11,7 @@ from ..catalog.recorded_seismograms import measure_recorded, recorded_catalog
 from ..containers import Records
 from ..formats.stations import Stations
 from ..formats.usable_bands import usable_at
-from ..geostats.semivariogram import semivariances
-from ..numerics import Floats
+from ..numerics import Floats, semivariances
 from ..options import Options
 from .checks import Summary
 from .protocol import PERIODS_S, ln_measures, measure_study, moving

@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geostats.partition import MIN_SOURCES, about_mean
-from ..geostats.semivariogram import semivariances
-from ..numerics import Floats
+from ..numerics import Floats, semivariances
 from .checks import Summary
 from .statistics import BIN_EDGES_KM, MIN_PAIRS, Mask, pair_counts, pair_masks, pair_rows
 
