@@ -162,9 +162,9 @@ def against_release(scratch: Path) -> Rows:
         "--sites",
         scratch / "buildings.csv",
     )
-    before, now = (
-        (seconds(python, *job, "--realizations", 101) - seconds(python, *job)) / 100 for python in (old, sys.executable)
-    )
+    turns = [(python, *job, "--realizations", count) for count in (1, 101) for python in (old, sys.executable)]
+    one, many = np.min([[seconds(*turn) for turn in turns] for _ in range(3)], axis=0).reshape(2, 2)
+    before, now = (many - one) / 100
     what = "An event at 10,000 sites with six measures, against 0.3.0"
     yield what, f"{now / before:.2f} times ({now:.3f} s)", "0.5 times", now <= before / 2
     for what, flags, new in (("apply", (), ()), ("Calibrated", ("--calibration=self", *source), ("--no-durations",))):

@@ -3,6 +3,16 @@
 For each of BBP's labels, such as NR, the folder ENSEMBLES holds a station list NR.stl, a source file NR.src, and an
 outdata folder NR of uncorrelated runs. The table is printed. OUTPUT gets events.png and total.png, and each
 result. A result that is already there is not computed again.
+
+The manual's ensembles were made by BBP 22.4, with these limits:
+
+- The Green's functions and SDSU's regional settings are stand-ins for SCEC's packages. The Los Angeles settings
+  reproduce SCEC's five reference records to 0.05% of their peak. The other two regions have no reference.
+- The source files of Landers, North Palm Springs and Alum Rock are nominal. Subfaults are 0.1 to 0.4 km wide, and
+  BBToolbox was a faster variant that agrees with the stock one to 0.1% of the peak.
+- Only the horizontals were kept, resampled to 0.02 s and rounded to 1/4,000 of the peak acceleration.
+- The station lists of Loma Prieta and Northridge are BBP's. The others are from PEER NGA-West2, as tabulated by
+  Bodenmann, Baker & Stojadinovic (2023), and that of North Palm Springs is a stand-in.
 """
 
 import sys

@@ -1,3 +1,14 @@
+"""What all tests share. Some tests skip unless these variables are set.
+
+BBP_SPATIALCORR_TEST_DATA             A folder of real data, which are not in this repository
+BBP_DIR, BBP_GF_DIR, BBP_VAL_DIR      A built BBP and its packages
+BBP_SPATIALCORR_TEST_OPENQUAKE        The engine's `oq` command
+BBP_SPATIALCORR_TEST_R2D              A checkout of SimCenterBackendApplications
+BBP_SPATIALCORR_TEST_R2D_PYTHON       A Python that has geopandas and scikit-learn
+BBP_SPATIALCORR_TEST_PELICUN_PYTHON   A Python that has Pelicun
+BBP_SPATIALCORR_TEST_OPENSEES_PYTHON  A Python that has OpenSeesPy
+"""
+
 import gc
 import os
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""Bringing a finished ensemble's scatter to that of published models. docs/calibration.md has the method."""
+"""Bringing a finished ensemble's scatter to that of published models. docs/model.md has the method."""

@@ -1,4 +1,4 @@
-"""The OpenQuake engine, R2D's own readers and OpenSees, on our exports. docs/code.md says how to provide them."""
+"""The OpenQuake engine, R2D's own readers and OpenSees, on our exports. tests/conftest.py says how to provide them."""
 
 import json
 import os
