@@ -156,7 +156,7 @@ def against_release(scratch: Path) -> Rows:
     job = (
         "export",
         stations,
-        runs / min(os.listdir(runs)),
+        unpacked("NR", scratch / "one", slice(1))[1],
         *source,
         "--to=openquake",
         "--sites",

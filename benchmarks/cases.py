@@ -25,7 +25,7 @@ from bbp_spatialcorr import Ensemble, inspect, measures, read_bbp, read_stations
 from bbp_spatialcorr.execution.parallel import keep_freed_memory
 from bbp_spatialcorr.fields.sampler import Sampler
 from bbp_spatialcorr.fields.vecchia import vecchia_factors
-from bbp_spatialcorr.formats.tables import format_csv
+from bbp_spatialcorr.formats.csv_output import format_csv
 from bbp_spatialcorr.geometry import distances, to_points_km
 from bbp_spatialcorr.models.files import load_samplable
 from bbp_spatialcorr.options import Options

@@ -189,13 +189,14 @@ class Sampler:
         if not len(nodes) or not self._spatial or field.shift is None:
             return field
         spatial = self._spatial[int(np.argmin(self.model.ranges_km))]
-        root = symmetric_root(covariance[np.ix_(nodes, nodes)])
+        root = np.zeros((len(nodes), len(covariance)))
+        root[:, nodes] = symmetric_root(covariance[np.ix_(nodes, nodes)])
         keys = (draws.subkeys(self._place_keys, field.seed, each, "short range") for each in realizations)
         values = spatial.apply(np.hstack([draws.coarse_normals(each, len(nodes)) for each in keys]))[self._place_of]
-        values = (values * shares[:, None]).reshape(-1, len(nodes)) @ root
-        shift = np.zeros((len(shares), len(realizations), len(covariance)), np.float32)
-        shift[..., nodes] = values.reshape(len(shares), len(realizations), -1)
-        return replace(field, shift=field.shift + shift.swapaxes(0, 1)[:, :, None])
+        shift = field.shift.copy()
+        for rows, part in zip(shift, np.hsplit(values, len(realizations)), strict=True):
+            rows += ((part * shares[:, None]) @ root).astype(np.float32)[:, None]
+        return replace(field, shift=shift)
 
     def _between_event(self, seed: int, realizations: Sequence[int]) -> Floats:
         """Keyed by no station, so that the pieces of a split run share it."""

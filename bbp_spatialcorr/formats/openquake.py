@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ..numerics import Floats
-from .tables import format_csv, format_csv_rows, format_numbers
+from .csv_output import format_csv, format_csv_rows, format_numbers
 
 SITES_NAME, FIELDS_NAME, SETTINGS_NAME = "sites.csv", "gmfs.csv", "job_settings.ini"
 POSITION_DECIMALS = 5  # the engine rounds to this, and refuses two sites that then agree
@@ -57,7 +57,7 @@ def format_fields(columns: Sequence[tuple[str, float | None]], sites: int, field
     """`columns` are measures with their periods. Each of `fields` is one event's values: (site, column)."""
     id_column, ids = site_ids(sites)
     yield format_csv_rows([["event_id", id_column, *(f"gmv_{label(*column)}" for column in columns)]])
-    prefixes = [f"@,{site}" for site in ids]
+    prefixes = np.array([f"@,{site}," for site in ids], "S")
     for event, values in enumerate(fields):
         yield format_numbers(in_engine_units(values, columns), prefixes).replace(b"@", b"%d" % event)
 

@@ -9,7 +9,7 @@ import json
 from collections.abc import Sequence
 
 from ..numerics import Floats
-from .tables import format_csv
+from .csv_output import format_csv
 
 GRID_NAME = "EventGrid.csv"
 RECORD_COLUMNS = ("TH_file", "factor")

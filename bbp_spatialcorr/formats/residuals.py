@@ -14,10 +14,11 @@ from ..errors import SpatialCorrError, error_at, some, suggest, warn
 from ..geometry import wrap_longitude
 from ..numerics import Axis, Floats
 from ..reporting import log
+from .csv_output import format_csv
 from .places import LAT_LABELS, LON_LABELS, NAME_LABELS, check_degrees, read_position
 from .residual_tables import FileTable, ResidualTable, combined
 from .stations import Stations
-from .tables import Row, cell_at, find_column, format_csv, number_at, optional_cell, parse_table
+from .tables import Row, cell_at, find_column, number_at, optional_cell, parse_table
 from .text import decode, finite_number, plain_name, read_bytes, to_number, warn_of_guessed_names
 
 _LABELS = {

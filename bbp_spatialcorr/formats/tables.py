@@ -1,22 +1,17 @@
-"""Tables of text, whether typed with spaces or saved from a spreadsheet; and CSV output."""
+"""Tables of text, whether typed with spaces or saved from a spreadsheet."""
 
 from __future__ import annotations
 
 import bisect
 import csv
 import functools
-import io
 import itertools
-import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..errors import error_at, warn
-from ..numerics import Floats
 from .text import COMMENT_MARKS, as_typed, finite_number, looks_like_data, plain_name, to_number
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -34,7 +29,6 @@ _SUMMARY = re.compile(r"(Sum|sum|Mean|mean|(?i:average)):?")  # SUM and MEAN cou
 _REMARK = re.compile(r"\s#(?!\d).*")
 _POSITION = re.compile(r"(?<![^\s,;|])-?\d+[.,]\d+[\s,;|]+-?\d+[.,]\d+(?![^\s,;|])")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n]) *"[^"]*(?:""[^"]*)*" *(?![^,;\t|\n])')
-_FORMULA = re.compile(r"\s*([=@]|[+-](?![0-9]+\Z))")  # a whole number with a sign is none, and may be an id
 _NO_ROW_STARTS = {"", *' \t,;|"`', *COMMENT_MARKS}  # a line that opens otherwise is neither blank nor a comment
 
 
@@ -364,31 +358,3 @@ def _split(line: str, delimiter: str) -> list[str] | None:
     if "#" in cells[-1] and not line.rstrip().endswith('"'):
         cells[-1] = _REMARK.sub("", cells[-1])
     return [cell.strip() for cell in cells]
-
-
-def format_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """CSV in UTF-8. NaN is an empty cell, and text that a spreadsheet would run gets an apostrophe."""
-    return format_csv_rows(itertools.chain([header], rows))
-
-
-def format_csv_rows(rows: Iterable[Sequence[object]]) -> bytes:
-    def cell(value: object) -> object:
-        if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.10g}"
-        if isinstance(value, str) and _FORMULA.match(value):
-            value = "'" + value
-        return plain_name(value) if isinstance(value, str) else value
-
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
-    return buffer.getvalue().encode(errors="replace")
-
-
-def format_numbers(values: Floats, prefixes: Sequence[str] | None = None) -> bytes:
-    """Rows of finite numbers, many times faster than `format_csv_rows`. Single precision gets only the digits it has.
-
-    `prefixes` are the rows' first cells, which must need no quoting, and hold no percent sign.
-    """
-    row = ",".join(["%.6g" if values.dtype == np.float32 else "%.10g"] * values.shape[1]) + "\n"
-    layout = row * len(values) if prefixes is None else f",{row}".join(prefixes) + f",{row}"
-    return (layout % tuple(values.ravel().tolist())).encode()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..formats.tables import format_csv
+from ..formats.csv_output import format_csv
 from ..models.coregionalization import AXIS_UNITS, exponential_kernel
 from ..models.files import load_model
 from ..models.range_line import RangeLineModel

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..conversions import checked, sigma_or_table
 from ..errors import SpatialCorrError, warn
-from ..formats.tables import format_csv
+from ..formats.csv_output import format_csv
 from ..formats.text import PathLike
 from ..geostats import adjustment, presentation
 from ..geostats.totals import Totals, totals_figure

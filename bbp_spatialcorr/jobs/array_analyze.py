@@ -15,9 +15,9 @@ from ..catalog import read_catalog
 from ..catalog.layout import refuse_swapped
 from ..containers.waveforms import motion_of
 from ..errors import error_at, warn_once_each
+from ..formats.csv_output import format_csv
 from ..formats.stations import Stations
 from ..formats.supports import read_supports
-from ..formats.tables import format_csv
 from ..formats.waveform import Waveform
 from ..geometry import from_local_m
 from ..numerics import Floats

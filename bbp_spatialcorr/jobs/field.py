@@ -15,8 +15,8 @@ from ..errors import error_at
 from ..execution.limits import check_disk, check_memory
 from ..fields.draws import fresh_seed
 from ..fields.sampler import Field, Sampler
+from ..formats.csv_output import format_csv, format_csv_rows
 from ..formats.stations import Stations
-from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..models.files import Model, load_samplable
 from ..numerics import Floats, nearest_nodes

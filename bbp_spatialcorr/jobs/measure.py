@@ -21,10 +21,10 @@ from ..errors import Note, SpatialCorrError, error_at, os_errors_explained, warn
 from ..execution.limits import check_disk
 from ..execution.parallel import mapped
 from ..formats.at2 import read_heading
+from ..formats.csv_output import format_csv, format_csv_rows
 from ..formats.foreign import foreign_format
 from ..formats.residuals import format_residuals
 from ..formats.stations import Stations
-from ..formats.tables import format_csv, format_csv_rows
 from ..formats.text import PathLike
 from ..formats.trace_files import is_trace_file
 from ..loss.fields import measured_shaking

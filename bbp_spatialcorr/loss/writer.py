@@ -15,7 +15,7 @@ from ..containers import Records
 from ..errors import counted
 from ..execution.limits import check_disk, check_memory
 from ..formats import openquake, openquake_hdf5, r2d
-from ..formats.tables import format_csv, format_csv_rows, format_numbers
+from ..formats.csv_output import format_csv, format_csv_rows, format_numbers
 from ..reporting import log
 from ..storage.folders import make_folder, signals_deferred, workspace
 from ..storage.writing import Content, check_moves, delete, publish, refuse_existing, refuse_inputs, write_pending

@@ -14,8 +14,8 @@ from ..containers import Container
 from ..containers.derived import DerivedRecords
 from ..correlating.site_correlator import SITES_PER_PART, SiteCorrelator
 from ..errors import os_errors_explained
+from ..formats.csv_output import format_csv
 from ..formats.stations import Stations, format_stations
-from ..formats.tables import format_csv
 from ..reporting import log
 from ..storage.writing import file_checksum, refuse_existing, refuse_inputs, write_files
 from .converting import ConvertingPlan

@@ -17,10 +17,10 @@ from ..ensemble import Ensemble
 from ..errors import SpatialCorrWarning
 from ..fields.draws import derive_seed, normals, numbered_keys
 from ..formats.bbp import Seismogram, format_bbp
+from ..formats.csv_output import format_csv
 from ..formats.header import column_header
 from ..formats.source import format_properties
 from ..formats.stations import Stations, format_stations, read_stations
-from ..formats.tables import format_csv
 from ..jobs.apply import apply
 from ..jobs.export import export
 from ..loss.record import exported_names

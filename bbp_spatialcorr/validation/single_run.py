@@ -13,8 +13,8 @@ from ..calibration.survey import broad_and_narrow_amplitudes, ln_eas
 from ..catalog.ruptures import Metadata
 from ..ensemble import Ensemble
 from ..errors import SpatialCorrError, error_at, os_errors_explained
+from ..formats.csv_output import format_csv
 from ..formats.stations import Stations
-from ..formats.tables import format_csv
 from ..formats.text import PathLike
 from ..jobs.arguments import folder_and_output
 from ..measures import BBP_PERIODS_S

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bbp_spatialcorr import SpatialCorrError, SpatialCorrWarning, read_stations
+from bbp_spatialcorr.formats.csv_output import format_csv, format_numbers
 from bbp_spatialcorr.formats.place_tables import MAX_STATIONS
 from bbp_spatialcorr.formats.source import read_source
 from bbp_spatialcorr.formats.stations import parse_stations
-from bbp_spatialcorr.formats.tables import format_csv
 from bbp_spatialcorr.options import OPTIONS, format_options, make_options
 
 from .savings import SAVINGS
@@ -129,3 +129,17 @@ def test_options_survive_their_file_and_keywords_override_it(tmp_path):
 def test_text_stays_text_in_csv():
     written = format_csv(["name", "value"], [["=1+1", -1.5], ['a,"b"', float("nan")]]).decode()
     assert list(csv.reader(written.splitlines()))[1:] == [["'=1+1", "-1.5"], ['a,"b"', ""]]
+
+
+@pytest.mark.parametrize("count", [12, 60_000])
+def test_single_precision_is_printed_as_python_prints_it(count):
+    rng = np.random.default_rng(1)
+    powers = (10.0 ** np.arange(-6, 8)).astype(np.float32)
+    edges = [0, -1.5, 0.5, 100.0625, 100.1875, 99999.95, 999999.5, 1000.5, 0.001001, 2e-40]
+    edges += [*powers, *np.nextafter(powers, 0), *np.nextafter(powers, np.inf)]
+    round_numbers = rng.integers(1, 1000, count) * 10.0 ** rng.integers(-7, 5, count)
+    values = np.concatenate([edges, round_numbers, 10 ** rng.uniform(-6, 7, count)]).astype(np.float32).reshape(-1, 2)
+    expected = [f"{first:.6g},{second:.6g}" for first, second in values.tolist()]
+    assert format_numbers(values).decode().split("\n") == [*expected, ""]
+    names = [f"s{row}," for row in range(len(values))]
+    assert format_numbers(values, np.array(names, "S")).decode().split() == list(map(str.__add__, names, expected))
