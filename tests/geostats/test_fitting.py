@@ -188,21 +188,21 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
     lons, lats, motion = inherent.lons[:40], inherent.lats[:40], Motion(velocity(samples=600)[:2], 0.02, "velocity")
     h = haversine_km(lons, lats)
 
-    def misses(applied, events=400, **options):
+    def misses(applied, **options):
         field, perturber = (
-            sample_field(applied, lons, lats, 2, events),
+            sample_field(applied, lons, lats, 2, 400),
             Perturber([motion], applied, make_options(**options).filter_settings),
         )
-        records = (perturber(field.draw(event, station))[0] for event in range(events) for station in range(40))
+        records = (perturber(field.draw(event, station))[0] for event in range(400) for station in range(40))
         added = np.log(smoothed_eas(np.diff(list(records)), 0.02, 1.0)[:, 0])
-        total = (inherent.values[: len(added), 1] + added).reshape(events, 40)
+        total = (inherent.values[:, 1] + added).reshape(400, 40)
         error = np.corrcoef(total.T) - model.correlation(1, 1, h)
         bins = [error[(h > low) & (h <= 2 * low)].mean() for low in (2.5, 5, 10, 20)]
         return total.std(axis=0).mean() / 0.55 - 1, np.abs(bins).max()
 
     sigma, correlation = misses(load_model(tmp_path / "m.yaml"))
     assert abs(sigma) < 0.05 and correlation < 0.05
-    assert misses(model, 40, sigma=0.55 / np.sqrt(0.85), protect_onset=False)[0] > 0.1
+    assert misses(model, sigma=0.55 / np.sqrt(0.85), protect_onset=False)[0] > 0.1
 
 
 def test_an_excess_is_reported_and_nothing_is_added_there(model):
