@@ -185,7 +185,7 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
     inherent = drawn(simple_model((10.0, 100.0), [0.4, 0.5], 0.1), 400, 40, 0.5, seed=1)
     inherent.values[:] *= 0.3
     cli("adjust", write_table(tmp_path / "r.csv", inherent), "--target-sigma", 0.55, "--output", tmp_path / "m.yaml")
-    lons, lats, motion = inherent.lons[:40], inherent.lats[:40], Motion(velocity(samples=600)[:2], 0.02, "velocity")
+    lons, lats, motion = inherent.lons[:40], inherent.lats[:40], Motion(velocity(0, 150, 0.08)[:2], 0.08, "velocity")
     h = haversine_km(lons, lats)
 
     def misses(applied, **options):
@@ -193,9 +193,9 @@ def test_the_adjustment_reaches_the_target_in_the_seismograms(model, tmp_path, c
             sample_field(applied, lons, lats, 2, 400),
             Perturber([motion], applied, make_options(**options).filter_settings),
         )
-        records = (perturber(field.draw(event, station))[0] for event in range(400) for station in range(40))
-        added = np.log(smoothed_eas(np.diff(list(records)), 0.02, 1.0)[:, 0])
-        total = (inherent.values[:, 1] + added).reshape(400, 40)
+        events = ([perturber(field.draw(event, station))[0] for station in range(40)] for event in range(400))
+        added = np.log([smoothed_eas(np.diff(records), 0.08, 1.0)[:, 0] for records in events])
+        total = inherent.values[:, 1].reshape(400, 40) + added
         error = np.corrcoef(total.T) - model.correlation(1, 1, h)
         bins = [error[(h > low) & (h <= 2 * low)].mean() for low in (2.5, 5, 10, 20)]
         return total.std(axis=0).mean() / 0.55 - 1, np.abs(bins).max()

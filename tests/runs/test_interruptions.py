@@ -7,7 +7,9 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -74,13 +76,20 @@ def run_in_child(action, fault, step):
     return status != 0
 
 
+@pytest.fixture
+def scratch():
+    """In memory where the system offers that, since a disk makes these thousands of renames slow."""
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None) as folder:
+        yield Path(folder).resolve()
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(
     "job",
     ["output", "in place", "second seed", "fewer", "no originals", "restore", "restore among files", "step", "netcdf"],
 )
-def test_every_step(job, fault, tmp_path, monkeypatch, model):
-    start, root = tmp_path / "start", tmp_path / "root"
+def test_every_step(job, fault, scratch, monkeypatch, model):
+    start, root = scratch / "start", scratch / "root"
     stations, folder = make_run(root / "outdata" / "100", STATIONS, samples=200)
     shutil.copytree(folder, root / "tmpdata" / "100")
     write_rotd(folder / "100.A.rd50")

@@ -70,6 +70,7 @@ def test_the_generator_gives_plausible_peaks():
     assert not motion.values[:, :300].any()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_papers_field_passes_and_users_text_stays_text(tmp_path, cli):
     run = make_run(tmp_path / "<i>runs", STATIONS, **SHORT)
     printed = cli("validate", *run, "--perturbations", 120, "--output", tmp_path / "out")
