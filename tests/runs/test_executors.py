@@ -33,6 +33,8 @@ def job(tmp_path_factory):
 def cluster():
     distributed = pytest.importorskip("distributed")
     with (
+        # Otherwise Dask may try for half a minute to reach the worker that a test kills.
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"}),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as made,
         distributed.Client(made) as client,
     ):
