@@ -68,7 +68,8 @@ def sample_scenarios(
 ) -> list[SampledScenario]:
     """Each with its events in so many years. Folders are below `top`, and `given` has the seed.
 
-    `correlated` makes a scenario's ensemble from its station list, its folder and its options.
+    `correlated` makes a scenario's ensemble from its station list, its folder and its options. A scenario's seed
+    follows its folder as the list spells it, so only relative folders keep their events when a study is moved.
     """
     listed = read_scenario_list(path, top)
     if (expected := years * sum(each.rate for each in listed)) > _MOST_EVENTS:

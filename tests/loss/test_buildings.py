@@ -296,13 +296,8 @@ def test_scenarios_are_sampled_by_their_rates_each_with_fields_of_its_own(runs, 
     other = dict(list(PLACES.items())[:20])
     write_stations(tmp_path / "other.stl", other)
     simulate(tmp_path / "small", 9, places=other)
-    rows = [
-        f"{runs[1]},0.02,,",
-        f"{runs[1] / '1'},0.01,,",
-        f"{runs[1] / '1'},0.01,,",
-        f'small,5e-3,"{POINT}",other.stl',
-        f"{runs[1]},0,,",
-    ]
+    shutil.copytree(runs[1], tmp_path / "all")
+    rows = ["all,0.02,,", "all/1,0.01,,", "all/1,0.01,,", f'small,5e-3,"{POINT}",other.stl', f"{runs[1]},0,,"]
     (listed := tmp_path / "rates.csv").write_text("\n".join(["Folder,Annual rate,Source,Stations", *rows]))
     flags = "--scenarios", listed, "--years", 10_000, "--to", "openquake", "--measures", "SA(1.0)", "--seed", 1
     said = cli("export", runs[0], *flags, "--sites", exposure, "--max-distance", 40, "--output", tmp_path / "out")
@@ -311,7 +306,7 @@ def test_scenarios_are_sampled_by_their_rates_each_with_fields_of_its_own(runs, 
     )
 
     events = np.array([row["simulation"] for row in rows_of(tmp_path / "out" / "event_ids.csv")])
-    again, small = events == f"{runs[1] / '1'} (2)", events == "small"
+    again, small = events == "all/1 (2)", events == "small"
     assert abs(len(events) - 450) < 4 * 450**0.5 and abs(again.sum() - 100) < 40 and abs(small.sum() - 50) < 29
     values = np.log(fields_of(tmp_path / "out")[..., 0])
     residuals = np.concatenate([values[events == name] - values[events == name].mean(axis=0) for name in set(events)])

@@ -66,9 +66,8 @@ def test_a_dead_station_is_refused_by_every_route(one, tmp_path, factors):
     path = one[1] / "1.s4.vel.bbp"
     write_bbp(path, load(path)[1:] * np.array([*factors, 1])[:, None])
     apply(*one, tmp_path / "done", seed=1)
-    (rates := tmp_path / "rates.csv").write_text(
-        f"folder,rate\n{simulate(tmp_path / 'sound', 2)},0.1\n{one[1]},1e-12\n"
-    )
+    simulate(tmp_path / "sound", 2)
+    (rates := tmp_path / "rates.csv").write_text("folder,rate\nsound,0.1\nall/run,1e-12\n")
     out, drawn = tmp_path / "out", {"seed": 1, "source": POINT}
     for job in (
         lambda: export(one[0], tmp_path / "done", out, **PGA),
@@ -192,7 +191,7 @@ def test_no_command_writes_over_a_file_that_it_reads(runs, one, tmp_path, cli):
         (job / name).write_text("workers: 1\n")
     (listed := tmp_path / "lists" / "site_ids.csv").parent.mkdir()
     shutil.copy(stations, listed)
-    (rates := tmp_path / "rates.csv").write_text(f"folder,rate,stations\n{run},0.1,\n{runs[1] / '2'},0,{listed}\n")
+    (rates := tmp_path / "rates.csv").write_text(f"folder,rate,stations\nall/run,0.1,\n{runs[1] / '2'},0,{listed}\n")
     before, to = snapshot(tmp_path), ("--to", "openquake", "--seed", 1)
     for words in (
         ("export", *one, *to, "--sites", job / "exposure.xml", "-o", job),
