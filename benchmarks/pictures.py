@@ -40,4 +40,6 @@ def durations_png() -> bytes:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    (Path(sys.argv[1]) / "durations.png").write_bytes(durations_png())
+    output = Path(sys.argv[1])
+    output.mkdir(parents=True, exist_ok=True)
+    (output / "durations.png").write_bytes(durations_png())
