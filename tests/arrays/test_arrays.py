@@ -9,7 +9,6 @@ from bbp_spatialcorr import SpatialCorrWarning, arrays, read_bbp, read_stations
 from bbp_spatialcorr.arrays import ArraySimulator, analyze, estimators
 from bbp_spatialcorr.measures import significant_duration
 
-from ..conftest import DATA
 from ..helpers import differenced, haversine_km, load, snapshot, velocity, write_bbp
 
 DT = 0.01
@@ -49,12 +48,11 @@ def test_the_estimator_on_a_delayed_copy_and_on_noise():
     assert noise.atanh.mean() == pytest.approx(0.35, abs=0.03)
 
 
-@pytest.fixture(scope="module")
-def record():
-    """A real one, if it is at hand."""
-    if DATA is None:
+@pytest.fixture(scope="module", params=["made", "real"])
+def record(request):
+    if request.param == "made":
         return velocity(4, 3000, DT), DT
-    record = read_bbp(DATA / "sdsu_39" / "100.2001-SCE.bbp")
+    record = read_bbp(request.getfixturevalue("data") / "sdsu_39" / "100.2001-SCE.bbp")
     return record.values[:, :4000], record.dt_s
 
 

@@ -173,5 +173,5 @@ def remake(folder):
 
 @pytest.mark.usefixtures("blank_pictures")
 def test_sdsu_output_passes(data, tmp_path, cli):
-    flags = "--bayless-abrahamson", data / "model/empirical_coeff.mat", "--perturbations", 60
+    flags = "--bayless-abrahamson", data / "model/empirical_coeff.mat", "--perturbations", 100
     cli("validate", data / "sdsu_39/nr_v19_06_2.stl", data / "sdsu_39", "--output", tmp_path, *flags)

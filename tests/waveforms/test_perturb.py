@@ -138,18 +138,18 @@ def test_the_causal_filter_needs_no_fade(data, model):
             assert np.abs(output[:, row, :arrival]).max() < 0.03 * size.max()
 
 
-def test_many_realizations_on_sdsu_output(data, model):
-    """The first minute of each record, at twice the time step. With 250 draws, a correlation has an error of 0.06."""
+def test_500_realizations_on_sdsu_output(data, model):
+    """The first minute of each record, at twice the time step."""
     stations = read_stations(data / "sdsu_39" / "nr_v19_06_2.stl")
-    field = sample_field(model, stations.lons, stations.lats, 1, 250, names=stations.names)
+    field = sample_field(model, stations.lons, stations.lats, 1, 500, names=stations.names)
     at = np.array([0.2, 0.5, 1, 2, 5, 10])
-    eas, fas = np.empty((250, 39, 6)), np.empty((250, 39, 2, 50))
+    eas, fas = np.empty((500, 39, 6)), np.empty((500, 39, 2, 50))
     for row, name in enumerate(stations.names):
         record = read_bbp(data / "sdsu_39" / f"100.{name}.bbp")
         dt_s = 2 * record.dt_s
         motion = Motion(resample_poly(record.values[:2], 1, 2, axis=1)[:, :2400], dt_s, "velocity")
         perturber = Perturber([motion], model, make_options().filter_settings)
-        after = differenced(np.array([perturber(field.draw(n, row))[0] for n in range(250)]), dt_s)
+        after = differenced(np.array([perturber(field.draw(n, row))[0] for n in range(500)]), dt_s)
         eas[:, row] = np.log(smoothed_eas(after, dt_s, at) / smoothed_eas(motion.acceleration, dt_s, at))
         bins = np.fft.rfftfreq(after.shape[-1], dt_s).searchsorted(np.geomspace(0.2, 10, 50))
         fas[:, row] = np.log(np.abs(np.fft.rfft(after)[..., bins] / np.fft.rfft(motion.acceleration)[..., bins]))
@@ -159,11 +159,11 @@ def test_many_realizations_on_sdsu_output(data, model):
     which = np.digitize(h, [2, 5, 10, 20, 40, 80])
     for column, frequency in enumerate(at):
         error = np.corrcoef(eas[..., column].T)[pairs] - model.correlation(frequency, frequency, h, nugget=False)
-        assert np.sqrt(np.mean(error**2)) < 0.075
-        assert max(abs(error[which == number].mean()) for number in range(1, 6)) < 0.07
+        assert np.sqrt(np.mean(error**2)) < 0.055
+        assert max(abs(error[which == number].mean()) for number in range(1, 6)) < 0.05
         assert -0.12 < error[which == 0].mean() < 0.05
-        assert 0.42 < eas[..., column].std(axis=0).mean() < 0.5  # 0.44 to 0.48, with a standard error of 0.015
+        assert 0.43 < eas[..., column].std(axis=0).mean() < 0.49  # 0.44 to 0.48, with a standard error of 0.01
     across = np.mean([np.corrcoef(eas[:, row].T) for row in range(39)], axis=0)
-    assert np.abs(across - model.correlation(at[:, None], at, 0)).max() < 0.05
+    assert np.abs(across - model.correlation(at[:, None], at, 0)).max() < 0.03
     assert np.corrcoef(fas[:, :, 0].ravel(), fas[:, :, 1].ravel())[0, 1] == pytest.approx(0.7, abs=0.02)
     assert np.exp(np.median(fas)) == pytest.approx(1, abs=0.03)
