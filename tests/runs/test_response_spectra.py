@@ -91,6 +91,7 @@ def test_bbp_s_own_program_agrees_and_its_reader_takes_them(data, tmp_path):
         write_rotd(tmp_path / f"{stem}{suffix}", periods)
     apply(write_stations(tmp_path / "s.stl", {"2001-SCE": (0, 0)}), tmp_path, in_place=True, seed=1)
     environment = os.environ | {"PYTHONPATH": f"{comps}{os.pathsep}{comps / 'PySeismoSoil'}"}
+    environment |= dict.fromkeys(("BBP_DATA_DIR", "BBP_GF_DIR"), str(tmp_path))  # without which BBP does not start
     assert int(subprocess.check_output([sys.executable, "-c", BBP_S_OWN, tmp_path, stem], env=environment)) == 63
     theirs = np.loadtxt(tmp_path / "theirs.rd100")
     np.testing.assert_allclose(np.loadtxt(tmp_path / f"{stem}.rd100"), theirs, rtol=0.01)
